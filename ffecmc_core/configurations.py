@@ -1,0 +1,109 @@
+"""Valid configurations: made from nothing, or checked when given."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .compiler import Array
+from .neighbours import Cells, push_apart
+from .parameters import Parameters
+
+_CLEARANCE = 1 + 1e-9  # disks this far apart still do not overlap once rounded to the grid
+
+
+def _shortest(u: tuple[int, int], v: tuple[int, int]) -> float:
+    """The length of the shortest vector of a lattice, by Gauss's reduction."""
+    while True:
+        if math.hypot(*u) > math.hypot(*v):
+            u, v = v, u
+        times = round((u[0] * v[0] + u[1] * v[1]) / (u[0] ** 2 + u[1] ** 2))
+        if times == 0:
+            return math.hypot(*u)
+        v = (v[0] - times * u[0], v[1] - times * u[1])
+
+
+def lattice(N: int, L: float, rng: np.random.Generator) -> Array:
+    """N disks on the roomiest nearly triangular lattice that fits the square, with any vacancies at random.
+
+    The box is spanned by integer combinations (a, b) and (c, d) of the lattice's vectors; a·d − b·c sites fit.
+    """
+    n = math.sqrt(N / (math.sqrt(3) / 2))  # rows of a triangular lattice; each has N/n sites
+    best = (0.0, 0, 0, 0, 0)
+    for angle in np.linspace(0, math.pi / 6, 16 if N < 4000 else 1):
+        cos, sin = math.cos(angle), math.sin(angle)
+        ideal = (N / n * cos - n * sin / 2, n * sin, -N / n * sin - n * cos / 2, n * cos)
+        for offset in np.ndindex(3, 3, 3, 3):
+            a, b, c, d = (round(value) + k - 1 for value, k in zip(ideal, offset, strict=True))
+            if (sites := a * d - b * c) >= N:
+                best = max(best, (round(_shortest((d, -b), (-c, a)) / sites, 12), a, b, c, d))
+    _, a, b, c, d = best
+    sites, rows = a * d - b * c, math.gcd(b, d)
+    row, column = np.divmod(np.sort(rng.permutation(sites)[:N]), sites // rows)
+    return np.stack([(column * d - row * c) % sites, (row * a - column * b) % sites], axis=1) * (L / sites)
+
+
+def tiled(tile: Array, copies: int, N: int, L: float, rng: np.random.Generator) -> Array:
+    """`copies` × `copies` of a small periodic box, less disks at random to leave N."""
+    corners = np.indices((copies, copies)).reshape(2, -1, 1).transpose(1, 2, 0) * (L / copies)
+    positions = (corners + tile).reshape(-1, 2)
+    return np.delete(positions, rng.choice(len(positions), len(positions) - N, replace=False), axis=0)
+
+
+def equilibrium_rods(N: int, L: float, rng: np.random.Generator) -> Array:
+    """An exact sample: points at random on a ring of the free length, with the rods put back in."""
+    x = np.sort(rng.random(N)) * (L - N) + np.arange(N)
+    return np.reshape((x + rng.random() * L) % L, (N, 1))
+
+
+def closest_pair(positions: Array, L: float) -> tuple[float, int, int]:
+    """The least distance between two particles, and which they are; for disks, only if they nearly touch."""
+    if positions.shape[1] == 2:
+        cells = Cells.of(positions[:, 0], positions[:, 1], L, _CLEARANCE)
+        return push_apart(cells, _CLEARANCE, np.zeros(positions.shape))
+    order = np.argsort(positions[:, 0])
+    distances = np.diff(positions[order, 0], append=positions[order[0], 0] + L)
+    k = int(np.argmin(distances))
+    return float(distances[k]), int(order[k]), int(order[(k + 1) % len(order)])
+
+
+def parted(positions: Array, L: float) -> Array:
+    """The positions in [0, L), with disks that touch or barely overlap moved a hair apart."""
+    positions = positions % L
+    for attempt in range(300):
+        positions[positions >= L] = 0  # a tiny negative number modulo L is L
+        if positions.shape[1] == 1:
+            return positions  # rods are parted on the grid, in one pass
+        shifts = np.zeros(positions.shape)
+        room = min(1e-9 * 1.1**attempt, 1e-3)  # a row of touching disks needs more than a pair does
+        cells = Cells.of(positions[:, 0], positions[:, 1], L, _CLEARANCE)
+        if push_apart(cells, _CLEARANCE + room, shifts)[1] < 0:
+            return positions
+        positions = (positions + shifts) % L
+    raise ValueError("positions: the disks are jammed; they touch and cannot be moved apart")
+
+
+def checked(given: ArrayLike, p: Parameters) -> Array:
+    """A valid copy of positions that a user gave, or a ValueError that says what is wrong with them.
+
+    Overlaps within rounding are mended: 10⁻⁹, or the last digits of single precision.
+    """
+    array = np.asarray(given)
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"positions: must be real numbers, not {array.dtype}")
+    if array.ndim == 1 and p.dimension == 1:
+        array = array[:, None]
+    if array.shape != (p.N, p.dimension):
+        raise ValueError(f"positions: expected the shape ({p.N}, {p.dimension}), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"positions: row {np.argmin(np.isfinite(array).all(axis=1))} is not finite")
+    tolerance = p.L * 2.0**-22 if array.dtype == np.float32 else 1e-9
+    positions = array.astype(np.float64)
+    if (span := np.ptp(positions, axis=0).max()) > p.L + tolerance:
+        raise ValueError(
+            f"positions: they span {span:.6g} diameters, but the box for N = {p.N}, eta = {p.eta} is {p.L:.6g}"
+        )
+    distance, i, j = closest_pair(positions % p.L, p.L)
+    if distance < 1 - tolerance:
+        raise ValueError(f"positions: {i} and {j} overlap; their centres are {distance:.10g} diameters apart")
+    return parted(positions, p.L)

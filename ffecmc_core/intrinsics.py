@@ -1,0 +1,73 @@
+"""Operations that Numba has no word for, in portable LLVM. Each is described by its plain equivalent."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WINDOW = 64
+"""How many values `matches` looks at."""
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(definition))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+@_intrinsic
+def pick(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` for integers, never as a branch: the condition is a coin toss."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for `array[index]` to be cached. It changes nothing, and the index may lie outside."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, *(cgutils.int32_t(flag) for flag in (0, 3, 1))])
+
+    return types.void(array, types.int64), generate
+
+
+@_intrinsic
+def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
+    """A word whose bit k says `(array[start + k] - low) % 2**16 <= width`, for a uint16 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(16), WINDOW)
+
+        def spread(value: Any) -> Any:
+            one = builder.insert_element(vector(ir.Undefined), value, cgutils.int32_t(0))
+            return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WINDOW)(None))
+
+        pointer = builder.bitcast(_address(context, builder, array, *args[:2]), vector.as_pointer())
+        offsets = builder.sub(builder.load(pointer, align=2), spread(args[2]))
+        return builder.bitcast(builder.icmp_unsigned("<=", offsets, spread(args[3])), ir.IntType(WINDOW))
+
+    return types.int64(array, types.int64, types.uint16, types.uint16), generate
+
+
+@_intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The place of the lowest set bit; 64 for 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate

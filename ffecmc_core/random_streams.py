@@ -1,0 +1,73 @@
+"""Random numbers whose whole state is an array, and whose bits are the same on every CPU.
+
+Each column of a stream array is one of NumPy's SFC64 generators. Stepping many side by side, with a
+logarithm made of plain arithmetic, lets the compiler produce exponential times in vector registers.
+"""
+
+import numpy as np
+from numpy import uint64
+
+from .compiler import Array, inline
+
+STREAMS = 32
+WAITS = 16 * STREAMS
+"""How many exponential times are made at once."""
+
+
+def seeded(seed: np.random.SeedSequence) -> Array:
+    """Columns 0 to STREAMS − 1 serve `fill_waits`; the last serves single draws."""
+    words = seed.generate_state(3 * (STREAMS + 1), np.uint64).reshape(3, -1)
+    return np.concatenate([words, np.ones((1, STREAMS + 1), np.uint64)]).ravel()
+
+
+@inline
+def _step(streams: Array, k: int) -> uint64:
+    row = STREAMS + 1
+    a, b, c, counter = streams[k], streams[row + k], streams[2 * row + k], streams[3 * row + k]
+    word: uint64 = a + b + counter
+    streams[k] = b ^ (b >> uint64(11))
+    streams[row + k] = c + (c << uint64(3))
+    streams[2 * row + k] = ((c << uint64(24)) | (c >> uint64(40))) + word
+    streams[3 * row + k] = counter + uint64(1)
+    return word
+
+
+@inline
+def _fraction(word: uint64) -> float:
+    """The top 52 bits as a number strictly between 0 and 1."""
+    one_to_two = uint64((word >> uint64(12)) | uint64(0x3FF << 52)).view(np.float64)
+    return float(one_to_two - (1 - 2.0**-53))
+
+
+@inline
+def uniform(streams: Array) -> float:
+    """A number strictly between 0 and 1."""
+    return _fraction(_step(streams, STREAMS))
+
+
+@inline
+def below(streams: Array, n: int) -> int:
+    """An integer from 0 to n − 1."""
+    return min(int(uniform(streams) * n), n - 1)
+
+
+@inline
+def minus_log(u: float) -> float:
+    """−ln u to 10⁻¹², by the series of artanh after scaling u to between √½ and √2."""
+    bits = np.float64(u).view(np.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
+    scaled = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (scaled - 1) / (scaled + 1)
+    z = s * s
+    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13))))))
+    return float(-(np.int32(exponent) * 0.6931471805599453 + 2 * s * series))
+
+
+@inline
+def fill_waits(streams: Array, waits: Array, mean: float) -> None:
+    """Fill the int64 array `waits` with exponential times, rounded to whole ticks."""
+    for block in range(WAITS // STREAMS):
+        for k in range(STREAMS):
+            waits[uint64(block * STREAMS + k)] = _step(streams, k)
+    for k in range(WAITS):
+        waits[k] = int(minus_log(_fraction(uint64(waits[k]))) * mean + 0.5)

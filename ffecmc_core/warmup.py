@@ -1,0 +1,135 @@
+"""From nothing to equilibrium.
+
+Whatever a point's own settings, it is warmed up by event chains in both directions with the optimal
+field, because nothing else melts a lattice as fast. Pressure and |ψ₆|² are watched for drift meanwhile.
+"""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from . import configurations
+from .compiler import Array
+from .equation_of_state import FLUID_LIMIT
+from .parameters import Parameters
+from .recorder import Recorder
+from .samplers.base import Sampler
+
+_WATCHED = ("pressure", "psi6_sq")
+_SAMPLES = 32  # in the first round; each further round doubles the total
+_MOST_SAMPLES = 8 * _SAMPLES
+
+
+def _fastest(p: Parameters) -> Parameters:
+    return Parameters.read(N=p.N, eta=p.eta, dimension=p.dimension)
+
+
+def _started(
+    p: Parameters, positions: Array, seed: np.random.SeedSequence, pressure: float | None
+) -> Sampler:
+    sampler = p.entry.load()(p, p.values(pressure))
+    sampler.start(positions, seed)
+    return sampler
+
+
+def _first_positions(p: Parameters, seed: np.random.SeedSequence) -> Array:
+    rng = np.random.Generator(np.random.SFC64(seed))
+    if p.dimension == 1:
+        return configurations.equilibrium_rods(p.N, p.L, rng)
+    if p.tiles == 1:
+        return configurations.lattice(p.N, p.L, rng)
+    n = math.ceil(p.N / p.tiles**2)
+    small = dataclasses.replace(_fastest(p), N=n, eta=p.eta * n * p.tiles**2 / p.N)
+    sampler = _started(small, configurations.lattice(n, small.L, rng), seed.spawn(1)[0], None)
+    for ticks in sampler.calls(sampler.ticks(small.least_warmup)):
+        sampler.advance(ticks)
+    return configurations.parted(configurations.tiled(sampler.positions, p.tiles, p.N, p.L, rng), p.L)
+
+
+def drifts(series: Array) -> bool:
+    """Whether the second half of a series still has a slope, by four standard errors of 16 block means."""
+    blocks = series[len(series) // 2 :].reshape(16, -1).mean(axis=1)
+    time = np.arange(16) - 7.5
+    slope = (time * blocks).sum() / (time * time).sum()
+    residuals = blocks - blocks.mean() - slope * time
+    return bool(slope * slope * (time * time).sum() > 4**2 * (residuals * residuals).sum() / 14)
+
+
+class Warmup:
+    """A warm-up of `sweeps`, or with None an automatic one that doubles, up to three times, while it drifts.
+
+    Call `step` until `done`, then `production`.
+    """
+
+    def __init__(
+        self,
+        p: Parameters,
+        sweeps: float | None,
+        seed: np.random.SeedSequence,
+        positions: Array | None = None,
+    ) -> None:
+        place, move = seed.spawn(2)
+        self.parameters, self.automatic = p, sweeps is None
+        self.every = (p.least_warmup if sweeps is None else sweeps) / _SAMPLES
+        self.positions = _first_positions(p, place) if positions is None else positions
+        self.series = np.empty((len(self._watched), 0))
+        self.recorder: Recorder | None = None
+        if self.every:
+            sampler = _started(_fastest(p), self.positions, move, None)
+            self.recorder, self.positions = Recorder(sampler, self._watched, self.every), np.empty(0)
+
+    @property
+    def _watched(self) -> tuple[str, ...]:
+        return _WATCHED[: self.parameters.dimension]
+
+    @property
+    def sweeps(self) -> float:
+        """So far."""
+        return self.every * int(self.series.shape[1])
+
+    @property
+    def settled(self) -> bool:
+        """Once done: whether the drift had stopped."""
+        return not (self.series.size and any(drifts(series) for series in self.series))
+
+    @property
+    def done(self) -> bool:
+        n = self.series.shape[1]
+        if self.recorder is None:
+            return True
+        round_ends = n >= _SAMPLES and n & (n - 1) == 0
+        return round_ends and (not self.automatic or n == _MOST_SAMPLES or self.settled)
+
+    def step(self) -> None:
+        assert self.recorder is not None
+        samples = self.recorder.step(_SAMPLES - self.series.shape[1] % _SAMPLES)
+        self.series = np.hstack([self.series, [samples[name] for name in self._watched]])
+
+    def production(self, seed: np.random.SeedSequence) -> Sampler:
+        """The point's own sampler, at the positions reached. It has yet to run its `tuning_sweeps`."""
+        p, pressure = self.parameters, None
+        if self.recorder is not None:
+            self.positions, self.recorder = self.recorder.sampler.positions, None  # frees the memory
+            if p.dimension == 2 and p.eta > FLUID_LIMIT:
+                late = self.series[0, self.series.shape[1] // 2 :]
+                # A warm-up of a few events measures nothing; the guess is then the better value.
+                pressure = math.fsum(late) / len(late) if self.sweeps * p.N >= 1e4 else None
+        return _started(p, self.positions, seed, pressure)
+
+    def state(self) -> dict[str, Array]:
+        assert self.recorder is not None
+        return self.recorder.state() | {
+            "watched": self.series,
+            "plan": np.array([self.every, self.automatic]),
+        }
+
+    @classmethod
+    def from_state(cls, p: Parameters, state: Mapping[str, Array]) -> Self:
+        self = cls.__new__(cls)
+        self.parameters, self.series = p, state["watched"]
+        self.every, self.automatic = float(state["plan"][0]), bool(state["plan"][1])
+        self.recorder = Recorder.from_state(_fastest(p), self._watched, state)
+        return self
