@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiler import Array
+from .grid import Grid
 from .neighbours import Cells, push_apart
 from .parameters import Parameters
-
-_CLEARANCE = 1 + 1e-9  # disks this far apart still do not overlap once rounded to the grid
 
 
 def _shortest(u: tuple[int, int], v: tuple[int, int]) -> float:
@@ -57,10 +56,10 @@ def equilibrium_rods(N: int, L: float, rng: np.random.Generator) -> Array:
 
 
 def closest_pair(positions: Array, L: float) -> tuple[float, int, int]:
-    """The least distance between two particles, and which they are; for disks, only if they nearly touch."""
+    """The least distance between two particles, and which they are; for disks, only if they overlap."""
     if positions.shape[1] == 2:
-        cells = Cells.of(positions[:, 0], positions[:, 1], L, _CLEARANCE)
-        return push_apart(cells, _CLEARANCE, np.zeros(positions.shape))
+        cells = Cells.of(positions[:, 0], positions[:, 1], L, 1.0)
+        return push_apart(cells, 1.0, np.zeros(positions.shape))
     order = np.argsort(positions[:, 0])
     distances = np.diff(positions[order, 0], append=positions[order[0], 0] + L)
     k = int(np.argmin(distances))
@@ -70,14 +69,15 @@ def closest_pair(positions: Array, L: float) -> tuple[float, int, int]:
 def parted(positions: Array, L: float) -> Array:
     """The positions in [0, L), with disks that touch or barely overlap moved a hair apart."""
     positions = positions % L
+    clear = 1 + 2.5 * Grid.of(L, len(positions)).tick  # so far apart, rounding to the grid makes no overlap
     for attempt in range(300):
         positions[positions >= L] = 0  # a tiny negative number modulo L is L
         if positions.shape[1] == 1:
             return positions  # rods are parted on the grid, in one pass
         shifts = np.zeros(positions.shape)
         room = min(1e-9 * 1.1**attempt, 1e-3)  # a row of touching disks needs more than a pair does
-        cells = Cells.of(positions[:, 0], positions[:, 1], L, _CLEARANCE)
-        if push_apart(cells, _CLEARANCE + room, shifts)[1] < 0:
+        cells = Cells.of(positions[:, 0], positions[:, 1], L, clear)
+        if push_apart(cells, clear + room, shifts)[1] < 0:
             return positions
         positions = (positions + shifts) % L
     raise ValueError("positions: the disks are jammed; they touch and cannot be moved apart")

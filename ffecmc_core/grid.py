@@ -1,4 +1,4 @@
-"""Fixed-point coordinates: the box is 2^bits ticks long, and a diameter between 2³⁰ and 2³¹.
+"""Fixed-point coordinates: the box is 2^bits ticks long, and a diameter about 2³⁰.
 
 Integers make contact exact, so disks never overlap by rounding, and periodicity is a bit mask.
 """
@@ -19,8 +19,12 @@ class Grid(NamedTuple):
     """In diameters."""
 
     @classmethod
-    def of(cls, L: float) -> Self:
-        bits = min(30 + math.frexp(L)[1], 54)  # only rings of millions of rods meet the cap
+    def of(cls, L: float, N: int) -> Self:
+        """The finest grid that leaves room in a 64-bit word for a number below 4 N (see `graph`).
+
+        That makes it coarser only beyond about 1024² disks: a tick is 4×10⁻⁹ at 4096² and η = 0.67.
+        """
+        bits = min(30 + math.frexp(L)[1], 62 - (N - 1).bit_length(), 52)
         tick = L / 2**bits
         return cls(bits, math.ceil(1 / tick), tick)
 

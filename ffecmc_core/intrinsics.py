@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-WINDOW = 64
+WINDOW = 32
 """How many values `matches` looks at."""
 
 
@@ -29,7 +29,8 @@ def pick(_: Any, condition: Any, yes: Any, no: Any) -> Any:
         choice.set_metadata("unpredictable", builder.module.add_metadata([]))
         return choice
 
-    return types.int64(types.boolean, types.int64, types.int64), generate
+    kind = types.unliteral(no)
+    return kind(types.boolean, kind, kind), generate
 
 
 @_intrinsic
@@ -47,7 +48,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
-    """A word whose bit k says `(array[start + k] - low) % 2**16 <= width`, for a uint16 array."""
+    """A word whose bit k says `(array[start + k] - low) % 2**16 <= width`, for a uint16 array.
+
+    Bit WINDOW is always set.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(16), WINDOW)
@@ -58,7 +62,8 @@ def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
 
         pointer = builder.bitcast(_address(context, builder, array, *args[:2]), vector.as_pointer())
         offsets = builder.sub(builder.load(pointer, align=2), spread(args[2]))
-        return builder.bitcast(builder.icmp_unsigned("<=", offsets, spread(args[3])), ir.IntType(WINDOW))
+        bits = builder.bitcast(builder.icmp_unsigned("<=", offsets, spread(args[3])), ir.IntType(WINDOW))
+        return builder.or_(builder.zext(bits, ir.IntType(64)), ir.IntType(64)(1 << WINDOW))
 
     return types.int64(array, types.int64, types.uint16, types.uint16), generate
 

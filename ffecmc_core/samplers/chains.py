@@ -85,7 +85,7 @@ class EventChains(Sampler):
 
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
-        self.grid = Grid.of(parameters.L)
+        self.grid = Grid.of(parameters.L, parameters.N if parameters.dimension == 2 else 1)
         self.ticks_per_sweep = values.sweep_time / self.grid.tick
         self.chain = np.zeros(1, CHAIN)
         self.streams = random_streams.seeded(np.random.SeedSequence(0))

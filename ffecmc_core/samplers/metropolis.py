@@ -74,7 +74,7 @@ class Metropolis(Sampler):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         self.ticks_per_sweep = parameters.N
-        self.grid = Grid.of(parameters.L)
+        self.grid = Grid.of(parameters.L, parameters.N)
         self.lists = CellLists.allocate(parameters.N, parameters.L)
         self.arrays = {
             "xy": np.zeros((parameters.N, 2), np.int64),
