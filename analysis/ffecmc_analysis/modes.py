@@ -1,0 +1,86 @@
+"""Eigenmodes of the displacements in a run with one direction (eqs. 4 to 6 of the paper)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from .estimator import Array
+from .points import box, coordinates, describe, frames, one_point, require
+
+_FRAMES = ("frame", "disk", "axis")
+
+
+def _displacements(positions: xr.DataArray, reference: Array) -> Iterator[Array]:
+    """x less that of `reference`, unwrapped and less the centre of mass, frame by frame."""
+    L = box(positions)
+    for xy in frames(positions):
+        if xy.shape != reference.shape or np.abs(xy[:, 1] - reference[:, 1]).max() > 1e-6:
+            raise ValueError('modes need frames with the same y: directions = "x", from the same start')
+        shift = xy[:, 0] - reference[:, 0]
+        shift -= np.angle(np.exp(2j * np.pi * shift / L).sum()) * L / (2 * np.pi)
+        shift -= L * np.rint(shift / L)
+        if np.abs(shift).max() > 0.45 * L:
+            raise ValueError("disks stray half a box from each other, so their paths cannot be unwrapped")
+        yield shift - shift.mean()
+
+
+def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
+    """The leading eigenvalues and unit vectors of D = ⟨δx δxᵀ⟩ for one replica (Fig. 4).
+
+    Lanczos' method only multiplies by the frames, so the memory is 8 bytes × frames × N, not N².
+    `shear` and `compression` are the shares of each vector in the longest waves along y and along x.
+    """
+    positions = one_point(positions, *_FRAMES)
+    first, L = next(frames(positions), np.empty((0, 2))), box(positions)
+    shifts, m = np.empty((positions.sizes["frame"], len(first))), 0
+    for m, shift in enumerate(_displacements(positions, first), 1):
+        shifts[m - 1] = shift
+    if not 0 < count < min(m, len(first)):
+        raise ValueError(f"{count} modes need more than {m} frames of {len(first)} disks")
+    shifts = shifts[:m]
+    centres = first + np.stack([shifts.mean(axis=0), np.zeros(len(first))], axis=1)
+    shifts -= shifts.mean(axis=0)
+    matrix = LinearOperator((len(first),) * 2, lambda v: shifts.T @ (shifts @ v) / m, dtype=float)
+    values, vectors = eigsh(matrix, count, which="LA", v0=shifts[0], tol=1e-10)
+    values, vectors = values[::-1], vectors.T[::-1]
+    waves = np.abs(vectors @ np.exp(2j * np.pi * centres / L)) ** 2 * 2 / len(first)
+    variables = {
+        "eigenvalue": ("mode", values),
+        "vector": (("mode", "disk"), vectors),
+        "compression": ("mode", waves[:, 0]),
+        "shear": ("mode", waves[:, 1]),
+    }
+    where = {"mode": np.arange(count), "x": ("disk", centres[:, 0] % L), "y": ("disk", centres[:, 1])}
+    return describe(
+        xr.Dataset(variables, {**coordinates(positions, _FRAMES), **where}),
+        eigenvalue=("eigenvalue", "diameter^2"),
+        vector=("eigenvector", "1"),
+        compression=("share of the longest compression wave", "1"),
+        shear=("share of the longest shear wave", "1"),
+        x=("mean x", "diameter"),
+        y=("y", "diameter"),
+    )
+
+
+def mode_amplitudes(positions: xr.DataArray, modes: xr.Dataset) -> xr.DataArray:
+    """One replica's frames projected on `modes`: a series for `autocorrelation` or `correlation_time` (Fig. 5).
+
+    The modes may come from another point, if the study has `same_start = true`.
+    """
+    require(modes["vector"], "mode", "disk")
+    positions = one_point(positions, *_FRAMES)
+    vectors, reference = (
+        modes["vector"].transpose("mode", "disk").values,
+        np.stack([modes["x"], modes["y"]], axis=1),
+    )
+    amplitudes = np.reshape(
+        [vectors @ shift for shift in _displacements(positions, reference)], (-1, len(vectors))
+    )
+    coords = coordinates(positions, _FRAMES) | {"mode": modes["mode"].variable}
+    coords.pop("sample_spacing", None)
+    if "frame_spacing" in coords:
+        coords["sample_spacing"] = coords.pop("frame_spacing")
+    attrs = {"long_name": "amplitude of the eigenmode", "units": "diameter"}
+    return xr.DataArray(amplitudes, coords, ["sample", "mode"], "amplitude", attrs)

@@ -1,0 +1,208 @@
+"""The figures. Each function draws on `ax`, or on new axes if that is None, and returns the axes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.colors import LogNorm, hsv_to_rgb
+
+from .estimator import Array
+from .fits import best_setting
+from .points import box, groups
+from .structure import configuration, local_psi6
+from .tables import quiet_fit, with_error
+
+__all__ = [
+    "plot_autocorrelation",
+    "plot_configuration",
+    "plot_ks_distance",
+    "plot_mean_square_displacement",
+    "plot_mode",
+    "plot_pair_distribution",
+    "plot_path",
+    "plot_plane",
+    "plot_scaling",
+]
+
+_MARKERS = "osD^vPX"
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot  # only here, so that drawing on given axes needs no display
+
+        return pyplot.subplots(layout="constrained")[1]
+    return ax
+
+
+def _title(data: xr.DataArray) -> str:
+    name, units = data.attrs.get("long_name", data.name), data.attrs.get("units", "1")
+    return str(name) if units == "1" else f"{name} ({units.replace('^2', '²')})"
+
+
+def _finish(ax: Axes, x: str, y: str) -> Axes:
+    ax.set(xlabel=x, ylabel=y)
+    if 0 < len(ax.get_legend_handles_labels()[1]) <= 12:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
+    """τ against L on log-log axes, with the fitted power laws (Fig. 6). Points that were not fitted are hollow."""
+    ax, fit = _axes(ax), quiet_fit(tau) if fit is None else fit
+    time, drawn = fit.attrs["time"], 0
+    for label, where in groups(fit, fit["z"].dims):
+        points, line = tau.isel(where), fit.isel(where)
+        L, value, error, used = (
+            a.values for a in (points["L"], points[time], points[f"{time}_err"], line["used"])
+        )
+        if not (value > 0).any():
+            continue
+        style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "capsize": 2}
+        drawn += 1
+        if np.isfinite(line["z"]):
+            label = (
+                f"{label}: " * bool(label)
+                + f"{fit.attrs.get('slope_name', 'z')} = {with_error(line['z'].item(), line['z_err'].item())}"
+            )
+            ax.plot(
+                L[used], line["amplitude"].item() * L[used] ** line["z"].item(), color=style["color"], lw=1
+            )
+        ax.errorbar(L[used], value[used], error[used], label=label, markersize=5, **style)
+        ax.errorbar(L[~used], value[~used], error[~used], markerfacecolor="none", **style)
+    if drawn:
+        ax.set(xscale="log", yscale="log")
+        ax.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 3, 5) if np.ptp(np.log10(tau["L"].values)) < 1.5 else (1,))
+        )
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        ax.set_ymargin(0.2)
+    ax.set_title(tau.attrs.get("observable", ""), fontsize="medium")
+    return _finish(ax, "box size L (diameters)", _title(tau[time]))
+
+
+def plot_autocorrelation(rho: xr.DataArray, ax: Axes | None = None) -> Axes:
+    """A curve for each point of `autocorrelation`'s result (Figs. 5, 7 and 8), until the slowest has decayed."""
+    ax, end = _axes(ax), 0.0
+    for label, where in groups(rho, [dim for dim in rho.dims if dim != "lag"]):
+        curve = rho.isel(where).dropna("lag")
+        if curve.size:
+            time = curve["time"].values
+            ax.plot(time, curve.values, label=label, lw=1.2)
+            end = max(end, min(time[-1], 6 * time[np.argmax(curve.values < 1 / np.e) or -1]))
+    ax.axhline(0, color="0.7", lw=0.6, zorder=0)
+    ax.set_xlim(0, end or None)
+    return _finish(ax, _title(rho["time"]), _title(rho))
+
+
+def _disks(ax: Axes, xy: Array, L: float, **style: Any) -> EllipseCollection:
+    disks = EllipseCollection(1, 1, 0, units="xy", offsets=xy, offset_transform=ax.transData, **style)
+    disks.set_rasterized(len(xy) > 2000)
+    ax.add_collection(disks)
+    ax.set(xlim=(0, L), ylim=(0, L), aspect="equal")
+    return disks
+
+
+def plot_configuration(positions: xr.DataArray, color: str = "lane", ax: Axes | None = None) -> Axes:
+    """One frame with its lanes (Fig. 1); or, with `color="psi6"`, hue for the phase of ψ₆ and strength for its size."""
+    if color not in ("lane", "psi6"):
+        raise ValueError(f'color must be "lane" or "psi6", not {color!r}')
+    ax, frame = _axes(ax), configuration(positions)
+    xy, L = frame.values, box(frame)
+    if color == "psi6":
+        psi6 = local_psi6(frame).values
+        colors = hsv_to_rgb(
+            np.stack([np.angle(psi6) / (2 * np.pi) % 1, np.abs(psi6).clip(0, 1), np.full(len(xy), 0.9)], 1)
+        )
+    else:
+        width = frame["w_lane"].item() if "w_lane" in frame.coords else L / np.ceil(L)
+        colors = np.array([[0.35, 0.55, 0.8], [0.95, 0.75, 0.4]])[(xy[:, 1] // width).astype(int) % 2]
+        ax.hlines(np.arange(0, L, width), 0, L, color="0.3", lw=min(0.6, 12 / L), zorder=3)
+    images = (xy + L * (np.indices((3, 3)).reshape(2, 9, 1).transpose(1, 2, 0) - 1)).reshape(-1, 2)
+    seen = np.flatnonzero((np.abs(images - L / 2) < L / 2 + 0.5).all(axis=1))
+    _disks(ax, images[seen], L, facecolors=colors[seen % len(xy)])
+    return _finish(ax, "x (diameters)", "y (diameters)")
+
+
+def plot_mode(modes: xr.Dataset, mode: int = 0, ax: Axes | None = None) -> Axes:
+    """One of `eigenmodes`: red for disks displaced forward, blue for backward (Fig. 4)."""
+    ax, one = _axes(ax), modes.sel(mode=mode)
+    disks = _disks(
+        ax, np.stack([one["x"], one["y"]], axis=1), box(one), cmap="RdBu_r", edgecolors="face", lw=0.3
+    )
+    disks.set_array(one["vector"].values)
+    disks.set_clim(*np.quantile(np.abs(one["vector"].values), 0.99) * np.array([-1, 1]))
+    ax.set(xticks=[], yticks=[], title=f"mode {mode}: λ = {one['eigenvalue'].item():.3g}")
+    return ax
+
+
+def plot_pair_distribution(g: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """r g(r) for each point of `pair_distribution`'s result (the inset of Fig. 2)."""
+    ax = _axes(ax)
+    for k, (label, where) in enumerate(groups(g, [dim for dim in g["r_g"].dims if dim != "r"])):
+        if g["r_g"].isel(where).notnull().any():
+            ax.plot(g["r"], g["r_g"].isel(where), ("-", "--", ":")[k % 3], label=label)
+    return _finish(ax, _title(g["r"]), _title(g["r_g"]))
+
+
+def plot_ks_distance(ks: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """`ks_distance` against the number of recordings, beside the slope −½ (Fig. 2)."""
+    ax, n = _axes(ax), ks["recordings"].values
+    ax.errorbar(
+        n, ks["distance"], ks["distance_err"], fmt="o", capsize=2, label=f"slope {ks['slope'].item():.2f}"
+    )
+    ax.loglog(n, ks["distance"].values[0] / np.sqrt(n), color="0.5", lw=1, label="slope −½")
+    return _finish(ax, _title(ks["recordings"]), _title(ks["distance"]))
+
+
+def plot_path(path: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """`active_path`, from dark at its beginning to light at its end (Fig. 3)."""
+    ax, n = _axes(ax), path.sizes["sample"]
+    for start in range(0, n, step := n // 64 + 1):
+        part = path.isel(sample=slice(start, start + step + 1))
+        ax.plot(part["x"], part["y"], color=colormaps["viridis"](start / n), lw=0.4, rasterized=True)
+    ax.set_aspect("equal", adjustable="datalim")
+    return _finish(ax, _title(path["x"]), _title(path["y"]))
+
+
+def plot_mean_square_displacement(msd: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The result of `mean_square_displacement` on log-log axes."""
+    ax = _axes(ax)
+    for name in ("along", "across"):
+        ax.loglog(msd["time"], msd[name], ".-", label=f"{name} the lanes")
+    return _finish(ax, _title(msd["time"]), "mean-square displacement (diameter²)")
+
+
+def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = None) -> Axes:
+    """τ of one (N, η) over h_ff and tau_chain, naming the best setting. Unreliable times are in brackets."""
+    ax = _axes(ax)
+    tau = tau.squeeze([dim for dim in tau.dims if dim not in ("h_ff", "tau_chain") and tau.sizes[dim] == 1])
+    if set(tau[time].dims) != {"h_ff", "tau_chain"}:
+        raise ValueError(f"select down to the dimensions h_ff and tau_chain; there are {tau[time].dims}")
+    tau = tau.transpose("tau_chain", "h_ff")
+    values, best = tau[time].where(tau[time] > 0).values, best_setting(tau, time=time)
+    image = ax.imshow(values, cmap="YlOrBr", norm=LogNorm(), origin="lower", aspect="auto", alpha=0.75)
+    for (row, column), value in np.ndenumerate(values):
+        if np.isfinite(value):
+            text = f"{value:.3g}" if tau["reliable"].values[row, column] else f"({value:.3g})"
+            ax.text(
+                column,
+                row,
+                text,
+                ha="center",
+                va="center",
+                size="small",
+                weight="bold" if value == best[time] else None,
+            )
+    ax.set_xticks(range(values.shape[1]), tau["h_ff"].values, rotation=30, ha="right")
+    ax.set_yticks(range(values.shape[0]), tau["tau_chain"].values)
+    if np.isfinite(best[time]):
+        ax.set_title(
+            f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}", size="medium"
+        )
+    ax.figure.colorbar(image, ax=ax, label=_title(tau[time]))
+    return _finish(ax, "h_ff", "tau_chain")

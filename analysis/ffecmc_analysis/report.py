@@ -1,0 +1,195 @@
+"""One self-contained HTML page on a sweep. It has no script, and loads nothing."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from html import escape
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from . import plots, tables
+from .correlation import autocorrelation, in_cpu_seconds
+from .modes import eigenmodes, mode_amplitudes
+from .paths import active_path, mean_square_displacement
+from .points import groups
+from .structure import ks_distance, pair_distribution
+from .summary import observables
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 66em; margin: 2em auto; padding: 0 1em; color: #222 }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
+.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .15em .9em .15em 0; white-space: nowrap } th { border-bottom: 1px solid #999 }
+figure { margin: 1.5em 0 } img { max-width: 100% } figcaption, .note { color: #555 }
+.warnings { background: #fff4e0; padding: .6em 2em } pre { background: #f5f5f5; padding: 1em; white-space: pre-wrap }
+"""
+_MOST_FRAME_BYTES = 2**30  # that a figure reads of each point
+
+Drawing = tuple[str, Callable[[], Figure]]
+
+
+def _panels(count: int, rows: int = 1, height: float = 4) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(min(11, 5.5 * count), height * rows), layout="constrained")
+    return figure, figure.subplots(rows, count, squeeze=False).ravel()
+
+
+def scaling_figure(tau: xr.Dataset, **options: Any) -> Figure:
+    """τ against L with its fits, in sweeps and, where the cost is known, in CPU seconds."""
+    versions = [tau, in_cpu_seconds(tau)] if "sweep_seconds" in tau.coords else [tau]
+    figure, axes = _panels(len(versions), height=4.4)
+    for version, ax in zip(versions, axes, strict=True):
+        fit = tables.quiet_fit(version, **options)
+        if version is not tau:  # in seconds the slope is not z: a sweep costs N events
+            fit.attrs["slope_name"] = "slope"
+        plots.plot_scaling(version, fit, ax)
+    return figure
+
+
+def _plane(tau: xr.Dataset) -> Figure:
+    figure, axes = _panels(2)
+    plots.plot_plane(tau, ax=axes[0])
+    plots.plot_plane(in_cpu_seconds(tau), ax=axes[1])
+    return figure
+
+
+def _autocorrelations(series: xr.DataArray) -> Figure:
+    """One panel for each field, since their time scales differ."""
+    rho = autocorrelation(series)
+    fields = rho["h_ff"].values if rho.sizes["h_ff"] <= 3 else [slice(None)]
+    figure, axes = _panels(len(fields))
+    for field, ax in zip(fields, axes, strict=True):
+        plots.plot_autocorrelation(rho.sel(h_ff=field), ax).set_title(
+            f"h_ff = {field}" * isinstance(field, str)
+        )
+    return figure
+
+
+def _configuration(positions: xr.DataArray) -> Figure:
+    figure, axes = _panels(2, height=5.2)
+    for color, ax in zip(("lane", "psi6"), axes, strict=True):
+        plots.plot_configuration(positions.isel(frame=0), color, ax)
+    return figure
+
+
+def _pairs(positions: xr.DataArray, points: Sequence[xr.DataArray]) -> Figure:
+    compare = len(points) > 1 and positions.sizes["frame"] >= 8
+    figure, axes = _panels(1 + compare)
+    plots.plot_pair_distribution(pair_distribution(positions.isel(frame=slice(200))), axes[0])
+    if compare:
+        plots.plot_ks_distance(ks_distance(points[0], points[-1]), axes[1])
+    return figure
+
+
+def _modes(points: Mapping[str, xr.DataArray], same_start: bool) -> Figure:
+    fastest = list(points)[-1]
+    modes = eigenmodes(points[fastest])
+    shown = points if same_start and len(points) <= 4 else {fastest: points[fastest]}
+    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    upper, lower = figure.subfigures(2, height_ratios=(2, 3.4))
+    for mode, ax in enumerate(upper.subplots(1, 6)):
+        plots.plot_mode(modes, mode, ax).title.set_fontsize("medium")
+    for (label, point), ax in zip(
+        shown.items(), lower.subplots(1, len(shown), squeeze=False, sharey=True)[0], strict=True
+    ):
+        plots.plot_autocorrelation(autocorrelation(mode_amplitudes(point, modes)), ax).set_title(
+            label, size="small"
+        )
+    return figure
+
+
+def _path(point: xr.Dataset) -> Figure:
+    figure, axes = _panels(2)
+    plots.plot_path(path := active_path(point), axes[0])
+    plots.plot_mean_square_displacement(mean_square_displacement(path), axes[1])
+    return figure
+
+
+def _drawings(ds: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
+    """Each figure that the sweep has data for. Those of single points take the largest N, the last η and replica 0."""
+    for name in observables(ds, "relaxes"):
+        tau = summary.sel(observable=name).assign_attrs(observable=ds[name].attrs["long_name"])
+        if ds.sizes["N"] > 1:
+            yield f"Correlation time of {name} against the box size.", partial(scaling_figure, tau)
+        if ds.sizes["h_ff"] > 2 and ds.sizes["tau_chain"] > 1:
+            last = tau.isel({dim: -1 for dim in tau.dims if dim not in ("h_ff", "tau_chain")})
+            yield (
+                f"{name} over the plane of field and chain time, N = {last['N'].item()}.",
+                partial(_plane, last),
+            )
+        yield f"Autocorrelation of {name}.", partial(_autocorrelations, ds[name])
+    largest = ds.isel(N=-1, eta=-1, replica=0)
+    where = f"N = {largest['N'].item()}, η = {largest['eta'].item()}"
+    points = {
+        label: point
+        for label, index in groups(largest, largest["sample_spacing"].dims)
+        if np.isfinite((point := largest.isel(index))["sample_spacing"])
+    }
+    if not points:
+        return
+    if "active_x" in ds and "active_y" in ds:
+        yield f"The path of the active disk, {where}.", partial(_path, list(points.values())[-1])
+    if "positions" in ds and ds.sizes["axis"] == 2 and ds.sizes["frame"]:
+        some = {"frame": slice(max(8, _MOST_FRAME_BYTES // (8 * largest["N"].item())))}
+        recorded = {label: point["positions"].isel(some) for label, point in points.items()}
+        frames = list(recorded.values())
+        yield (
+            f"A configuration with its lanes, and coloured by local ψ₆, {where}.",
+            partial(_configuration, frames[-1]),
+        )
+        if ds.attrs.get("directions") == "x":
+            caption = f"Leading eigenmodes, and the autocorrelation of their amplitudes, {where}."
+            yield caption, partial(_modes, recorded, bool(ds.attrs.get("same_start")))
+        else:
+            caption = f"Pair distances, and how far the first and the last curve are apart, {where}."
+            yield caption, partial(_pairs, largest["positions"], frames)
+
+
+def _figure(caption: str, draw: Callable[[], Figure]) -> str:
+    try:
+        figure = draw()
+    except ValueError as error:  # the analysis says why this data cannot give this figure
+        return f'<p class="note">Not drawn: {escape(caption)} Reason: {escape(str(error))}.</p>'
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+    source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+
+
+def _table(cells: Sequence[Sequence[str]]) -> str:
+    rows = [
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(["th"] + ["td"] * len(cells), cells, strict=False)
+    ]
+    return '<div class="scroll"><table>' + "".join(f"<tr>{row}</tr>" for row in rows) + "</table></div>"
+
+
+def report_html(
+    title: str, ds: xr.Dataset, summary: xr.Dataset, warnings: Sequence[str], provenance: Mapping[str, str]
+) -> str:
+    """The page, for a sweep opened with its costs and the result of `summarize`. All text is escaped."""
+    rows, relaxing = tables.result_rows(summary), observables(ds, "relaxes")
+    cells = tables.results_text(rows) if rows else [[]]
+    doubts = [
+        ", ".join(f"{key} = {value}" for key, value in zip(cells[0][:-4], row, strict=False)) + f": {row[-1]}"
+        for row in cells[1:]
+        if row[-1]
+    ]
+    items = "".join(f"<li>{escape(text)}</li>" for text in [*warnings, *doubts])
+    body = [
+        f"<h1>{escape(title)}</h1><h2>Warnings</h2>",
+        f'<ul class="warnings">{items}</ul>' if items else "<p>None.</p>",
+    ]
+    if relaxing and (fits := tables.fit_rows(tables.quiet_fit(summary.sel(observable=relaxing)))):
+        body += ["<h2>Exponents</h2>", _table(tables.fits_text(fits))]
+    body += ["<h2>Figures</h2>", *(_figure(*drawing) for drawing in _drawings(ds, summary))]
+    body += ["<h2>Results</h2>", _table(cells), "<h2>Provenance</h2>"]
+    body += [f"<h3>{escape(name)}</h3><pre>{escape(text)}</pre>" for name, text in provenance.items()]
+    return (
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>{''.join(body)}</body></html>\n"
+    )

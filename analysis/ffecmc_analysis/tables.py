@@ -1,0 +1,91 @@
+"""Results as rows of plain values, for the terminal, CSV files and the report."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .fits import LeftOutWarning, fit_exponent
+
+Row = dict[str, Any]
+
+
+def _rows(data: xr.Dataset, names: Sequence[str], keep: xr.DataArray) -> list[Row]:
+    """A row for each place where `keep` holds: its labels, then `names`. NaN becomes None."""
+    places = np.nonzero(keep.values) if keep.ndim else ()
+    columns = {str(dim): data[dim].values[index] for dim, index in zip(keep.dims, places, strict=True)}
+    for name in names:
+        columns[name] = data[name].variable.set_dims(dict(keep.sizes)).values[keep.values]
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [{k: None if v != v else v for k, v in zip(columns, row, strict=True)} for row in rows]
+
+
+def result_rows(summary: xr.Dataset) -> list[Row]:
+    """One row for each point and observable of a summary."""
+    if not summary.sizes["observable"]:
+        return []
+    names = ["L", "samples", "mean", "mean_err", "tau_int", "tau_int_err", "tau_1e", "tau_1e_err"]
+    names += ["tau_envelope", "tau_envelope_err", "reliable", "warning"]
+    return _rows(summary, names, (summary["samples"] > 0).transpose("observable", ..., "N"))
+
+
+def quiet_fit(tau: xr.Dataset, **options: Any) -> xr.Dataset:
+    """`fit_exponent` for callers that show `n_left_out` themselves."""
+    with warnings.catch_warnings(action="ignore", category=LeftOutWarning):
+        return fit_exponent(tau, **options)
+
+
+def fit_rows(fit: xr.Dataset) -> list[Row]:
+    """One row for each fit that had two sizes or more to work with."""
+    names = ["z", "z_err", "p_value", "chi2", "log_b", "log_b_err", "log_p_value", "n_points", "n_left_out"]
+    return _rows(fit, names, fit["n_points"] + fit["n_left_out"] > 1)
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """Such as "7.9868 ± 0.0012": the error to two digits, and the value to match."""
+    if value is None:
+        return "-"
+    if not error or not math.isfinite(error):
+        return f"{value:.4g}"
+    digits = min(12, max(0, 1 - math.floor(math.log10(error))))
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def _labels(rows: Sequence[Row]) -> list[str]:
+    """The settings that differ between rows. N, the field and the observable are always shown."""
+    known = ("observable", "sampler", "eta", "h_ff", "tau_chain", "w_lane_max", "N")
+    present = [key for key in known if key in rows[0]]
+    return [
+        key for key in present if key in ("observable", "N", "h_ff") or len({row[key] for row in rows}) > 1
+    ]
+
+
+def results_text(rows: Sequence[Row]) -> list[list[str]]:
+    """`result_rows` as cells of text, with a heading."""
+    labels = _labels(rows)
+    body = [
+        [str(row[key]) for key in labels]
+        + [with_error(row[key], row[f"{key}_err"]) for key in ("mean", "tau_int")]
+        + ["-" if row["tau_envelope"] is None else f"{row['tau_envelope']:.4g}", row["warning"]]
+        for row in rows
+    ]
+    return [[*labels, "mean", "tau_int/sweeps", "envelope", "warning"], *body]
+
+
+def fits_text(rows: Sequence[Row]) -> list[list[str]]:
+    """`fit_rows` as cells of text, with a heading."""
+    labels = _labels(rows)
+    body = [
+        [str(row[key]) for key in labels]
+        + [with_error(row["z"], row["z_err"])]
+        + ["-" if row[key] is None else f"{row[key]:.2g}" for key in ("p_value", "log_p_value")]
+        + [
+            str(row["n_points"])
+            + (f" ({row['n_left_out']} left out as unreliable)" if row["n_left_out"] else "")
+        ]
+        for row in rows
+    ]
+    return [[*labels, "z", "p(L^z)", "p(a+b lnL)", "sizes"], *body]
