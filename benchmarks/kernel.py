@@ -58,19 +58,13 @@ def main():
             runs[side, "x, no field"] = ours(positions, h_ff=0, directions="x", tau_chain="inf")
             runs[side, "x, optimal field"] = ours(positions, directions="x")
             if options.historic_disks and 64 <= side <= 512:
-                runs[side, "HistoricDisks"] = peers.historic_disks(
-                    options.historic_disks, positions, L, ETA, folder
-                )
+                runs[side, "HistoricDisks"] = peers.historic_disks(options.historic_disks, positions, L, ETA, folder)
             if options.para_spheres and 64 <= side <= 256:
                 runs[side, "ParaSpheres"] = peers.para_spheres(
                     options.para_spheres, options.prune, positions, L, ETA, folder
                 )
         rates = dict(
-            zip(
-                runs,
-                np.array([[run() for run in runs.values()] for _ in range(options.rounds)]).T,
-                strict=True,
-            )
+            zip(runs, np.array([[run() for run in runs.values()] for _ in range(options.rounds)]).T, strict=True)
         )
     for (side, name), rate in rates.items():
         line = f"{side:>5}²  {name:<18} {np.median(rate) / 1e6:6.1f} million/s"

@@ -14,12 +14,7 @@ from ffecmc_core import Simulation
 
 def _printed(pattern, command, folder):
     output = subprocess.run(
-        command,
-        cwd=folder,
-        check=True,
-        capture_output=True,
-        text=True,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
+        command, cwd=folder, check=True, capture_output=True, text=True, env=os.environ | {"OMP_NUM_THREADS": "1"}
     ).stdout
     return float(re.search(pattern, output)[1])
 

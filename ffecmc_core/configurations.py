@@ -39,13 +39,14 @@ def lattice(N: int, L: float, rng: np.random.Generator) -> Array:
     _, a, b, c, d = best
     sites, rows = a * d - b * c, math.gcd(b, d)
     row, column = np.divmod(np.sort(rng.permutation(sites)[:N]), sites // rows)
-    return np.stack([(column * d - row * c) % sites, (row * a - column * b) % sites], axis=1) * (L / sites)
+    positions: Array = np.stack([(column * d - row * c) % sites, (row * a - column * b) % sites], axis=1)
+    return positions * (L / sites)
 
 
 def tiled(tile: Array, copies: int, N: int, L: float, rng: np.random.Generator) -> Array:
     """`copies` × `copies` of a small periodic box, less disks at random to leave N."""
     corners = np.indices((copies, copies)).reshape(2, -1, 1).transpose(1, 2, 0) * (L / copies)
-    positions = (corners + tile).reshape(-1, 2)
+    positions: Array = (corners + tile).reshape(-1, 2)
     return np.delete(positions, rng.choice(len(positions), len(positions) - N, replace=False), axis=0)
 
 

@@ -78,9 +78,7 @@ OBSERVABLES: dict[str, Observable] = {
     "compression": Observable(
         "amplitude of the compression mode", "diameter", _mode(0), 1, True, relaxes=True, nanoseconds=1
     ),
-    "psi6_sq": Observable(
-        "orientational order |ψ₆|²", "1", _psi6_sq, 2, disks_only=True, relaxes=True, nanoseconds=90
-    ),
+    "psi6_sq": Observable("orientational order |ψ₆|²", "1", _psi6_sq, 2, disks_only=True, relaxes=True, nanoseconds=90),
     "active_x": Observable("x of the active disk", "diameter", None, 0, True, True, stationary=False),
     "active_y": Observable("y of the active disk", "diameter", None, 0, True, True, stationary=False),
 }

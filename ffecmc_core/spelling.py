@@ -116,9 +116,7 @@ def chain_time(value: object) -> str:
     parts = split(text.removeprefix("random") or ("l" if prefix else ""))
     units = {"": "", "l": " L", "sweep": " sweeps", "sweeps": " sweeps"}
     if parts is None or parts[1] not in units:
-        raise ValueError(
-            f'expected a number, "0.54 L", "4 sweeps", "random 1 L", "inf" or "auto", not {value!r}'
-        )
+        raise ValueError(f'expected a number, "0.54 L", "4 sweeps", "random 1 L", "inf" or "auto", not {value!r}')
     if not 1e-6 <= parts[0] <= 1e9:
         raise ValueError(f'must be between 1e-6 and 1e9, or "inf", not {value!r}')
     return prefix + label(parts[0]) + units[parts[1]]

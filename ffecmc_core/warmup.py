@@ -27,9 +27,7 @@ def _fastest(p: Parameters) -> Parameters:
     return Parameters.read(N=p.N, eta=p.eta, dimension=p.dimension)
 
 
-def _started(
-    p: Parameters, positions: Array, seed: np.random.SeedSequence, pressure: float | None
-) -> Sampler:
+def _started(p: Parameters, positions: Array, seed: np.random.SeedSequence, pressure: float | None) -> Sampler:
     sampler = p.entry.load()(p, p.values(pressure))
     sampler.start(positions, seed)
     return sampler
@@ -65,11 +63,7 @@ class Warmup:
     """
 
     def __init__(
-        self,
-        p: Parameters,
-        sweeps: float | None,
-        seed: np.random.SeedSequence,
-        positions: Array | None = None,
+        self, p: Parameters, sweeps: float | None, seed: np.random.SeedSequence, positions: Array | None = None
     ) -> None:
         place, move = seed.spawn(2)
         self.parameters, self.automatic = p, sweeps is None
@@ -121,10 +115,7 @@ class Warmup:
 
     def state(self) -> dict[str, Array]:
         assert self.recorder is not None
-        return self.recorder.state() | {
-            "watched": self.series,
-            "plan": np.array([self.every, self.automatic]),
-        }
+        return self.recorder.state() | {"watched": self.series, "plan": np.array([self.every, self.automatic])}
 
     @classmethod
     def from_state(cls, p: Parameters, state: Mapping[str, Array]) -> Self:

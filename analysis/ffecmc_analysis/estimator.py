@@ -144,9 +144,11 @@ def times(replicas: Sequence[Array]) -> Times:
         return _bartlett(smooth, 0.5 * (np.arange(lag + 1) == lag), n) * error / max(linear, 1e-300)
 
     before, after = int(0.75 * tau_1e), min(int(1.25 * tau_1e) + 1, len(rho) - 1)
-    first = tau_1e, rho_error(k) * (after - before) / max(rho[before] - rho[after], 1e-3)
+    first: tuple[float, float] = tau_1e, rho_error(k) * (after - before) / max(rho[before] - rho[after], 1e-3)
     envelope, lag = _revival(rho[: 2 * flat], noise)
-    slowest = (envelope, envelope**2 / lag * rho_error(lag) / abs(rho[lag])) if envelope > tau_1e else first
+    slowest = first
+    if envelope > tau_1e:
+        slowest = envelope, envelope**2 / lag * rho_error(lag) / abs(rho[lag])
     needed = LONG_ENOUGH * max(tau * unbias, 2 * slowest[0]) * max(1, len(series) / 5)
     reliable = bool(fits and tau > 0 and n >= needed)
     return Times(tau * unbias, error * unbias, *first, *slowest, 2 * flat, n, reliable)

@@ -64,28 +64,11 @@ def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") ->
         warnings.warn(message, LeftOutWarning, stacklevel=2)
     arrays = [a.transpose(..., size) for a in xr.broadcast(value, tau["L"], error, used)]
     value, L, error, used = arrays
-    fits = np.vectorize(_both_laws, signature="(n),(n),(n),(n)->(k)")(
-        L.values, value.values, error.values, used.values
-    )
-    names = [
-        "amplitude",
-        "z",
-        "z_err",
-        "chi2",
-        "p_value",
-        "log_a",
-        "log_b",
-        "log_b_err",
-        "log_chi2",
-        "log_p_value",
-    ]
-    result = xr.Dataset(
-        {name: (value.dims[:-1], fits[..., k]) for k, name in enumerate(names)}, coordinates(value, ())
-    )
+    fits = np.vectorize(_both_laws, signature="(n),(n),(n),(n)->(k)")(L.values, value.values, error.values, used.values)
+    names = ["amplitude", "z", "z_err", "chi2", "p_value", "log_a", "log_b", "log_b_err", "log_chi2", "log_p_value"]
+    result = xr.Dataset({name: (value.dims[:-1], fits[..., k]) for k, name in enumerate(names)}, coordinates(value, ()))
     result["amplitude"] = np.exp(result["amplitude"])
-    result = result.assign(
-        used=used, left_out=left_out, n_points=used.sum(size), n_left_out=left_out.sum(size)
-    )
+    result = result.assign(used=used, left_out=left_out, n_points=used.sum(size), n_left_out=left_out.sum(size))
     result.attrs = tau.attrs | {"time": time}
     units = tau[time].attrs.get("units", "1")
     return describe(

@@ -54,12 +54,11 @@ def drift_p_value(rows: Sequence[Array]) -> float:
     noise, freedom = _noise(late, times)
     if not noise > 0:
         return math.nan
-    scores = []
+    scores: list[float] = []
     for part in (2, 10):
         if part == 2 or min(map(len, rows)) // part > 20 * times.tau_int:  # or its mean is not yet normal
             z = [
-                (x[: len(x) // part].mean() - y.mean())
-                / math.sqrt(noise * (1 / (len(x) // part) + 1 / len(y)))
+                (x[: len(x) // part].mean() - y.mean()) / math.sqrt(noise * (1 / (len(x) // part) + 1 / len(y)))
                 for x, y in zip(rows, late, strict=True)
             ]
             scores += [*z, sum(z) / math.sqrt(len(z))] if len(z) > 1 else z

@@ -71,13 +71,8 @@ def mode_amplitudes(positions: xr.DataArray, modes: xr.Dataset) -> xr.DataArray:
     """
     require(modes["vector"], "mode", "disk")
     positions = one_point(positions, *_FRAMES)
-    vectors, reference = (
-        modes["vector"].transpose("mode", "disk").values,
-        np.stack([modes["x"], modes["y"]], axis=1),
-    )
-    amplitudes = np.reshape(
-        [vectors @ shift for shift in _displacements(positions, reference)], (-1, len(vectors))
-    )
+    vectors, reference = (modes["vector"].transpose("mode", "disk").values, np.stack([modes["x"], modes["y"]], axis=1))
+    amplitudes = np.reshape([vectors @ shift for shift in _displacements(positions, reference)], (-1, len(vectors)))
     coords = coordinates(positions, _FRAMES) | {"mode": modes["mode"].variable}
     coords.pop("sample_spacing", None)
     if "frame_spacing" in coords:

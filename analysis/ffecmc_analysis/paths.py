@@ -28,9 +28,7 @@ def mean_square_displacement(path: xr.Dataset) -> xr.Dataset:
     """⟨Δx²⟩ `along` the lanes and ⟨Δy²⟩ `across` them, at lags spaced evenly in the logarithm."""
     n = path.sizes["sample"]
     lags = np.unique(np.geomspace(1, max(1, n // 10), 40).astype(int))
-    result = with_time(xr.Dataset(coords={**coordinates(path["x"], ["sample"]), "lag": np.arange(n)})).sel(
-        lag=lags
-    )
+    result = with_time(xr.Dataset(coords={**coordinates(path["x"], ["sample"]), "lag": np.arange(n)})).sel(lag=lags)
     for name, values in (("along", path["x"].values), ("across", path["y"].values)):
         result[name] = "lag", [((values[lag:] - values[:-lag]) ** 2).mean() for lag in lags]
     return describe(

@@ -56,9 +56,7 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
     time, drawn = fit.attrs["time"], 0
     for label, where in groups(fit, fit["z"].dims):
         points, line = tau.isel(where), fit.isel(where)
-        L, value, error, used = (
-            a.values for a in (points["L"], points[time], points[f"{time}_err"], line["used"])
-        )
+        L, value, error, used = (a.values for a in (points["L"], points[time], points[f"{time}_err"], line["used"]))
         if not (value > 0).any():
             continue
         style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "capsize": 2}
@@ -68,9 +66,7 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
                 f"{label}: " * bool(label)
                 + f"{fit.attrs.get('slope_name', 'z')} = {with_error(line['z'].item(), line['z_err'].item())}"
             )
-            ax.plot(
-                L[used], line["amplitude"].item() * L[used] ** line["z"].item(), color=style["color"], lw=1
-            )
+            ax.plot(L[used], line["amplitude"].item() * L[used] ** line["z"].item(), color=style["color"], lw=1)
         ax.errorbar(L[used], value[used], error[used], label=label, markersize=5, **style)
         ax.errorbar(L[~used], value[~used], error[~used], markerfacecolor="none", **style)
     if drawn:
@@ -131,9 +127,7 @@ def plot_configuration(positions: xr.DataArray, color: str = "lane", ax: Axes | 
 def plot_mode(modes: xr.Dataset, mode: int = 0, ax: Axes | None = None) -> Axes:
     """One of `eigenmodes`: red for disks displaced forward, blue for backward (Fig. 4)."""
     ax, one = _axes(ax), modes.sel(mode=mode)
-    disks = _disks(
-        ax, np.stack([one["x"], one["y"]], axis=1), box(one), cmap="RdBu_r", edgecolors="face", lw=0.3
-    )
+    disks = _disks(ax, np.stack([one["x"], one["y"]], axis=1), box(one), cmap="RdBu_r", edgecolors="face", lw=0.3)
     disks.set_array(one["vector"].values)
     disks.set_clim(*np.quantile(np.abs(one["vector"].values), 0.99) * np.array([-1, 1]))
     ax.set(xticks=[], yticks=[], title=f"mode {mode}: λ = {one['eigenvalue'].item():.3g}")
@@ -152,9 +146,7 @@ def plot_pair_distribution(g: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_ks_distance(ks: xr.Dataset, ax: Axes | None = None) -> Axes:
     """`ks_distance` against the number of recordings, beside the slope −½ (Fig. 2)."""
     ax, n = _axes(ax), ks["recordings"].values
-    ax.errorbar(
-        n, ks["distance"], ks["distance_err"], fmt="o", capsize=2, label=f"slope {ks['slope'].item():.2f}"
-    )
+    ax.errorbar(n, ks["distance"], ks["distance_err"], fmt="o", capsize=2, label=f"slope {ks['slope'].item():.2f}")
     ax.loglog(n, ks["distance"].values[0] / np.sqrt(n), color="0.5", lw=1, label="slope −½")
     return _finish(ax, _title(ks["recordings"]), _title(ks["distance"]))
 
@@ -201,8 +193,6 @@ def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = No
     ax.set_xticks(range(values.shape[1]), tau["h_ff"].values, rotation=30, ha="right")
     ax.set_yticks(range(values.shape[0]), tau["tau_chain"].values)
     if np.isfinite(best[time]):
-        ax.set_title(
-            f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}", size="medium"
-        )
+        ax.set_title(f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}", size="medium")
     ax.figure.colorbar(image, ax=ax, label=_title(tau[time]))
     return _finish(ax, "h_ff", "tau_chain")

@@ -69,13 +69,9 @@ def replicas(values: Array) -> list[Array]:
         valid = np.isfinite(row)
         n = int(valid.sum())
         if not valid[:n].all():
-            raise ValueError(
-                f"sample {np.argmin(valid)} is not finite, but later ones are: the series has a gap"
-            )
+            raise ValueError(f"sample {np.argmin(valid)} is not finite, but later ones are: the series has a gap")
         if n:
-            rows += (
-                [row[:n].real, row[:n].imag] if np.iscomplexobj(row) else [row[:n].astype(float, copy=False)]
-            )
+            rows += [row[:n].real, row[:n].imag] if np.iscomplexobj(row) else [row[:n].astype(float, copy=False)]
     return rows
 
 
@@ -113,9 +109,7 @@ def describe(result: xr.Dataset, **descriptions: tuple[str, str]) -> xr.Dataset:
     return result
 
 
-def groups(
-    data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]
-) -> Iterator[tuple[str, dict[Hashable, int]]]:
+def groups(data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> Iterator[tuple[str, dict[Hashable, int]]]:
     """Each combination along `dims`, with a label that names what varies."""
     for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
         where = dict(zip(dims, index, strict=True))

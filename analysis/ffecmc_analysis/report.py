@@ -62,9 +62,7 @@ def _autocorrelations(series: xr.DataArray) -> Figure:
     fields = rho["h_ff"].values if rho.sizes["h_ff"] <= 3 else [slice(None)]
     figure, axes = _panels(len(fields))
     for field, ax in zip(fields, axes, strict=True):
-        plots.plot_autocorrelation(rho.sel(h_ff=field), ax).set_title(
-            f"h_ff = {field}" * isinstance(field, str)
-        )
+        plots.plot_autocorrelation(rho.sel(h_ff=field), ax).set_title(f"h_ff = {field}" * isinstance(field, str))
     return figure
 
 
@@ -89,15 +87,13 @@ def _modes(points: Mapping[str, xr.DataArray], same_start: bool) -> Figure:
     modes = eigenmodes(points[fastest])
     shown = points if same_start and len(points) <= 4 else {fastest: points[fastest]}
     figure = Figure(figsize=(11, 5.6), layout="constrained")
-    upper, lower = figure.subfigures(2, height_ratios=(2, 3.4))
+    upper, lower = figure.subfigures(2, height_ratios=(2, 3.4), squeeze=False).ravel()
     for mode, ax in enumerate(upper.subplots(1, 6)):
         plots.plot_mode(modes, mode, ax).title.set_fontsize("medium")
     for (label, point), ax in zip(
         shown.items(), lower.subplots(1, len(shown), squeeze=False, sharey=True)[0], strict=True
     ):
-        plots.plot_autocorrelation(autocorrelation(mode_amplitudes(point, modes)), ax).set_title(
-            label, size="small"
-        )
+        plots.plot_autocorrelation(autocorrelation(mode_amplitudes(point, modes)), ax).set_title(label, size="small")
     return figure
 
 
@@ -116,10 +112,7 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
             yield f"Correlation time of {name} against the box size.", partial(scaling_figure, tau)
         if ds.sizes["h_ff"] > 2 and ds.sizes["tau_chain"] > 1:
             last = tau.isel({dim: -1 for dim in tau.dims if dim not in ("h_ff", "tau_chain")})
-            yield (
-                f"{name} over the plane of field and chain time, N = {last['N'].item()}.",
-                partial(_plane, last),
-            )
+            yield (f"{name} over the plane of field and chain time, N = {last['N'].item()}.", partial(_plane, last))
         yield f"Autocorrelation of {name}.", partial(_autocorrelations, ds[name])
     largest = ds.isel(N=-1, eta=-1, replica=0)
     where = f"N = {largest['N'].item()}, η = {largest['eta'].item()}"
@@ -187,9 +180,10 @@ def report_html(
     body += ["<h2>Figures</h2>", *(_figure(*drawing) for drawing in _drawings(ds, summary))]
     body += ["<h2>Results</h2>", _table(cells), "<h2>Provenance</h2>"]
     body += [f"<h3>{escape(name)}</h3><pre>{escape(text)}</pre>" for name, text in provenance.items()]
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>{''.join(body)}</body></html>\n"
     )

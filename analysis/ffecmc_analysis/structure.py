@@ -73,9 +73,7 @@ def ks_distance(a: xr.DataArray, b: xr.DataArray) -> xr.Dataset:
         each = np.abs(p / p[:, -1:] - q / q[:, -1:]).max(axis=1)
         distances.append((each.mean(), each.std(ddof=1) / len(each) ** 0.5))
     distance, error = np.transpose(distances)
-    slope, last = (
-        np.polyfit(np.log(sizes[part]), np.log(distance[part]), 1)[0] for part in (np.s_[:], np.s_[-4:])
-    )
+    slope, last = (np.polyfit(np.log(sizes[part]), np.log(distance[part]), 1)[0] for part in (np.s_[:], np.s_[-4:]))
     variables = {"distance": ("recordings", distance), "distance_err": ("recordings", error)}
     return describe(
         xr.Dataset({**variables, "slope": slope, "last_slope": last}, {"recordings": sizes}),

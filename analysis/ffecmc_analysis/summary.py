@@ -23,17 +23,13 @@ def _summarize(series: xr.DataArray) -> xr.Dataset:
         shared = series.attrs.get("replicas_share_mean", 1)
         doubts = {
             "too short": bool(rows) and not times.reliable,
-            "sampled too rarely": series.attrs.get("relaxes", 0)
-            and not estimator.resolved(times)
-            and times.reliable,
+            "sampled too rarely": series.attrs.get("relaxes", 0) and not estimator.resolved(times) and times.reliable,
             "drifts": drift_p_value(rows) < ALARM,
             "replicas disagree": (replicas_p_value(rows, times) if shared else math.nan) < ALARM,
         }
         warning = ", ".join(doubt for doubt, raised in doubts.items() if raised)
         return (
-            times._asdict()
-            | mean_and_error(rows, times)
-            | {"resolved": estimator.resolved(times), "warning": warning}
+            times._asdict() | mean_and_error(rows, times) | {"resolved": estimator.resolved(times), "warning": warning}
         )
 
     return labelled_times(map_points(series, SERIES, one))
@@ -45,9 +41,7 @@ def summarize(ds: xr.Dataset) -> xr.Dataset:
     if not names:
         return xr.Dataset(coords={"observable": names})
     parts = [_summarize(ds[name]) for name in names]
-    result = xr.concat(
-        parts, xr.Variable("observable", names), coords="minimal", compat="override", join="exact"
-    )
+    result = xr.concat(parts, xr.Variable("observable", names), coords="minimal", compat="override", join="exact")
     warning = result["warning"].astype(object)
     if "warmup_settled" in ds.coords:
         settled = ds["warmup_settled"].all("replica").variable

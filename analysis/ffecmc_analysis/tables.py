@@ -18,7 +18,7 @@ def _rows(data: xr.Dataset, names: Sequence[str], keep: xr.DataArray) -> list[Ro
     places = np.nonzero(keep.values) if keep.ndim else ()
     columns = {str(dim): data[dim].values[index] for dim, index in zip(keep.dims, places, strict=True)}
     for name in names:
-        columns[name] = data[name].variable.set_dims(dict(keep.sizes)).values[keep.values]
+        columns[name] = data[name].broadcast_like(keep).transpose(*keep.dims).values[keep.values]
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [{k: None if v != v else v for k, v in zip(columns, row, strict=True)} for row in rows]
 
@@ -58,9 +58,7 @@ def _labels(rows: Sequence[Row]) -> list[str]:
     """The settings that differ between rows. N, the field and the observable are always shown."""
     known = ("observable", "sampler", "eta", "h_ff", "tau_chain", "w_lane_max", "N")
     present = [key for key in known if key in rows[0]]
-    return [
-        key for key in present if key in ("observable", "N", "h_ff") or len({row[key] for row in rows}) > 1
-    ]
+    return [key for key in present if key in ("observable", "N", "h_ff") or len({row[key] for row in rows}) > 1]
 
 
 def results_text(rows: Sequence[Row]) -> list[list[str]]:
@@ -82,10 +80,7 @@ def fits_text(rows: Sequence[Row]) -> list[list[str]]:
         [str(row[key]) for key in labels]
         + [with_error(row["z"], row["z_err"])]
         + ["-" if row[key] is None else f"{row[key]:.2g}" for key in ("p_value", "log_p_value")]
-        + [
-            str(row["n_points"])
-            + (f" ({row['n_left_out']} left out as unreliable)" if row["n_left_out"] else "")
-        ]
+        + [str(row["n_points"]) + (f" ({row['n_left_out']} left out as unreliable)" if row["n_left_out"] else "")]
         for row in rows
     ]
     return [[*labels, "z", "p(L^z)", "p(a+b lnL)", "sizes"], *body]

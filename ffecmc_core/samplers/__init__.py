@@ -1,5 +1,6 @@
 """The registry of samplers. It imports none of them, so that a study is checked without Numba."""
 
+import math
 from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,12 +19,14 @@ class Entry(NamedTuple):
     """The optional `Parameters` that it uses. The others make no distinct points."""
     tallies: tuple[str, ...] = ()
     """The observables that it measures itself, in the order of its `take_tallies`."""
-    nanoseconds: float = 100
+    nanoseconds: "Callable[[Parameters], float]" = lambda _: 100
     """The rough cost of one event, to size calls and to plan."""
     bytes_per_disk: float = 300
     """The peak memory, checkpoints included."""
     sample_every: "Callable[[Parameters], float]" = lambda _: 1
-    """The default sweeps between samples: a tenth of the correlation time, or less."""
+    """The default sweeps between samples, well under the correlation time. Stores depend on it: keep it."""
+    tau_int: "Callable[[Parameters], float]" = lambda p: p.N**0.5
+    """A guess at the correlation time in sweeps, to plan runs that stop at a precision."""
 
     def load(self) -> "type[Sampler]":
         module, _, name = self.path.rpartition(".")
@@ -36,23 +39,48 @@ def _disk_spacing(p: "Parameters") -> float:
     return least if p.h_ff != "0" else max(least, round(p.N**0.5 / 32))
 
 
-def _rod_spacing(p: "Parameters") -> float:
-    return max(0.5, round(p.N**0.5 / 32 if p.h_ff != "0" else p.N / 64))
+def _disk_tau(p: "Parameters") -> float:
+    with_field = 5.5 if p.directions == "x" else 35.0
+    return with_field if p.h_ff != "0" else with_field + 0.8 * math.sqrt(p.N)
+
+
+def _rod_tau(p: "Parameters") -> float:
+    return 0.8 * math.sqrt(p.N) if p.h_ff != "0" else 0.4 * p.N
 
 
 SAMPLERS: dict[tuple[str, int], Entry] = {
     ("ecmc", 2): Entry(
         "disks.DiskChains",
-        ("h_ff", "tau_chain", "w_lane", "directions", "turn_every"),
-        ("pressure", "drift", "active_x", "active_y"),
-        12,
-        200,
-        _disk_spacing,
+        settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every"),
+        tallies=("pressure", "drift", "active_x", "active_y"),
+        nanoseconds=lambda p: 8 + (p.directions == "xy") * 28 / p.turn_every + 6 * (p.N > 2**18),
+        bytes_per_disk=200,
+        sample_every=_disk_spacing,
+        tau_int=_disk_tau,
     ),
-    ("ecmc", 1): Entry("rods.RodChains", ("h_ff", "tau_chain"), ("pressure", "drift"), 6, 100, _rod_spacing),
-    ("metropolis", 2): Entry("metropolis.Metropolis", (), (), 50, 200, lambda p: max(1, p.N // 64)),
+    ("ecmc", 1): Entry(
+        "rods.RodChains",
+        settings=("h_ff", "tau_chain"),
+        tallies=("pressure", "drift"),
+        nanoseconds=lambda p: 2.5 if p.h_ff == "0" else 6,
+        bytes_per_disk=120,
+        sample_every=lambda p: max(0.5, _rod_tau(p) // 16),
+        tau_int=_rod_tau,
+    ),
+    ("metropolis", 2): Entry(
+        "metropolis.Metropolis",
+        nanoseconds=lambda _: 70,
+        sample_every=lambda p: max(1, p.N // 64),
+        tau_int=lambda p: 0.3 * p.N,
+    ),
     ("md", 2): Entry(
-        "md.MolecularDynamics", ("redraw_every",), ("pressure",), 350, 400, lambda p: max(1, p.N**0.5 // 32)
+        "md.MolecularDynamics",
+        settings=("redraw_every",),
+        tallies=("pressure",),
+        nanoseconds=lambda _: 700,
+        bytes_per_disk=400,
+        sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
+        tau_int=lambda p: 0.2 * math.sqrt(p.N),
     ),
 }
 """Samplers by (name, dimension)."""

@@ -81,7 +81,7 @@ class Sampler(ABC):
     @property
     def ticks_per_call(self) -> int:
         """A stretch that takes a few hundredths of a second, so that signals are heard."""
-        events = _CALL_NANOSECONDS / self.parameters.entry.nanoseconds
+        events = _CALL_NANOSECONDS / self.parameters.entry.nanoseconds(self.parameters)
         return max(1, self.ticks(events / self.parameters.N))
 
     def calls(self, ticks: int) -> Iterator[int]:

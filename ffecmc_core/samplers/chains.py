@@ -55,7 +55,7 @@ def refill(chain: Any, streams: Array, waits: Array) -> None:
 
 
 @inline
-def account(chain: Any, time: int, events: int, forward: int, backward: int) -> None:
+def account(chain: Any, time: int, events: int, forward: Any, backward: Any) -> None:
     """Book a stretch of a chain."""
     if chain.chain_time != NEVER:
         chain.chain_left -= time

@@ -48,7 +48,7 @@ def _move(g: Graph, i: Any, x: Any, step: Any, wide: bool) -> Any:
 
 
 @inline
-def _fetch_ahead(nodes: Array, i: int, lower: int, upper: int, strip: int, field: bool) -> None:
+def _fetch_ahead(nodes: Array, i: Any, lower: Any, upper: Any, strip: int, field: bool) -> None:
     """Ask the cache for nodes that the chain may soon need. The offsets, in words, were found by trial."""
     if not field:  # the chain runs forward
         for ahead in (48, 56, 128, 136):
@@ -63,15 +63,10 @@ def _fetch_ahead(nodes: Array, i: int, lower: int, upper: int, strip: int, field
 
 
 @inline
-def _events(g: Graph, chain: Any, waits: Array, time: int, field: bool, wide: bool) -> tuple[int, int]:
+def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bool) -> tuple[int, int]:
     """The event loop, in the words of `graph`. It runs for up to `time` ticks, and counts ticks and events."""
     nodes, (low, tag) = g.nodes, tag_bits(g.grid)
-    i, wait, used, left = (
-        FOUR * uint64(chain.active),
-        uint64(chain.wait_left),
-        chain.waits_used,
-        uint64(time) << low,
-    )
+    i, wait, used, left = (FOUR * uint64(chain.active), uint64(chain.wait_left), chain.waits_used, uint64(time) << low)
     x, events, forward, backward = nodes[i], 0, uint64(0), uint64(0)
     while events < _BURST and not (field and used == WAITS):
         a, b, c = nodes[i + ONE], nodes[i + TWO], nodes[i + THREE]

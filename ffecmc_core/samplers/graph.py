@@ -100,15 +100,7 @@ class Graph(NamedTuple):
         nodes = words[-words.ctypes.data % 64 // 8 :][: 4 * N]  # aligned with the cache lines
         behind, in_front = (np.zeros(N * needed, np.uint32) for needed in (lanes > 0, 0 < lanes < L))
         strip_words = 4 * (N // _strips(L))
-        return cls(
-            Grid.of(L, N),
-            strip_words,
-            nodes,
-            np.zeros(N, np.uint64),
-            np.zeros(N, np.uint32),
-            behind,
-            in_front,
-        )
+        return cls(Grid.of(L, N), strip_words, nodes, np.zeros(N, np.uint64), np.zeros(N, np.uint32), behind, in_front)
 
 
 @inline
@@ -244,7 +236,8 @@ def _arrow(offset: Any, band: tuple[int, int], grid: Grid) -> Any:
 @kernel
 def _search_on(s: Scratch, grid: Grid, k: int, n: int, band: int, shift: int) -> Any:
     """The arrow of member k of n, however far round the box its disk is."""
-    (low, tag), edges, start = tag_bits(grid), _band(grid, band), k + 1
+    (low, tag), edges = tag_bits(grid), _band(grid, band)
+    start: Any = k + 1
     while start < k + n:
         lap = n if start >= n else 0
         place = _candidate(s.coarse, uint64(start - lap), s.coarse[k], edges, shift)
@@ -279,12 +272,12 @@ def _link_strip(g: Graph, s: Scratch, first_slot: int, slots: int, first: int, n
         for m in range(slots):  # in vector registers
             words[m] = _arrow(words[m], edges, g.grid)
     for m in range(slots):
-        k = int64(nodes[uint64(4 * m + 1)]) - first
+        member: Any = int64(nodes[uint64(4 * m + 1)]) - first
         for band in range(3):
             arrow = found[band, m]
             itself = band == 1 and arrow & tag == uint64(4 * (first_slot + m))  # a short list comes round
             if arrow == 0 or itself:
-                arrow = _search_on(s, g.grid, k, n, band, shift)
+                arrow = _search_on(s, g.grid, member, n, band, shift)
             nodes[uint64(4 * m + 1 + band)] = arrow
 
 

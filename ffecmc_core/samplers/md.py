@@ -184,13 +184,7 @@ class MolecularDynamics(Sampler):
         N, streams = parameters.N, random_streams.seeded(np.random.SeedSequence(0))
         lists, winner = CellLists.allocate(N, parameters.L), np.tile(np.arange(N, dtype=np.int32), 2)
         self.system = s = System(
-            parameters.L,
-            lists,
-            np.zeros(N, _DISK),
-            np.full(2 * N, np.inf),
-            winner,
-            np.zeros(1, _CLOCK),
-            streams,
+            parameters.L, lists, np.zeros(N, _DISK), np.full(2 * N, np.inf), winner, np.zeros(1, _CLOCK), streams
         )
         self.arrays = {"first": lists.first, "following": lists.following}
         self.arrays |= {name: getattr(s, name) for name in ("disks", "due", "winner", "clock", "streams")}

@@ -54,9 +54,7 @@ def _trials(xy: Array, grid: Grid, lists: CellLists, clocks: Array, streams: Arr
             clock.accepted += 1
         clock.trials += 1
         if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:  # the step is frozen afterwards
-            change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (
-                1 - clock.trials / (_TUNINGS * batch + batch)
-            )
+            change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (1 - clock.trials / (_TUNINGS * batch + batch))
             clock.step, clock.accepted = min(clock.step * change, clock.longest_step), 0
 
 

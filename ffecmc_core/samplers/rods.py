@@ -86,9 +86,7 @@ class RodChains(EventChains):
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
         density = self.parameters.density
-        _sample(
-            self.x, self.grid, self.chain, self.streams, self.waits, density, due, interval, tallies, frames
-        )
+        _sample(self.x, self.grid, self.chain, self.streams, self.waits, density, due, interval, tallies, frames)
 
     def snapshot(self, frame: Array) -> None:
         frame[:] = (self.x - (self.x[0] & ~self.grid.mask)) * self.grid.tick

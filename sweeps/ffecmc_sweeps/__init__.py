@@ -1,0 +1,27 @@
+"""From a study file to a store, and from a store to an xarray Dataset.
+
+The public names are those in `__all__`. Opening results imports neither Ray nor Numba.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import DamagedError, InputError, SweepError, WalltimeReached
+
+if TYPE_CHECKING:
+    from .dataset import open_sweep
+    from .driver import run_study
+
+__all__ = ["DamagedError", "InputError", "SweepError", "WalltimeReached", "open_sweep", "run_study"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command starts at once."""
+    if name == "open_sweep":
+        from .dataset import open_sweep
+
+        return open_sweep
+    if name == "run_study":
+        from .driver import run_study
+
+        return run_study
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,113 @@
+"""A Ray for one run: it listens on loopback only, contacts nothing, and ends when its owner does.
+
+It runs under a keeper process in a session of its own. So a signal to the command's process group reaches
+the driver alone, which has the workers save; and the user's own environment is left as it was.
+"""
+
+import contextlib
+import os
+import secrets
+import shutil
+import site
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+
+from .errors import SweepError
+
+ENVIRONMENT = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this is what keeps Ray on loopback
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_AUTH_MODE": "token",
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),  # one for this process: Ray reads it only once
+}
+"""For Ray's processes, and for the driver before it imports Ray."""
+
+
+def _end_children() -> None:
+    children = psutil.Process().children(recursive=True)
+    for child in children:
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    psutil.wait_procs(children, timeout=0.3)
+
+
+def keep(folder: str) -> None:
+    """The keeper: start Ray, print its address, and end it all when standard input closes."""
+    import ctypes
+    import threading
+
+    def end_with_owner() -> None:
+        sys.stdin.read()
+        for _ in range(2):  # the second time for what was being started during the first
+            _end_children()
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(0)
+
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # PR_SET_CHILD_SUBREAPER: orphaned workers stay our children
+    watcher = threading.Thread(target=end_with_owner)
+    watcher.start()
+    try:
+        import ray
+        from ray._private.utils import get_num_cpus
+
+        cpus = min(get_num_cpus(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else None
+        context = ray.init(
+            address="local",
+            num_cpus=cpus and max(1, int(cpus)),
+            include_dashboard=False,
+            log_to_driver=False,
+            object_store_memory=80 * 2**20,  # only small messages are passed
+            _temp_dir=folder,
+        )
+        print(context.address_info["gcs_address"])
+    except Exception as error:
+        print("error", " ".join(str(error).split()))
+    sys.stdout.flush()
+    watcher.join()
+
+
+class PrivateRay:
+    def __init__(self) -> None:
+        """Begin to start it; `address` waits for it."""
+        base = tempfile.gettempdir()
+        self._folder = tempfile.mkdtemp(
+            prefix="ffecmc-", dir=base if len(base) < 20 else "/tmp"
+        )  # sockets have short paths
+        # Without this file in its home, Ray asks cloud metadata addresses where it runs.
+        Path(self._folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+        inherited = {
+            key: value for key, value in os.environ.items() if key not in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH")
+        }
+        packages = dict.fromkeys(
+            str(Path(sys.modules[name].__path__[0]).parent) for name in ("ffecmc_core", __package__ or "")
+        )
+        search = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
+        search += [path for path in packages if path not in site.getsitepackages()]
+        own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": os.pathsep.join(search)}
+        self._keeper = subprocess.Popen(
+            [sys.executable, "-c", f"from {__name__} import keep; keep({self._folder!r})"],
+            env=inherited | ENVIRONMENT | own,
+            cwd=self._folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+            start_new_session=True,
+        )
+
+    def address(self) -> str:
+        assert self._keeper.stdout is not None
+        line = str(self._keeper.stdout.readline()).strip()
+        if not line or line.startswith("error"):
+            raise SweepError(f"Ray did not start: {line.removeprefix('error ') or 'its process ended'}")
+        return line
+
+    def close(self) -> None:
+        self._keeper.communicate()
+        shutil.rmtree(self._folder, ignore_errors=True)

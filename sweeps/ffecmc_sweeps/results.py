@@ -1,0 +1,70 @@
+"""The sweep's summary: `summary.zarr` for any xarray user, and its rows, kept so that they show at once."""
+
+import dataclasses
+import hashlib
+import json
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ffecmc_core import __version__
+
+from .catalog import Catalog
+from .damage import SUMMARY
+from .records import Record
+from .sealed import crc, seal, unseal
+from .storage import Claim, Storage
+
+Tables = dict[str, list[list[str]]]
+"""Cells of text, with a heading, under "results" and "exponents"."""
+
+
+def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
+    """Of all that a summary depends on."""
+    data = sorted((p.name, r and r.series, r and r.phase) for p, r in zip(catalog.points, records, strict=True))
+    grids = [dataclasses.asdict(grid)["axes"] for grid in catalog.grids]
+    return hashlib.sha256(json.dumps([__version__, grids, data], sort_keys=True).encode()).hexdigest()
+
+
+def saved_tables(storage: Storage, expected: str) -> Tables | None:
+    """The tables of an undamaged summary, if it is up to date."""
+    saved = unseal(data, SUMMARY) if (data := storage.get(SUMMARY)) else {}
+    return saved["tables"] if saved.get("fingerprint") == expected else None
+
+
+def _zarr_files(summary: Any) -> dict[str, bytes]:
+    from zarr.codecs import Crc32cCodec
+    from zarr.storage import MemoryStore
+
+    if summary["observable"].dtype != object:
+        summary = summary.assign_coords(observable=summary["observable"].astype(object))
+    files: dict[str, Any] = {}
+    encoding = {
+        name: {"compressors": [Crc32cCodec()], "chunks": v.shape} for name, v in summary.variables.items() if v.size
+    }
+    with warnings.catch_warnings(action="ignore"):  # that consolidated metadata is not yet in Zarr's specification
+        summary.to_zarr(MemoryStore(files), encoding=encoding, zarr_format=3, write_empty_chunks=True)
+    return {f"summary.zarr/{key}": buffer.to_bytes() for key, buffer in files.items()}
+
+
+def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
+    from ffecmc_analysis import tables
+    from ffecmc_analysis.summary import observables, summarize
+
+    from .dataset import assemble
+
+    ds = assemble(claim.storage, catalog, records, costs=True)
+    summary = summarize(ds)
+    text = {"results": tables.results_text(rows) if (rows := tables.result_rows(summary)) else [], "exponents": []}
+    if rows:
+        fit = tables.quiet_fit(summary)
+        summary = summary.assign({name: fit[name] for name in ("z", "z_err", "p_value")})
+        if fits := tables.fit_rows(fit.sel(observable=observables(ds, "relaxes"))):
+            text["exponents"] = tables.fits_text(fits)
+    files = _zarr_files(summary)
+    claim.storage.delete(SUMMARY)  # until it is back, nothing vouches for summary.zarr
+    for key in sorted(files, key=lambda key: key == "summary.zarr/zarr.json"):
+        claim.put(key, files[key])
+    checksums = {key: crc(data) for key, data in files.items()}
+    claim.put(SUMMARY, seal({"fingerprint": fingerprint(catalog, records), "files": checksums, "tables": text}))
+    return text

@@ -1,0 +1,44 @@
+"""What a study asks of a store, found without writing to it."""
+
+import dataclasses
+from typing import NamedTuple
+
+from . import damage, starts
+from .catalog import Catalog
+from .errors import InputError
+from .sealed import crc
+from .storage import Claim, Storage
+from .study import MOST_REPLICAS, Study
+
+
+class Survey(NamedTuple):
+    before: Catalog | None
+    """None for a new store."""
+    catalog: Catalog
+    new_starts: dict[str, bytes]
+    root_damage: list[str]
+
+    @classmethod
+    def of(cls, study: Study, storage: Storage | None) -> "Survey":
+        before, catalog = Catalog.find(storage) if storage else None, Catalog(study.settings, [study.grid], study.text)
+        lost, problems = {}, []
+        if storage and before:
+            catalog = before.grown(study.settings, study.grid, study.text)
+            lost, problems = damage.damaged_starts(storage, before), damage.root_damage(storage, before)
+        if len(catalog.points) > MOST_REPLICAS:
+            raise InputError(f"the store would have {len(catalog.points):,} replicas; the limit is {MOST_REPLICAS:,}")
+        if new := starts.gather(study, catalog.points, catalog.starts, lost):
+            catalog = dataclasses.replace(catalog, starts=catalog.starts | {key: crc(new[key]) for key in new})
+        return cls(before, catalog, new, problems)
+
+    @property
+    def changes_root(self) -> bool:
+        return self.catalog != self.before or bool(self.root_damage)
+
+    def write(self, claim: Claim) -> None:
+        if self.before is None:  # the place becomes a store before it holds anything else
+            dataclasses.replace(self.catalog, starts={}).write(claim)
+        for key, data in self.new_starts.items():
+            claim.put(key, data)
+        if self.new_starts or (self.before is not None and self.changes_root):
+            self.catalog.write(claim)

@@ -1,0 +1,28 @@
+"""Plain text for people: results on standard output, all else on standard error."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+
+
+def say(text: str) -> None:
+    with contextlib.suppress(OSError):  # a closed terminal or a full log must not end a run
+        print(text, file=sys.stderr, flush=True)
+
+
+def table(cells: Sequence[Sequence[str]]) -> str:
+    """Rows in aligned columns. They are never wrapped or cut, so that they can be searched and pasted."""
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+def size(count: float) -> str:
+    unit, scale = next((pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if count >= pair[1]), ("kB", 1e3))
+    return f"{count / scale:,.1f} {unit}"
