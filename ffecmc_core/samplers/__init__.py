@@ -40,8 +40,8 @@ def _disk_spacing(p: "Parameters") -> float:
 
 
 def _disk_tau(p: "Parameters") -> float:
-    with_field = 5.5 if p.directions == "x" else 35.0
-    return with_field if p.h_ff != "0" else with_field + 0.8 * math.sqrt(p.N)
+    least, crowding = (5.5, 0.0) if p.directions == "x" else (9.0, 26 * min(1, p.eta / 0.67) ** 16)
+    return crowding + (least if p.h_ff != "0" else (0.3 + 0.8 * p.eta) * math.sqrt(p.N))
 
 
 def _rod_tau(p: "Parameters") -> float:
@@ -69,18 +69,18 @@ SAMPLERS: dict[tuple[str, int], Entry] = {
     ),
     ("metropolis", 2): Entry(
         "metropolis.Metropolis",
-        nanoseconds=lambda _: 70,
+        nanoseconds=lambda _: 80,
         sample_every=lambda p: max(1, p.N // 64),
-        tau_int=lambda p: 0.3 * p.N,
+        tau_int=lambda p: 0.9 * p.eta * p.N,
     ),
     ("md", 2): Entry(
         "md.MolecularDynamics",
         settings=("redraw_every",),
         tallies=("pressure",),
-        nanoseconds=lambda _: 700,
+        nanoseconds=lambda _: 800,
         bytes_per_disk=400,
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
-        tau_int=lambda p: 0.2 * math.sqrt(p.N),
+        tau_int=lambda p: 1.1 * p.eta * math.sqrt(p.N),
     ),
 }
 """Samplers by (name, dimension)."""
