@@ -58,7 +58,7 @@ def map_points(
     variables = {}
     for name in rows[0]:
         values = np.array([row[name] for row in rows])
-        variables[name] = (dims + [new] * (values.ndim - 1), values.reshape(*shape, *values.shape[1:]))
+        variables[name] = (dims + [new] * (values.ndim - 1), values.reshape((*shape, *values.shape[1:])))
     return xr.Dataset(variables, coordinates(data, core))
 
 

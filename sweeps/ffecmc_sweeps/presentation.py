@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ffecmc_analysis import tables
 from ffecmc_analysis.summary import observables, summarize
-
 from ffecmc_core import __version__, spelling
 
 from .catalog import open_store

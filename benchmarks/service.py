@@ -1,0 +1,158 @@
+"""What Ray, the store and the command line cost. Run it with nothing else running, and the kernels compiled."""
+
+import argparse
+import json
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+COMMAND = [sys.executable, "-m", "ffecmc_sweeps"]
+
+
+def timed(*command, rounds=1):
+    def once():
+        start = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    return statistics.median(once() for _ in range(rounds))
+
+
+def python(code):
+    return subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+def run_command(folder, name, grid, run):
+    (folder / f"{name}.toml").write_text(f"[grid]\n{grid}\n[run]\n{run}\n")
+    return [*COMMAND, "run", folder / f"{name}.toml", "--store", folder / name]
+
+
+def status(store):
+    return json.loads(subprocess.run([*COMMAND, "status", store, "--json"], capture_output=True).stdout or "{}")
+
+
+def memory(_):
+    """Above an interpreter that has run a small box."""
+    code = """
+import psutil, resource
+from ffecmc_core import Simulation
+Simulation(4096, 0.67, warmup=8).measure("structure_factor", 4)
+base = psutil.Process().memory_info().rss
+sim = Simulation(1024**2, 0.67, warmup=8)
+sim.measure("structure_factor", 10)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+print(*(round((size - base) / sim.N) for size in (psutil.Process().memory_info().rss, peak)))
+"""
+    print("bytes a disk at 1024²: {} running, {} at the peak, warm-up included".format(*python(code).split()))
+
+
+def efficiency(folder, sweeps=350_000):
+    """A sweep of two replicas, between two halves of the same work done by bare kernels side by side."""
+    bare = f"""
+import time
+from ffecmc_core import Simulation
+sim = Simulation(192**2, 0.67, warmup=8)
+start = time.perf_counter()
+sim.run({sweeps / 4})
+print(time.perf_counter() - start)
+"""
+
+    def kernels():
+        pair = [subprocess.Popen([sys.executable, "-c", bare], stdout=subprocess.PIPE) for _ in range(2)]
+        return 4 * max(float(process.communicate()[0]) for process in pair)
+
+    command = run_command(folder, "long", 'N = "192^2"\neta = 0.67\nreplicas = 2', f"sweeps = {sweeps}\nwarmup = 8")
+    before, seconds, after = kernels(), timed(*command), kernels()
+    print(f"{seconds:.0f} s against {before:.0f} and {after:.0f} s: {50 * (before + after) / seconds:.1f} %")
+    print(subprocess.check_output([*COMMAND, "plan", command[4]], text=True).splitlines()[-2])
+
+
+def _many(folder, replicas):
+    grid = f"N = {list(range(64, 114))}\neta = 0.5\nh_ff = [0, 'optimal']\nreplicas = {replicas // 100}"
+    start, cpu, peak = time.perf_counter(), {}, 0
+    driver = psutil.Popen(run_command(folder, f"{replicas}", grid, "sweeps = 200"), stdout=subprocess.DEVNULL)
+    while driver.poll() is None:
+        cpu[len(list((folder / f"{replicas}/points").glob("*")))] = sum(driver.cpu_times()[:2])
+        peak = max(peak, driver.memory_info().rss)
+        time.sleep(1)
+    assert status(folder / f"{replicas}")["counts"]["done"] == replicas
+    first, *_, last = (count for count in cpu if 0 < count < replicas)
+    print(
+        f"{replicas} replicas: {time.perf_counter() - start:.0f} s; the driver has {peak / 1e6:.0f} MB at most,",
+        end=" ",
+    )
+    print(f"and takes {1e3 * (cpu[last] - cpu[first]) / (last - first):.2f} ms of CPU a replica")
+
+
+def tiny(folder):
+    _many(folder, 500)
+    opening = f"""
+import time
+from ffecmc_sweeps import open_sweep
+start = time.perf_counter()
+open_sweep({str(folder / "500")!r})
+print(time.perf_counter() - start)
+"""
+    print(f"status {timed(*COMMAND, 'status', folder / '500', rounds=5):.2f} s")
+    print(
+        f"open_sweep {float(python(opening)):.2f} s; {timed(sys.executable, '-c', opening, rounds=5):.2f} s with imports"
+    )
+    print(f"--help {timed(*COMMAND, '--help', rounds=5):.2f} s; plan {timed(*COMMAND, 'plan', 'demo', rounds=5):.2f} s")
+
+
+def thousands(folder):
+    _many(folder, 5000)
+
+
+def checkpoints(folder):
+    """The driver's load and an actor's memory in a long run, with rare and with frequent checkpoints."""
+    for every in (60, 0.05):
+        run = f"sweeps = 1e9\nsample_every = 1\ncheckpoint_every = {every}"
+        driver = psutil.Popen(
+            run_command(folder, f"{every}", "N = 256\neta = 0.5\nreplicas = 2", run), stderr=subprocess.DEVNULL
+        )
+        time.sleep(12)
+        actor = next(child for child in driver.children(recursive=True) if child.name().startswith("ray::Worker"))
+        cpu, size = sum(driver.cpu_times()[:2]), actor.memory_info().rss
+        time.sleep(30)
+        print(
+            f"checkpoint_every = {every}: the driver uses {(sum(driver.cpu_times()[:2]) - cpu) / 0.3:.2f} % of a core;",
+            end=" ",
+        )
+        print(f"an actor goes from {size / 1e6:.1f} to {actor.memory_info().rss / 1e6:.1f} MB")
+        driver.terminate()
+        driver.wait()
+
+
+def stopping(folder):
+    """From the signal to the exit, with unbroken chains at 512²."""
+    run = "directions = 'x'\nsweeps = 1e8\nsample_every = 1000\nwarmup = 500"
+    command = run_command(folder, "stop", "N = '512^2'\neta = 0.67\nreplicas = 2", run)
+    for number in (signal.SIGINT, signal.SIGTERM) * 2:
+        driver = subprocess.Popen(
+            command, stderr=subprocess.DEVNULL, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
+        )
+        while not status(folder / "stop").get("events_per_second"):
+            time.sleep(0.5)
+        start = time.perf_counter()
+        driver.send_signal(number)
+        print(f"{number.name}: exit status {driver.wait()} after {time.perf_counter() - start:.2f} s")
+
+
+def main():
+    parts = {part.__name__: part for part in (memory, efficiency, tiny, thousands, checkpoints, stopping)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in parser.parse_args().parts:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

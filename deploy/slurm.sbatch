@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# Runs a study on a Ray that spans the allocation, and requeues itself until the study is done:
+#
+#     sbatch deploy/slurm.sbatch STUDY STORE
+#
+# Submit it from a shell in which `ffecmc` works. STORE must be on a shared file system, or s3://.
+#
+#SBATCH --job-name=ffecmc
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=32
+#SBATCH --time=12:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+study=${1:?usage: sbatch slurm.sbatch STUDY STORE}
+store=${2:?usage: sbatch slurm.sbatch STUDY STORE}
+[[ $store == *://* ]] || store=$(realpath -m "$store")
+ffecmc plan "$study" --store "$store" | tail -n 5
+
+# The token is only ever in the environment of this job's processes.
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+host=$(python -c 'import socket; print(socket.gethostbyname(socket.gethostname()))')
+port=$(python -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])')
+export FFECMC_SCRATCH=/tmp/ffecmc-$SLURM_JOB_ID-$port  # on each node; Ray's sockets need a short path
+
+# One Ray node, until it gets SIGTERM. Its ports are the system's choice, since other jobs may share the machine.
+node() {
+    local home
+    home=$(mktemp -d "$FFECMC_SCRATCH-XXXX")
+    echo '{}' > "$home/ray_bootstrap_config.yaml"  # or Ray asks cloud metadata addresses where it runs
+    PYTHONUSERBASE=$(python -m site --user-base) HOME=$home ray start --block --temp-dir="$home" \
+        --object-store-memory=100000000 --dashboard-agent-listen-port=0 --min-worker-port=0 --max-worker-port=0 \
+        "$@" > /dev/null &
+    trap 'kill $! 2> /dev/null' TERM
+    wait $! || wait $! || true
+    rm -rf "$home"
+}
+export -f node
+
+started=()
+finish() {
+    kill "${started[@]}" 2> /dev/null || true
+    wait
+}
+trap finish EXIT
+
+node --head --node-ip-address="$host" --port="$port" --num-cpus=0 --include-dashboard=false &
+started+=($!)
+until (: < "/dev/tcp/$host/$port") 2> /dev/null; do
+    kill -0 "${started[0]}"
+    sleep 1
+done
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'node "$@"' node \
+    --address="$host:$port" --num-cpus="$SLURM_CPUS_PER_TASK" &
+started+=($!)
+
+left=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%L)
+limit=()
+[[ $left == *:* ]] && limit=(--walltime "$left")
+status=0
+ffecmc run "$study" --store "$store" --address "$host:$port" "${limit[@]}" || status=$?
+if ((status == 75)); then  # the wall time is over, and all is saved
+    finish
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

@@ -1,0 +1,123 @@
+"""Making, running and comparing stores in tests."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import xarray as xr
+
+from ffecmc_sweeps import damage, driver, open_sweep, records, results
+from ffecmc_sweeps.catalog import Catalog
+from ffecmc_sweeps.lease import Lease, last_run
+from ffecmc_sweeps.replica import Replica
+from ffecmc_sweeps.storage import open_storage
+from ffecmc_sweeps.study import Study
+from ffecmc_sweeps.survey import Survey
+
+COMMAND = [sys.executable, "-m", "ffecmc_sweeps"]
+
+
+def study(seed=1, grid=(), **run):
+    """A tiny study, with some keys changed."""
+    return {"seed": seed, "grid": {"N": 64, "eta": 0.5} | dict(grid), "run": {"sweeps": 200, "warmup": 20} | run}
+
+
+def save(content, path):
+    def lines(table):
+        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+
+    path.write_text(f"seed = {content['seed']}\n[grid]\n{lines(content['grid'])}[run]\n{lines(content['run'])}")
+    return path
+
+
+def fill(content, place, summary=False):
+    """What `ffecmc run` does to a store, with the replicas run one by one in this process instead of on Ray."""
+    loaded, storage = Study.load(content), open_storage(place)
+    survey = Survey.of(loaded, storage)
+    points = survey.catalog.points
+    jobs = driver._jobs(loaded, survey.catalog, {point.name: damage.examine(storage, point) for point in points})
+    lease = Lease(storage, 1 + max(last_run(storage).number, driver._last_epoch(storage, jobs)))
+    try:
+        survey.write(lease.claim)
+        for job in jobs:
+            Replica(storage, dataclasses.replace(job, epoch=f"{lease.number:06d}-000000001")).run()
+        if summary:
+            results.write_summary(lease.claim, survey.catalog, [records.latest_record(storage, p) for p in points])
+    finally:
+        lease.release()
+    return place
+
+
+def assert_same(first, second):
+    """The same Dataset, bit for bit, from the same bytes in every chunk."""
+    xr.testing.assert_identical(open_sweep(first).load(), open_sweep(second).load())
+    if isinstance(first, Path) and isinstance(second, Path):
+        assert contents(first, "points/*/*/c.*") == contents(second, "points/*/*/c.*") != {}
+
+
+def contents(folder, pattern="**/*"):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.glob(pattern) if path.is_file()}
+
+
+def ffecmc(*arguments, status=0, **options):
+    """Run the command, and check its exit status."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=3600, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+@contextlib.contextmanager
+def running(*arguments, env=()):
+    """The command in the background. It is killed at the end, if it is still there."""
+    process = psutil.Popen(
+        [*COMMAND, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | dict(env),
+    )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            process.kill()
+        process.wait()
+
+
+def wait_for(condition, seconds=300):
+    """The first true value of a condition. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
+
+
+def saved_samples(place):
+    """Over all replicas; 0 before the store exists."""
+    catalog = Catalog.find(storage := open_storage(place))
+    found = [records.latest_record(storage, point) for point in catalog.points] if catalog else []
+    return sum(record.samples for record in found if record)
+
+
+def actors(parent):
+    """The processes below `parent` in which a worker lives."""
+    found = []
+    for child in parent.children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if " ".join(child.cmdline()).startswith("ray::Worker"):
+                found.append(child)
+    return found
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    return True

@@ -1,0 +1,122 @@
+"""The commit protocol, interrupted at each of its operations."""
+
+import dataclasses
+import itertools
+import os
+import shutil
+
+import numpy as np
+import pytest
+from stores import assert_same, contents, fill, study
+
+from ffecmc_sweeps import damage, open_sweep, series
+from ffecmc_sweeps.catalog import Catalog, open_store
+from ffecmc_sweeps.errors import SupersededError
+from ffecmc_sweeps.jobs import Job
+from ffecmc_sweeps.replica import Replica
+from ffecmc_sweeps.storage import Disk
+
+CHANGES = ("mkdir", "fsync", "replace", "rename", "unlink", "rmdir")
+
+
+def commit_at_every_step(monkeypatch):
+    step = Replica.step
+    monkeypatch.setattr(Replica, "step", lambda self: (step(self), self.commit()))
+
+
+@pytest.mark.parametrize("summary", [False, pytest.param(True, marks=pytest.mark.verify)])
+def test_a_kill_at_any_operation_leaves_a_prefix_and_resumes_to_the_same_bits(tmp_path, monkeypatch, summary):
+    """Before each call that changes the disk, the store is copied: that is what a kill there would leave."""
+    monkeypatch.setattr(series, "_CHUNK_VALUES", 256)  # so that chunks fill up on the way
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here; the next test is about it
+    content = study(sweeps=30, record_every=10, observables=["pressure", "shear"], directions="x")
+    undisturbed = fill(content, tmp_path / "undisturbed")
+    whole, live, states = open_sweep(undisturbed).load(), tmp_path / "live", {}
+
+    def watched(call):
+        def wrapper(*args, **kwargs):
+            folders = tuple(sorted(str(path.relative_to(live)) for path in live.glob("**/")))
+            states.setdefault((folders, tuple(sorted(contents(live).items()))), None)
+            return call(*args, **kwargs)
+
+        return wrapper
+
+    with monkeypatch.context() as patch:
+        commit_at_every_step(patch)
+        for name in CHANGES:
+            patch.setattr(os, name, watched(getattr(os, name)))
+        fill(content, live, summary)
+    phases = set()
+    for folders, files in states:
+        for folder in folders:
+            (tmp_path / "killed" / folder).mkdir(parents=True)
+        for name, data in files:  # a draft may have been cut short
+            (tmp_path / "killed" / name).write_bytes(data[: len(data) // 2] if "draft" in name else data)
+        if catalog := Catalog.find(storage := Disk(str(tmp_path / "killed"))):
+            record, problem = damage.examine(storage, catalog.points[0])
+            assert problem is None
+            assert damage.root_damage(storage, catalog) == []
+            phases.add(record and record.phase)
+            prefix = open_sweep(storage.url).pressure
+            assert np.array_equal(prefix, whole.pressure[..., : prefix.sizes["sample"]])
+        assert_same(fill(content, tmp_path / "killed", summary), undisturbed)
+        shutil.rmtree(tmp_path / "killed")
+    assert phases == {None, "warm-up", "production", "finished"}
+    print(len(states), "distinct states")
+
+
+def test_each_file_is_synced_before_the_next_is_published(tmp_path, monkeypatch):
+    """So a power cut can only leave one of the states that a kill leaves."""
+    log, fsync, replace = [], os.fsync, os.replace
+    monkeypatch.setattr(os, "fsync", lambda fd: (log.append(os.fstat(fd).st_ino), fsync(fd)))
+
+    def publish(draft, target):
+        assert os.stat(draft).st_ino in itertools.takewhile(lambda entry: isinstance(entry, int), reversed(log))
+        replace(draft, target)
+        log.append(("needs", os.stat(os.path.dirname(target)).st_ino))
+
+    monkeypatch.setattr(os, "replace", publish)
+    fill(study(), tmp_path / "store", summary=True)
+    needs = [(entry[1], after) for entry, after in itertools.pairwise(log) if isinstance(entry, tuple)]
+    assert len(needs) > 10
+    assert all(folder == synced for folder, synced in needs)
+
+
+def replica_of(store, epoch, sweeps):
+    storage, catalog = open_store(store)
+    [point] = catalog.grids[0].points(catalog.settings)
+    return Replica(storage, Job(dataclasses.replace(point, sweeps=sweeps), epoch=epoch))
+
+
+def test_a_commit_writes_no_more_in_a_long_run_and_clears_old_checkpoints(tmp_path, monkeypatch):
+    written, put = [], Disk.put
+
+    def counted(self, key, data, marker):
+        written[-1] += len(data)
+        put(self, key, data, marker)
+
+    for sweeps in (40_000, 40_000 + 10 * 2**15):  # the last chunks are equally full
+        replica = replica_of(
+            fill(study(sweeps=sweeps, sample_every=1), tmp_path), f"{len(written) + 1:06d}-9", sweeps + 5
+        )
+        replica.step()
+        written.append(0)
+        with monkeypatch.context() as patch:
+            patch.setattr(Disk, "put", counted)
+            replica.commit()
+    assert written[1] == pytest.approx(written[0], rel=0.02)  # what compression leaves varies a little
+    assert len(list(tmp_path.glob("checkpoints/*/*.npz"))) == 2
+
+
+def test_a_replaced_writer_can_change_nothing(tmp_path):
+    store = fill(study(), tmp_path / "store")
+    old = replica_of(store, "000002-000000001", 400)
+    old.step()
+    fill(study(sweeps=200), store)
+    fill(study(sweeps=800), store)
+    before = contents(store)
+    for attempt in (old.commit, old.journal.finish, lambda: replica_of(store, "000002-000000002", 400)):
+        with pytest.raises(SupersededError):
+            attempt()
+    assert contents(store) == before
+    assert_same(store, fill(study(sweeps=800), tmp_path / "undisturbed"))

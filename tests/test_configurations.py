@@ -1,0 +1,104 @@
+"""Exporting configurations, and starting studies from them."""
+
+import csv
+
+import gsd.hoomd
+import numpy as np
+import pytest
+from stores import assert_same, ffecmc, fill, study
+
+from ffecmc_sweeps import InputError, open_sweep, run_study
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return fill(study(grid={"N": [36, 64], "eta": 0.67}, record_every=50), tmp_path_factory.mktemp("store"))
+
+
+@pytest.fixture(scope="module")
+def frames(store):
+    return open_sweep(store).positions.sel(N=64).squeeze().load()
+
+
+def test_gsd_reads_the_export(store, frames, tmp_path):
+    ffecmc("export", store, tmp_path / "out.gsd", "--select", "N=8^2")
+    with gsd.hoomd.open(tmp_path / "out.gsd") as file:
+        assert len(file) == 4
+        assert file[3].configuration.box.tolist() == pytest.approx([frames.L.item()] * 2 + [0] * 4)
+        assert np.allclose(file[3].particles.position[:, :2] + frames.L.item() / 2, frames[3], atol=1e-6)
+
+
+def test_xyz_and_csv(store, frames, tmp_path):
+    ffecmc("export", store, tmp_path / "out.xyz", "--select", "N=64")
+    assert np.array_equal(np.loadtxt(tmp_path / "out.xyz", skiprows=2, max_rows=64, usecols=(1, 2)), frames[0])
+    ffecmc("export", store, tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open(encoding="utf-8") as file:
+        rows = {(row["observable"], row["N"]): row for row in csv.DictReader(file)}
+    assert float(rows["pressure", "36"]["mean"]) == pytest.approx(open_sweep(store).pressure.sel(N=36).mean().item())
+    assert "must end in" in ffecmc("export", store, tmp_path / "out.doc", status=2).stderr
+    assert "no point" in ffecmc("export", store, tmp_path / "out.xyz", "--select", "N=100", status=2).stderr
+
+
+def starting(start, **grid):
+    run = {"start": str(start), "warmup": 0, "directions": "x", "record_every": 10}
+    return study(grid={"eta": 0.67} | grid, **run)
+
+
+def write_gsd(path, positions, L, diameter):
+    frame = gsd.hoomd.Frame()
+    frame.configuration.box = [L * diameter, L * diameter, 0, 0, 0, 0]
+    frame.particles.N, frame.particles.diameter = len(positions), [diameter] * len(positions)
+    frame.particles.position = np.pad((positions - L / 2) * diameter, ((0, 0), (0, 1)))
+    with gsd.hoomd.open(path, "w") as file:
+        file.append(frame)
+
+
+def test_a_study_starts_from_a_store_or_a_file(store, frames, tmp_path):
+    np.save(tmp_path / "start.npy", frames[-1])
+    write_gsd(tmp_path / "foreign.gsd", frames[-1].values, frames.L.item(), diameter=2.5)
+    ffecmc("export", store, tmp_path / "own.gsd", "--select", "N=64")
+    for k, start in enumerate([store, tmp_path / "start.npy", tmp_path / "foreign.gsd", tmp_path / "own.gsd"]):
+        frozen = open_sweep(fill(starting(start), tmp_path / str(k))).positions.squeeze()[-1, :, 1]
+        assert np.allclose(frozen, frames[-1, :, 1], atol=1e-5)
+
+
+def test_resuming_does_not_need_the_start_again_and_refuses_another(frames, tmp_path):
+    np.save(start := tmp_path / "start.npy", frames[-1])
+    longer = starting(start)
+    longer["run"]["sweeps"] = 400
+    fill(starting(start), tmp_path / "a")
+    fill(longer, tmp_path / "b")
+    np.save(start, frames[0])
+    with pytest.raises(InputError, match="no longer the configuration"):
+        run_study(longer, tmp_path / "a")
+    start.unlink()
+    assert_same(fill(longer, tmp_path / "a"), tmp_path / "b")
+
+
+def test_overlaps_and_a_wrong_box_are_refused(store, frames, tmp_path):
+    overlapping = frames[-1].values.copy()
+    overlapping[5] = overlapping[9] + 0.01
+    np.save(tmp_path / "overlap.npy", overlapping)
+    np.save(tmp_path / "good.npy", frames[-1])
+    write_gsd(tmp_path / "good.gsd", frames[-1].values, frames.L.item(), diameter=1)
+    (tmp_path / "text.npy").write_text("1 2\n3 4\n")
+    for start, grid, message in [
+        ("overlap.npy", {}, "5 and 9 overlap"),
+        ("good.npy", {"N": 36}, "expected the shape"),
+        ("good.npy", {"eta": 0.2}, "is eta right"),
+        ("good.npy", {"eta": 0.75}, "but the box"),
+        ("good.gsd", {"eta": 0.66}, "its box is"),
+        ("text.npy", {}, "run.start"),
+        ("absent.gsd", {}, "run.start"),
+        (store, {"eta": 0.6}, "no configuration with N = 64 and eta = 0.6"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            run_study(starting(tmp_path / start, **grid), tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
+def test_same_start_gives_all_settings_one_polytope(tmp_path):
+    content = study(grid={"h_ff": [0, "optimal"], "replicas": 2}, directions="x", same_start=True, record_every=100)
+    y = open_sweep(fill(content, tmp_path)).positions.squeeze().isel(frame=-1, axis=1)
+    assert np.array_equal(y.sel(h_ff="0"), y.sel(h_ff="optimal"))
+    assert not np.allclose(y.sel(replica=0), y.sel(replica=1))

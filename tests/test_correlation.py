@@ -1,0 +1,109 @@
+"""Correlation times and means, on processes for which they are exactly known."""
+
+import emcee
+import numpy as np
+import pyerrors
+import pytest
+import xarray as xr
+from witnesses import ar1
+
+from ffecmc_analysis import autocorrelation, correlation_time, equilibration, mean
+
+
+def factor(T, period=np.inf):
+    return np.exp(-1 / T + 2j * np.pi / period)
+
+
+def exact_tau(factor):
+    return ((1 + factor) / (1 - factor)).real
+
+
+def trials(count, n, factor, seed=0):
+    rng = np.random.default_rng(seed)
+    return xr.DataArray([ar1(rng, n, factor) for _ in range(count)], dims=["trial", "sample"])
+
+
+@pytest.mark.parametrize(
+    ("T", "period", "n"),
+    [(2, np.inf, 4000), (10, np.inf, 20000), (10, np.inf, 4000), (10, 60, 20000), (20, 30, 40000), (30, 15, 40000)],
+)
+def test_tau_int_is_exact_and_its_error_bar_covers_it(T, period, n):
+    tau = correlation_time(trials(500, n, factor(T, period)))
+    misses = tau.tau_int - exact_tau(factor(T, period))
+    coverage = (abs(misses) < tau.tau_int_err).mean().item()
+    print(f"coverage {coverage:.3f}, bias {(misses.mean() / tau.tau_int_err.mean()).item():.2f} errors")
+    assert 0.6 < coverage < 0.8
+    assert abs(misses.mean()) < 0.3 * tau.tau_int_err.mean()  # a bias that adds under 5 % to the total error
+    assert tau.reliable.mean() > 0.95
+
+
+@pytest.mark.parametrize(("T", "period"), [(10, np.inf), (10, 40), (20, 30), (30, 15)])
+def test_the_envelope_time_is_that_of_the_decay(T, period):
+    tau = correlation_time(trials(1, 400_000, factor(T, period)))
+    assert abs(tau.tau_envelope - T) < 4 * tau.tau_envelope_err
+
+
+@pytest.mark.parametrize("T", [3, 15])
+def test_agreement_with_emcee_and_pyerrors(T):
+    series = trials(1, 200_000, factor(T))[0]
+    tau = correlation_time(series)
+    witness = pyerrors.Obs([series.values], ["run"])
+    witness.gamma_method()
+    assert abs(tau.tau_int - emcee.autocorr.integrated_time(series.values)[0]) < 2 * tau.tau_int_err
+    assert abs(tau.tau_int - 2 * witness.e_tauint["run"]) < 2 * tau.tau_int_err
+    assert abs(tau.tau_1e - T) < 4 * tau.tau_1e_err
+
+
+def test_a_short_series_is_flagged_but_still_estimated():
+    tau = correlation_time(trials(200, 400, factor(20)))
+    assert tau.reliable.mean() < 0.05
+    assert tau.tau_1e.notnull().all()
+
+
+@pytest.mark.parametrize("values", [np.ones(500), np.arange(3.0), np.full(100, np.nan)])
+def test_a_series_without_information_is_unreliable(values):
+    tau = correlation_time(xr.DataArray(values, dims="sample"))
+    assert not tau.reliable
+    assert tau.tau_int.isnull()
+
+
+def test_replicas_pool_autocovariances_whatever_their_means_and_lengths():
+    rows = trials(6, 20000, factor(8)).rename(trial="replica")
+    rows = rows + 100 * xr.DataArray(np.arange(6), dims="replica")
+    rows[0, 5000:] = np.nan
+    tau = correlation_time(rows.assign_coords(sample_spacing=2.5))
+    assert tau.samples == 105000
+    assert abs(tau.tau_int - 2.5 * exact_tau(factor(8))) < 4 * tau.tau_int_err
+    assert tau.tau_int.units == "sweeps"
+
+
+def test_a_gap_and_a_missing_dimension_are_refused():
+    series = trials(1, 100, 0.5)[0]
+    with pytest.raises(ValueError, match="no dimension 'sample'"):
+        correlation_time(series.rename(sample="time"))
+    series[7] = np.nan
+    with pytest.raises(ValueError, match="gap"):
+        correlation_time(series)
+
+
+def test_autocorrelation_keeps_coordinates_and_follows_the_oscillation():
+    series = trials(2, 400_000, factor(10, 25)).assign_coords(trial=["a", "b"], sample_spacing=0.5)
+    rho = autocorrelation(series, 50).sel(trial="b")
+    assert np.array_equal(rho.time, np.arange(51) / 2)
+    assert np.abs(rho - (factor(10, 25) ** np.arange(51)).real).max() < 5 * np.sqrt(10 / 400_000)
+
+
+def test_the_error_of_a_mean_allows_for_correlation():
+    result = mean(trials(600, 10000, factor(10)))
+    assert abs((abs(result["mean"]) < result.mean_err).mean() - 0.683) < 4 * np.sqrt(0.683 * 0.317 / 600)
+
+
+def test_equilibration_sees_drift_and_disagreement_and_rarely_cries_wolf():
+    rng = np.random.default_rng(1)
+    rows = [[ar1(rng, 4000, factor(5)) for _ in range(3)] for _ in range(300)]
+    steady = xr.DataArray(rows, dims=["trial", "replica", "sample"])
+    assert (~equilibration(steady).equilibrated).sum() <= 4  # 0.6 expected; more than 4 once in 2500
+    cooling = equilibration(steady[:20] + 6 * np.exp(-np.arange(4000) / 500))
+    assert (cooling.drift_p_value < 1e-3).all()
+    apart = equilibration(steady[:20] + xr.DataArray([0, 0, 1.5], dims="replica"))
+    assert (apart.replicas_p_value < 1e-3).all()

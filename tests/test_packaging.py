@@ -1,0 +1,44 @@
+"""The package as users install it: outside the checkout, read-only, and beside their own files."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from stores import save, study
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.verify)])
+def test_an_installation_runs_from_anywhere(source):
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, site, wanted = Path(scratch, "work"), Path(scratch, "site"), f"git+{ROOT.as_uri()}"
+        if source == "wheel":
+            subprocess.run([*pip, "wheel", *offline, "--wheel-dir", scratch, ROOT], check=True)
+            [wanted] = Path(scratch).glob("*.whl")
+        subprocess.run([*pip, "install", *offline, "--target", site, wanted], check=True)
+        folder.mkdir()
+        for name in ("analysis", "sweeps"):
+            (folder / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+        before = set(site.rglob("*"))
+        # In a namespace, so that the installation is read-only for root too.
+        wrap = ["unshare", "-rm", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"', site]
+        if not shutil.which("unshare") or subprocess.run([*wrap, "true"]).returncode:
+            wrap = []
+
+        def run(*arguments):
+            return subprocess.check_output(
+                [*wrap, *arguments], cwd=folder, env=os.environ | {"PYTHONPATH": str(site)}, text=True
+            )
+
+        assert run(sys.executable, "-c", "import ffecmc_sweeps as s; print(s.__file__)").startswith(str(site))
+        assert "observables" in run(site / "bin/ffecmc", "studies", "demo")
+        name = "demo" if source == "git" else save(study(), folder / "study.toml")
+        assert "tau_int" in run(site / "bin/ffecmc", "run", name, "--store", "results")
+        assert set(site.rglob("*")) == before

@@ -1,0 +1,72 @@
+"""The compiled kernel against its slow twin, event for event."""
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from twin import Twin, fraction, generators
+
+from ffecmc_core import Simulation, random_streams
+from ffecmc_core.parameters import Parameters
+
+
+def follow(sim, events):
+    """Compare the two about once an event. Gives the twin."""
+    sampler = sim._sampler
+    twin, chain = Twin(sampler), sampler.chain[0]
+    ticks = min(sampler.ticks(1 / sim.N), twin.leg_time)
+    for _ in range(events):
+        sampler.advance(ticks)
+        twin.advance(ticks)
+        assert (sampler.events, sampler.numbers[chain["active"]]) == (twin.events, twin.active)
+    assert sampler.grid.to_ticks(sampler.positions).tolist() == twin.xy
+    assert (int(chain["forward_high"]) << 40) + int(chain["forward_low"]) == twin.forward
+    assert (int(chain["backward_high"]) << 40) + int(chain["backward_low"]) == twin.backward
+    return twin
+
+
+@pytest.mark.parametrize("h_ff", [0, "optimal"])
+@pytest.mark.parametrize("directions", ["xy", "x"])
+def test_same_events_in_a_dense_fluid(h_ff, directions):
+    twin = follow(Simulation(300, 0.67, h_ff, directions=directions, seed=1, turn_every=2), 3000)
+    assert twin.events > 2500
+
+
+@settings(max_examples=120, deadline=None, derandomize=True, database=None)
+@given(
+    N=st.integers(20, 90),
+    eta=st.sampled_from([0.01, 0.03, 0.1, 0.3, 0.5, 0.67, 0.72, 0.75]),
+    h_ff=st.sampled_from([0, "optimal", "2 optimal", 0.5]),
+    tau_chain=st.sampled_from(["auto", "inf", "0.54 L", "random 1 L", "0.1 sweeps"]),
+    directions=st.sampled_from(["xy", "x"]),
+    w_lane=st.sampled_from([1, 1, 0.3, 2.5, 1000]),
+    turn_every=st.sampled_from([0.3, 4]),
+    seed=st.integers(0, 2**32),
+)
+def test_same_events_in_small_boxes_and_sparse_lanes(**arguments):
+    follow(Simulation(warmup=50, **arguments), 400)
+
+
+@pytest.mark.parametrize("w_lane", [1, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_same_events_for_a_cluster_on_the_corner_of_the_box(seed, w_lane):
+    rng = np.random.default_rng(seed)
+    cluster = (np.indices((6, 6)).reshape(2, -1).T - 2.5) * 1.05 + rng.uniform(-0.02, 0.02, (36, 2))
+    follow(Simulation(36, 0.05, 1.0, positions=cluster, seed=seed, w_lane=w_lane, turn_every=0.5), 600)
+
+
+def test_a_lone_disk_lifts_to_itself_across_the_whole_box():
+    L = Parameters.read(N=20, eta=0.01).L
+    apart = np.stack([np.linspace(0, 30, 20), (np.arange(20) + 0.3) * L / 20], axis=1)
+    twin = follow(Simulation(20, 0.01, 1.0, directions="x", positions=apart), 300)
+    assert twin.forward == 0
+    assert twin.backward == twin.events * twin.box > 0
+
+
+def test_waits_are_exponential_times_from_numpys_own_generators():
+    streams, waits = random_streams.seeded(np.random.SeedSequence(5)), np.zeros(random_streams.WAITS, np.int64)
+    *many, _ = generators(streams)
+    numba.njit(lambda a, b: random_streams.fill_waits(a, b, 1e9))(streams, waits)
+    exact = [-1e9 * np.log(fraction(many[k % len(many)])) for k in range(len(waits))]
+    assert np.abs(waits - exact).max() < 0.51  # rounding to ticks
