@@ -100,9 +100,7 @@ open_sweep({str(folder / "500")!r})
 print(time.perf_counter() - start)
 """
     print(f"status {timed(*COMMAND, 'status', folder / '500', rounds=5):.2f} s")
-    print(
-        f"open_sweep {float(python(opening)):.2f} s; {timed(sys.executable, '-c', opening, rounds=5):.2f} s with imports"
-    )
+    print(f"open_sweep {float(python(opening)):.2f} s; {timed(sys.executable, '-c', opening, rounds=5):.2f} s in all")
     print(f"--help {timed(*COMMAND, '--help', rounds=5):.2f} s; plan {timed(*COMMAND, 'plan', 'demo', rounds=5):.2f} s")
 
 

@@ -23,13 +23,12 @@ ffecmc plan "$study" --store "$store" | tail -n 5
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 host=$(python -c 'import socket; print(socket.gethostbyname(socket.gethostname()))')
-port=$(python -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])')
-export FFECMC_SCRATCH=/tmp/ffecmc-$SLURM_JOB_ID-$port  # on each node; Ray's sockets need a short path
+port=$((20000 + 2 * (SLURM_JOB_ID % 6000)))  # this one and the next: jobs that share a machine get their own
 
-# One Ray node, until it gets SIGTERM. Its ports are the system's choice, since other jobs may share the machine.
+# One Ray node, until it gets SIGTERM. Its other ports are the system's choice.
 node() {
     local home
-    home=$(mktemp -d "$FFECMC_SCRATCH-XXXX")
+    home=$(mktemp -d /tmp/ffecmc-XXXXXX)  # Ray's sockets need a short path
     echo '{}' > "$home/ray_bootstrap_config.yaml"  # or Ray asks cloud metadata addresses where it runs
     PYTHONUSERBASE=$(python -m site --user-base) HOME=$home ray start --block --temp-dir="$home" \
         --object-store-memory=100000000 --dashboard-agent-listen-port=0 --min-worker-port=0 --max-worker-port=0 \
@@ -47,7 +46,8 @@ finish() {
 }
 trap finish EXIT
 
-node --head --node-ip-address="$host" --port="$port" --num-cpus=0 --include-dashboard=false &
+node --head --node-ip-address="$host" --port="$port" --ray-client-server-port=$((port + 1)) \
+    --num-cpus=0 --include-dashboard=false &
 started+=($!)
 until (: < "/dev/tcp/$host/$port") 2> /dev/null; do
     kill -0 "${started[0]}"

@@ -22,8 +22,13 @@ BIN = Path(sys.executable).parent
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Below the range from which the system hands out ports, so that none of Ray's own sockets takes it first."""
+    while True:
+        with (
+            contextlib.suppress(OSError),
+            socket.create_server(("127.0.0.1", 20000 + secrets.randbelow(12000))) as server,
+        ):
+            return server.getsockname()[1]
 
 
 def listens(port):

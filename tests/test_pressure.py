@@ -8,7 +8,7 @@ from measuring import measure_until
 from ffecmc_core import Simulation
 from ffecmc_core.equation_of_state import disk_pressure
 
-# βP(2σ)² and its error at η = 0.67: Li, Nishikawa, Höllmer, Carillo, Maggs and Krauth, J. Chem. Phys. 157, 234111 (2022).
+# βP(2σ)² and its error at η = 0.67: Li et al., J. Chem. Phys. 157, 234111 (2022).
 PUBLISHED = {72: (7.85637, 0.00011), 870: (7.986779, 0.000025)}
 PRECISIONS = [1.5e-3, pytest.param(2e-4, marks=pytest.mark.verify)]
 

@@ -36,7 +36,8 @@ def test_dimensions_coordinates_and_units(store):
 def test_shorter_series_and_absent_points_are_nan(tmp_path):
     fill(study(grid={"sampler": ["ecmc", "metropolis"], "w_lane": [1, 2]}, sample_every=2), tmp_path)
     ds = open_sweep(fill(study(grid={"sampler": "ecmc", "w_lane": 2}, sweeps=300, sample_every=2), tmp_path)).squeeze()
-    assert ds.structure_factor.count("sample").values.tolist() == [[100, 150], [100, 0]]
+    counts = ds.structure_factor.count("sample").transpose("sampler", "h_ff", "w_lane_max")
+    assert counts.values.tolist() == [[[0, 0], [100, 150]], [[100, 0], [0, 0]]]
     assert ds.pressure.sel(sampler="metropolis").isnull().all()
     assert ds.w_lane.values == pytest.approx([ds.L / 11, ds.L / 6])
 

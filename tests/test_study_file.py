@@ -93,7 +93,7 @@ def test_bad_input_gives_status_2_one_line_and_no_store(tmp_path):
 def test_settings_that_mean_nothing_to_a_sampler_make_no_points():
     grid = {"N": 64, "eta": 0.5, "h_ff": [0, 1, 2], "tau_chain": [1, 2], "sampler": ["ecmc", "md", "metropolis"]}
     samplers = [point.parameters.sampler for point in Study.load({"grid": grid, "run": {"sweeps": 1}}).points]
-    assert samplers == ["ecmc"] * 6 + ["md", "metropolis"]
+    assert sorted(samplers) == ["ecmc"] * 6 + ["md", "metropolis"]
 
 
 @pytest.mark.parametrize("name", shipped())

@@ -98,7 +98,8 @@ def _revival(rho: Array, noise: float) -> tuple[float, int]:
     lobes = height - np.minimum.accumulate(rho).clip(0) > max(4 * noise, 0.02)
     if not lobes.any():
         return 0.0, 0
-    lags = np.flatnonzero(lobes & (height >= min(height[lobes].max(), 0.25)))
+    # A lobe touches the envelope after its crest, where it is lower.
+    lags = np.flatnonzero(lobes & (height >= min(0.65 * height[lobes].max(), 0.25)))
     times = -lags / np.log(height[lags])
     return float(times.max()), int(lags[times.argmax()])
 

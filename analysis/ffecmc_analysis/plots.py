@@ -62,10 +62,8 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
         style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "capsize": 2}
         drawn += 1
         if np.isfinite(line["z"]):
-            label = (
-                f"{label}: " * bool(label)
-                + f"{fit.attrs.get('slope_name', 'z')} = {with_error(line['z'].item(), line['z_err'].item())}"
-            )
+            slope = f"{fit.attrs.get('slope_name', 'z')} = {with_error(line['z'].item(), line['z_err'].item())}"
+            label = f"{label}: {slope}" if label else slope
             ax.plot(L[used], line["amplitude"].item() * L[used] ** line["z"].item(), color=style["color"], lw=1)
         ax.errorbar(L[used], value[used], error[used], label=label, markersize=5, **style)
         ax.errorbar(L[~used], value[~used], error[~used], markerfacecolor="none", **style)
@@ -177,22 +175,19 @@ def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = No
         raise ValueError(f"select down to the dimensions h_ff and tau_chain; there are {tau[time].dims}")
     tau = tau.transpose("tau_chain", "h_ff")
     values, best = tau[time].where(tau[time] > 0).values, best_setting(tau, time=time)
-    image = ax.imshow(values, cmap="YlOrBr", norm=LogNorm(), origin="lower", aspect="auto", alpha=0.75)
-    for (row, column), value in np.ndenumerate(values):
+    rivals = tau["reliable"] & (tau[time] - best[time] < 2 * np.hypot(tau[f"{time}_err"], best[f"{time}_err"]))
+    scale = 1000.0 ** -np.floor(np.log10(np.nanmax(values, initial=1e-9)) / 3)  # so that the numbers fit their cells
+    image = ax.imshow(values * scale, cmap="YlOrBr", norm=LogNorm(), origin="lower", aspect="auto", alpha=0.75)
+    for (row, column), value in np.ndenumerate(values * scale):
         if np.isfinite(value):
             text = f"{value:.3g}" if tau["reliable"].values[row, column] else f"({value:.3g})"
-            ax.text(
-                column,
-                row,
-                text,
-                ha="center",
-                va="center",
-                size="small",
-                weight="bold" if value == best[time] else None,
-            )
+            weight = "bold" if rivals.values[row, column] else None
+            ax.text(column, row, text, ha="center", va="center", size="small", weight=weight)
     ax.set_xticks(range(values.shape[1]), tau["h_ff"].values, rotation=30, ha="right")
     ax.set_yticks(range(values.shape[0]), tau["tau_chain"].values)
     if np.isfinite(best[time]):
-        ax.set_title(f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}", size="medium")
-    ax.figure.colorbar(image, ax=ax, label=_title(tau[time]))
+        title = f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}"
+        ax.set_title(f"{title}\nbold: within two errors of it", size="medium")
+    label = _title(tau[time]).replace("(", f"({1 / scale:g} " if scale != 1 else "(")
+    ax.figure.colorbar(image, ax=ax, label=label, format="{x:g}").ax.yaxis.set_minor_formatter(ticker.LogFormatter())
     return _finish(ax, "h_ff", "tau_chain")

@@ -94,6 +94,8 @@ def _modes(points: Mapping[str, xr.DataArray], same_start: bool) -> Figure:
         shown.items(), lower.subplots(1, len(shown), squeeze=False, sharey=True)[0], strict=True
     ):
         plots.plot_autocorrelation(autocorrelation(mode_amplitudes(point, modes)), ax).set_title(label, size="small")
+        if label != fastest and (legend := ax.get_legend()):
+            legend.remove()
     return figure
 
 
@@ -137,7 +139,8 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
             caption = f"Leading eigenmodes, and the autocorrelation of their amplitudes, {where}."
             yield caption, partial(_modes, recorded, bool(ds.attrs.get("same_start")))
         else:
-            caption = f"Pair distances, and how far the first and the last curve are apart, {where}."
+            apart = ", and how far the first and the last curve are apart" * (len(frames) > 1)
+            caption = f"Pair distances{apart}, {where}."
             yield caption, partial(_pairs, largest["positions"], frames)
 
 

@@ -32,7 +32,7 @@ def sweep_seconds(point: Point, record: Record | None = None) -> float:
         return record.production_seconds / (record.samples * point.sample_every)
     p = point.parameters
     sampling = sum(OBSERVABLES[name].nanoseconds for name in point.observables) + 300 / p.N
-    recording = 60 / point.samples_per_frame if point.samples_per_frame else 0
+    recording = 150 / point.samples_per_frame if point.samples_per_frame else 0
     return 1e-9 * p.N * (p.entry.nanoseconds(p) + (sampling + recording) / point.sample_every)
 
 

@@ -73,10 +73,10 @@ def _from_file(path: Path, p: Parameters) -> Array:
         return checked(_read_gsd(path, p), p)
     with path.open("rb") as file:
         positions = checked(np.lib.format.read_array(file, allow_pickle=False), p)
-    # The file has no box. One that was too small leaves an empty band along each axis.
+    # The file has no box. One that was too small leaves an empty band along each axis: by chance, once in e²⁸.
     bands = np.diff(ordered := np.sort(positions, axis=0), axis=0, append=ordered[:1] + p.L).max(axis=0)
     rest = np.diff(ordered, axis=0).max(axis=0)
-    if (bands > 2 * rest).all() and (bands > 30 * p.L / p.N).all():
+    if (bands > 2 * rest).all() and (bands > 14 * p.L / p.N).all():
         raise ValueError(f"the positions span only {p.L - bands.min():.6g} of the box of {p.L:.6g}: is eta right?")
     return positions
 
