@@ -41,7 +41,8 @@ export -f node
 
 started=()
 finish() {
-    kill "${started[@]}" 2> /dev/null || true
+    scancel --signal=TERM "$SLURM_JOB_ID" || true  # this job's steps, not this script
+    kill "${started[0]}" 2> /dev/null || true
     wait
 }
 trap finish EXIT
@@ -60,10 +61,21 @@ started+=($!)
 left=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%L)
 limit=()
 [[ $left == *:* ]] && limit=(--walltime "$left")
+ffecmc run "$study" --store "$store" --address "$host:$port" "${limit[@]}" &
+driver=$!
+while kill -0 "$driver" 2> /dev/null; do
+    for part in "${started[@]}"; do
+        if ! kill -0 "$part" 2> /dev/null; then
+            echo "Ray has ended on the head or on all nodes; stopping the run" >&2
+            kill "$driver"
+            break 2
+        fi
+    done
+    sleep 1
+done
 status=0
-ffecmc run "$study" --store "$store" --address "$host:$port" "${limit[@]}" || status=$?
+wait "$driver" || status=$?
 if ((status == 75)); then  # the wall time is over, and all is saved
-    finish
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

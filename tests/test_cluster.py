@@ -19,6 +19,12 @@ from stores import actors, assert_same, ffecmc, fill, running, save, saved_sampl
 from ffecmc_sweeps.private_ray import ENVIRONMENT
 
 BIN = Path(sys.executable).parent
+JOIN = """
+import signal, ray._private.node, ray._private.parameter
+node = ray._private.node.Node(ray._private.parameter.RayParams(**{}), head=False)
+print("joined", flush=True)
+signal.pause()
+"""
 
 
 def free_port():
@@ -31,11 +37,6 @@ def free_port():
             return server.getsockname()[1]
 
 
-def listens(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
-
-
 class Cluster:
     def __init__(self):
         self.home, self.nodes = tempfile.mkdtemp(prefix="ray-", dir="/tmp"), []
@@ -46,23 +47,27 @@ class Cluster:
         self.env |= {"HOME": self.home, "PATH": f"{BIN}:{os.environ['PATH']}", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
         self.env |= {"RAY_USAGE_STATS_REPORT_URL": self.url}
 
-    def start(self, *options, prefix=()):
-        own = [f"--dashboard-agent-listen-port={free_port()}", "--min-worker-port=0", "--max-worker-port=0"]
-        command = [*prefix, BIN / "ray", "start", "--block", "--object-store-memory=80000000", *own, *options]
-        self.nodes.append(psutil.Popen(command, env=self.env, cwd=self.home, stdout=subprocess.DEVNULL))
+    def start(self, *command):
+        self.nodes.append(psutil.Popen(command, env=self.env, cwd=self.home, stdout=subprocess.PIPE, text=True))
         return self.nodes[-1]
 
     def head(self, cpus=0):
-        ports = f"--port={self.port}", f"--dashboard-port={self.dashboard}", f"--ray-client-server-port={free_port()}"
-        self.start("--head", f"--num-cpus={cpus}", f"--temp-dir={self.home}", *ports)
-        wait_for(lambda: listens(self.dashboard))
-        wait_for(lambda: self.python("print(len(ray.nodes()))") == "1")
+        options = {"port": self.port, "dashboard-port": self.dashboard, "ray-client-server-port": free_port()}
+        options |= {"dashboard-agent-listen-port": free_port(), "min-worker-port": 0, "max-worker-port": 0}
+        options |= {"num-cpus": cpus, "temp-dir": self.home, "object-store-memory": 80_000_000}
+        self.env["PYTHONUNBUFFERED"] = "1"
+        node = self.start(BIN / "ray", "start", "--head", "--block", *(f"--{k}={v}" for k, v in options.items()))
+        assert any("will now block" in line for line in node.stdout)
 
-    def add(self, *options, prefix=()):
-        count = "print(len(ray.nodes()))"
-        before = self.python(count)
-        node = self.start(f"--address={self.address}", "--num-cpus=1", *options, prefix=prefix)
-        wait_for(lambda: self.python(count) != before)
+    def add(self, memory=None, prefix=()):
+        """As `ray.cluster_utils` does it, but in a process of its own: `ray start` joins no cluster on loopback."""
+        options = {"gcs_address": self.address, "node_ip_address": "127.0.0.1", "num_cpus": 1, "memory": memory}
+        options |= {"object_store_memory": 80_000_000, "dashboard_agent_listen_port": free_port()}
+        options["temp_dir"] = tempfile.mkdtemp(prefix="", dir=self.home)  # or nodes delete each other's code
+        node = self.start(
+            *prefix, sys.executable, "-c", JOIN.format(options | {"min_worker_port": 0, "max_worker_port": 0})
+        )
+        assert "joined\n" in node.stdout
         return node
 
     def python(self, code):
@@ -182,7 +187,7 @@ def test_a_node_that_does_not_see_the_store_is_refused_or_left_out(cluster, tmp_
 @pytest.mark.verify
 def test_waiting_work_is_bounded_demand_and_a_point_that_fits_no_node_is_reported(cluster, tmp_path):
     cluster.head()
-    cluster.add("--memory=500000000")
+    cluster.add(memory=500_000_000)
     many = save(study(grid={"replicas": 300}, sweeps=1e9, sample_every=100, checkpoint_every=0.5), tmp_path / "a.toml")
     with running("run", many, "--store", tmp_path / "a", "--address", cluster.address, env=cluster.env):
         wait_for(lambda: saved_samples(tmp_path / "a"))

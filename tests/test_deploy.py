@@ -48,7 +48,7 @@ def test_the_manifest_follows_kuberays_schema():
 
 SLURM_CONF = """
 ClusterName=test
-SlurmctldHost=localhost(127.0.0.1)
+SlurmctldHost=node
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket,cred_expire=10
 StateSaveLocation={folder}/state
@@ -62,19 +62,19 @@ TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
 SlurmdParameters=config_overrides
-CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
-PartitionName=all Nodes=localhost Default=YES
+NodeName=node CPUs=2
+PartitionName=all Nodes=node Default=YES
 """
 # The study is endless, until the job has been requeued; then it is replaced by one that ends.
 SCENARIO = """
-ip link set lo up; hostname localhost
-ip link add side type veth peer name other; ip address add 10.9.9.1/24 dev side  # Slurm resolves no name without one
+ip link set lo up; ip link add side type veth peer name other; ip address add 10.9.9.1/32 dev side; ip link set side up
+hostname node; printf '127.0.0.1 localhost\\n10.9.9.1 node\\n' > hosts; mount --bind hosts /etc/hosts
 mungekey --create --keyfile=munge.key
 munged --force --key-file=munge.key --socket=munge.socket --pid-file=munge.pid --log-file=munge.log --seed-file=seed
 slurmctld; slurmd
-sbatch --nodes=1 --cpus-per-task=2 --time=1 --output=job.log "$0" study.toml store
+sbatch --nodes=1 --cpus-per-task=2 --time=2 --output=job.log "$0" study.toml store
 until scontrol show job 1 | grep -q 'Restarts=1\\|JobState=FAILED'; do sleep 1; done
+until scontrol show job 1 | grep -q 'JobState=PENDING\\|JobState=FAILED'; do sleep 0.2; done
 ps -e -o args > between
 ffecmc status store --json > status.json
 sweeps=$(python -c 'import json; print(json.load(open("status.json"))["replicas"][0]["sweeps"] + 2000)')
@@ -91,13 +91,14 @@ def test_the_slurm_script_requeues_until_done(tmp_path):
     (tmp_path / "slurm.conf").write_text(SLURM_CONF.format(folder=tmp_path))
     file = save(study(grid={"N": 2500}, sweeps=1e9, sample_every=10), tmp_path / "study.toml")
     own = {"SLURM_CONF": str(tmp_path / "slurm.conf"), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    own |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9"}
+    own |= {"RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9"}
     apart = ["unshare", "--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child"]
     command = [*apart, "bash", "-ec", SCENARIO.replace("=munge", f"={tmp_path}/munge"), DEPLOY / "slurm.sbatch"]
     job = subprocess.check_output(command, cwd=tmp_path, env=os.environ | own, text=True, timeout=600)
     print(log := (tmp_path / "job.log").read_text())
     assert re.search("JobState=COMPLETED.*Restarts=1.*ExitCode=0:0", job, re.DOTALL)
     assert re.search("wall time is over.*tau_int", log, re.DOTALL)
+    assert not re.search("Killed|TIME LIMIT", log.rpartition("tau_int")[2])
     assert "raylet" not in (tmp_path / "between").read_text()
     assert json.loads((tmp_path / "status.json").read_text())["replicas"][0]["sweeps"] > 0
     assert "nothing is damaged" in ffecmc("verify", tmp_path / "store").stdout

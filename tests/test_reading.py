@@ -39,7 +39,7 @@ def test_shorter_series_and_absent_points_are_nan(tmp_path):
     counts = ds.structure_factor.count("sample").transpose("sampler", "h_ff", "w_lane_max")
     assert counts.values.tolist() == [[[0, 0], [100, 150]], [[100, 0], [0, 0]]]
     assert ds.pressure.sel(sampler="metropolis").isnull().all()
-    assert ds.w_lane.values == pytest.approx([ds.L / 11, ds.L / 6])
+    assert ds.w_lane.values == pytest.approx([ds.L.item() / 11, ds.L.item() / 6])
 
 
 def test_selecting_a_point_reads_only_that_point(store, monkeypatch):
