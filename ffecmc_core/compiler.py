@@ -43,6 +43,28 @@ def cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
+class Locator:
+    """Tells Numba to use `cache_folder`. Its own would compile again for each place that Ray ships the code to."""
+
+    @classmethod
+    def from_function(cls, function: object, file: str) -> "Locator":
+        return cls()
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def ensure_cache_path(self) -> None:
+        path = Path(self.get_cache_path())
+        for folder in (path.parent, path):  # /tmp may have been cleaned since
+            folder.mkdir(mode=0o700, exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        """With `get_disambiguator`, not needed: the folder's name says which source it is for."""
+        return ""
+
+    get_disambiguator = get_source_stamp
+
+
 @contextlib.contextmanager
 def _one_at_a_time(path: Path) -> Iterator[None]:
     """Let one process compile while the others wait for its result, but not for ever."""
@@ -62,11 +84,11 @@ def kernel(function: F) -> F:
     folder = cache_folder()
     dispatcher = numba.njit(**_OPTIONS)(function)
     if folder is not None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
         try:
             dispatcher.enable_caching()
         finally:
-            numba.config.CACHE_DIR = usual
+            numba.config.CACHE_LOCATOR_CLASSES = usual
         lock = folder / f"{function.__module__}.{function.__name__}.lock"
         dispatcher.compile = _one_at_a_time(lock)(dispatcher.compile)
     return cast(F, dispatcher)

@@ -42,3 +42,17 @@ def test_an_installation_runs_from_anywhere(source):
         name = "demo" if source == "git" else save(study(), folder / "study.toml")
         assert "tau_int" in run(site / "bin/ffecmc", "run", name, "--store", "results")
         assert set(site.rglob("*")) == before
+
+
+def test_a_copy_of_the_code_elsewhere_compiles_nothing_again(tmp_path):
+    shutil.copytree(ROOT / "ffecmc_core", tmp_path / "ffecmc_core")
+    script = """
+from ffecmc_core import Simulation
+from ffecmc_core.samplers import rods
+Simulation(20, 0.5, dimension=1).run(1)
+print(rods.__file__, len(rods._sample.stats.cache_misses))
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+    file, misses = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
+    assert Path(file).is_relative_to(tmp_path)
+    assert misses == "0"
