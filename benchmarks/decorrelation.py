@@ -31,18 +31,18 @@ def main():
     parser.add_argument("--chain", default="0.54 L", help="for large_plain: the best of the scan `chains`")
     options = parser.parse_args()
     if options.scan == "turn_every":
-        for turn_every in (1, 2, 3, 4, 6, 8, 16):
+        for turn_every in (2, 3, 4, 6, 8):
             measure(64, 400_000, turn_every=turn_every)
     elif options.scan == "sample_every":
-        for every in (0.25, 1, 2, 4, 8, 32):
-            measure(64, 400_000, every)
+        for every in (0.25, 1, 2, 4, 32):
+            measure(64, 200_000, every)
     elif options.scan == "chains":
         for chain in ("0.15 L", "0.3 L", "0.54 L", "0.8 L", "1.5 L", "3.1 L"):
-            measure(96, 200_000, 4, h_ff=0, tau_chain=chain)
+            measure(64, 200_000, 4, h_ff=0, tau_chain=chain)
     elif options.scan == "large_field":
-        measure(512, 30_000)
+        measure(512, 20_000)
     else:
-        measure(512, 100_000, 16, h_ff=0, tau_chain=options.chain)
+        measure(512, 60_000, 16, h_ff=0, tau_chain=options.chain)
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ def _write_graph(path, positions, eta):
 
 def para_spheres(binary, prune, positions, L, eta, folder):
     """The same for ParaSpheres. With `prune`, the path of its pruning script, it gets a pruned graph."""
+    positions = positions[np.lexsort((positions[:, 0], positions[:, 1] // 1))]  # it keeps this order in memory
     data = folder / "Data.run"
     data.mkdir()
     np.savetxt(data / "configuration.dat", positions / L - 0.5, fmt="%.17g")

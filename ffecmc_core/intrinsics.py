@@ -34,6 +34,16 @@ def pick(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @_intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]` for a uint64 array, read even if `pick` then discards it, so that it waits for no condition."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, array, *args), "unordered", 8)
+
+    return types.uint64(array, types.uint64), generate
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for `array[index]` to be cached. It changes nothing, and the index may lie outside."""
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy import int64, uint64
 
 from ..compiler import Array, inline, kernel
-from ..intrinsics import pick, prefetch
+from ..intrinsics import load, pick, prefetch
 from ..parameters import Parameters, Values
 from ..random_streams import WAITS
 from .chains import NEVER, EventChains, account, begin_chain, refill, take_pressures
 from .graph import FOUR, ONE, THREE, TWO, Graph, Scratch, build, rebuild, tag_bits, turn
 
-_CACHED = 1 << 17  # disks that may be trusted to stay in the cache
+_CACHED = 1 << 13  # disks that may be trusted to stay in the cache
 _BURST = 1 << 18  # events; so many in next to no time mean a ring of touching disks
 
 
@@ -51,7 +51,7 @@ def _move(g: Graph, i: Any, x: Any, step: Any, wide: bool) -> Any:
 def _fetch_ahead(nodes: Array, i: Any, lower: Any, upper: Any, strip: int, field: bool) -> None:
     """Ask the cache for nodes that the chain may soon need. The offsets, in words, were found by trial."""
     if not field:  # the chain runs forward
-        for ahead in (48, 56, 128, 136):
+        for ahead in (48, 56):
             prefetch(nodes, lower + ahead)
             prefetch(nodes, upper + ahead)
     if len(nodes) > 4 * _CACHED:  # and strays into the strips beside its own
@@ -63,21 +63,36 @@ def _fetch_ahead(nodes: Array, i: Any, lower: Any, upper: Any, strip: int, field
 
 
 @inline
+def _arrows(nodes: Array, i: Any) -> tuple[Any, Any, Any]:
+    return load(nodes, i + ONE), load(nodes, i + TWO), load(nodes, i + THREE)
+
+
+@inline
+def _either(condition: Any, yes: tuple[Any, Any, Any], no: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    return pick(condition, yes[0], no[0]), pick(condition, yes[1], no[1]), pick(condition, yes[2], no[2])
+
+
+@inline
 def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bool) -> tuple[int, int]:
     """The event loop, in the words of `graph`. It runs for up to `time` ticks, and counts ticks and events."""
     nodes, (low, tag) = g.nodes, tag_bits(g.grid)
     i, wait, used, left = (FOUR * uint64(chain.active), uint64(chain.wait_left), chain.waits_used, uint64(time) << low)
     x, events, forward, backward = nodes[i], 0, uint64(0), uint64(0)
+    a, b, c = _arrows(nodes, i)
     while events < _BURST and not (field and used == WAITS):
-        a, b, c = nodes[i + ONE], nodes[i + TWO], nodes[i + THREE]
-        _fetch_ahead(nodes, int64(i), int64(a & tag), int64(c & tag), g.strip_words, field)
+        j, k, m = a & tag, b & tag, c & tag
+        _fetch_ahead(nodes, int64(i), int64(j), int64(m), g.strip_words, field)
         # The first collision: the least of three free paths, each tagged with its disk.
-        a, b, c = nodes[a & tag] + (a - x), nodes[b & tag] + (b - x), nodes[c & tag] + (c - x)
-        back = ~uint64(0)
+        to_j, to_k, to_m, back = nodes[j] + (a - x), nodes[k] + (b - x), nodes[m] + (c - x), ~uint64(0)
         if field:  # a lift to the predecessor in the lane may come sooner
             back = min(wait, back >> low) << low | FOUR * g.behind[i >> TWO]
-        a, c = pick(a < b, a, b), pick(c < back, c, back)
-        event = pick(a < c, a, c)
+            prefetch(nodes, int64(back & tag))
+        one, other = pick(to_j < to_k, to_j, to_k), pick(to_m < back, to_m, back)
+        event = pick(one < other, one, other)
+        if not field:  # the next arrows are read while the race is still open; with four runners that does not pay
+            a, b, c = _either(
+                one < other, _either(to_j < to_k, _arrows(nodes, j), _arrows(nodes, k)), _arrows(nodes, m)
+            )
         step, lift = event & ~tag, field and event == back
         if step >= left:
             _move(g, i, x, left, wide)
@@ -88,6 +103,7 @@ def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bo
         x = nodes[i]
         forward += pick(lift, uint64(0), (x - stop) >> low)
         if field:
+            a, b, c = _arrows(nodes, i)
             backward += pick(lift, ((stop - x - ONE) >> low) + ONE, uint64(0))  # a whole box for a lone disk
             wait, used = pick(lift, uint64(waits[uint64(used)]), wait - (step >> low)), used + lift
     chain.active, chain.wait_left, chain.waits_used = i >> TWO, wait, used
