@@ -188,6 +188,6 @@ def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = No
     if np.isfinite(best[time]):
         title = f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}"
         ax.set_title(f"{title}\nbold: within two errors of it", size="medium")
-    label = _title(tau[time]).replace("(", f"({1 / scale:g} " if scale != 1 else "(")
+    label = _title(tau[time]).replace(" (", f"\n({1 / scale:g} " if scale != 1 else "\n(")
     ax.figure.colorbar(image, ax=ax, label=label, format="{x:g}").ax.yaxis.set_minor_formatter(ticker.LogFormatter())
     return _finish(ax, "h_ff", "tau_chain")
