@@ -4,7 +4,7 @@ Integers make contact exact, so disks never overlap by rounding, and periodicity
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -39,6 +39,22 @@ class Grid(NamedTuple):
     def to_positions(self, ticks: Array) -> Array:
         positions: Array = (ticks & self.mask) * self.tick
         return positions
+
+
+# Only AVX-512 converts 64-bit integers in vector registers. These two use the last bits of 2⁵² + x instead.
+_TWO_TO_52 = np.float64(2.0**52).view(np.uint64)
+
+
+@inline
+def as_float(whole: Any) -> float:
+    """`float(whole)`, for a uint64 below 2⁵²."""
+    return float(np.uint64(whole | _TWO_TO_52).view(np.float64) - 2.0**52)
+
+
+@inline
+def rounded(x: float) -> Any:
+    """`round(x)` as a uint64, for 0 ≤ x < 2⁵²."""
+    return np.float64(x + 2.0**52).view(np.uint64) - _TWO_TO_52
 
 
 @inline

@@ -25,7 +25,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from ..compiler import Array, inline, kernel
-from ..grid import Grid
+from ..grid import Grid, as_float, rounded
 from ..intrinsics import WINDOW, lowest_bit, matches, prefetch
 
 ROWS_PER_STRIP = 4
@@ -224,13 +224,13 @@ def _candidate(coarse: Array, start: Any, y: Any, band: tuple[int, int], shift: 
 @inline
 def _arrow(offset: Any, band: tuple[int, int], grid: Grid) -> Any:
     """The arrow for a tagged dy, or 0 if dy is outside the band. b is the least integer with b² + dy² ≥ D²."""
-    low, tag = tag_bits(grid)
-    dy = int64(offset) >> int64(low)
-    inside = (band[0] <= dy) & (dy <= band[1])
-    square = grid.diameter * grid.diameter - (dy * dy if inside else 0)
-    root = int(math.sqrt(square))
-    b = root + (root * root < square)
-    return (offset & tag) - (uint64(b) << low) if inside else uint64(0)
+    (low, tag), D, half = tag_bits(grid), uint64(grid.diameter), uint64(2**32 - 1)
+    above = (offset + (D << low)) >> low  # D + dy
+    inside = above - uint64(grid.diameter + band[0]) <= uint64(band[1] - band[0])
+    above, below = above & half, (TWO * D - above) & half  # products of 32 bits are vector instructions
+    root = rounded(math.sqrt(as_float(above) * as_float(below))) & half
+    b = root + uint64(int64(root * root) < int64(above * below))
+    return (offset & tag) - (b << low) if inside else uint64(0)
 
 
 @kernel
