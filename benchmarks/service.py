@@ -52,7 +52,7 @@ print(*(round((size - base) / sim.N) for size in (psutil.Process().memory_info()
     print("bytes a disk at 1024²: {} running, {} at the peak, warm-up included".format(*python(code).split()))
 
 
-def efficiency(folder, sweeps=250_000):
+def efficiency(folder, sweeps=200_000):
     """A sweep of two replicas, between two halves of the same work done by bare kernels side by side."""
     bare = f"""
 import time
