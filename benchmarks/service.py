@@ -1,6 +1,7 @@
 """What Ray, the store and the command line cost. Run it with nothing else running, and the kernels compiled."""
 
 import argparse
+import contextlib
 import json
 import signal
 import statistics
@@ -52,24 +53,49 @@ print(*(round((size - base) / sim.N) for size in (psutil.Process().memory_info()
     print("bytes a disk at 1024²: {} running, {} at the peak, warm-up included".format(*python(code).split()))
 
 
-def efficiency(folder, sweeps=200_000):
-    """A sweep of two replicas, between two halves of the same work done by bare kernels side by side."""
-    bare = f"""
-import time
+def efficiency(folder, sweeps=280_000):
+    """A sweep of two replicas, against bare kernels side by side.
+
+    The two take short turns, each frozen while the other runs, so that both meet the same noise.
+    """
+    bare = """
 from ffecmc_core import Simulation
 sim = Simulation(192**2, 0.67, warmup=8)
-start = time.perf_counter()
-sim.run({sweeps / 4})
-print(time.perf_counter() - start)
+while True:
+    print(flush=True)
+    sim.run(40)
 """
-
-    def kernels():
-        pair = [subprocess.Popen([sys.executable, "-c", bare], stdout=subprocess.PIPE) for _ in range(2)]
-        return 4 * max(float(process.communicate()[0]) for process in pair)
-
+    logs = [folder / name for name in "ab"]
+    kernels = [psutil.Popen([sys.executable, "-c", bare], stdout=log.open("w")) for log in logs]
+    while not all(log.stat().st_size for log in logs):
+        time.sleep(0.01)
     command = run_command(folder, "long", 'N = "192^2"\neta = 0.67\nreplicas = 2', f"sweeps = {sweeps}\nwarmup = 8")
-    before, seconds, after = kernels(), timed(*command), kernels()
-    print(f"{seconds:.0f} s against {before:.0f} and {after:.0f} s: {50 * (before + after) / seconds:.1f} %")
+
+    def send(processes, number):
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.send_signal(number)
+
+    def turn(processes, seconds):
+        send(processes, signal.SIGCONT)
+        start = time.perf_counter()
+        time.sleep(seconds)
+        return time.perf_counter() - start
+
+    send(kernels, signal.SIGSTOP)
+    driver = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    family, ours, theirs = [driver], 0, 0
+    while True:
+        ours += turn(family, 1)
+        if driver.poll() is not None:
+            break
+        send(family := [driver, *driver.children(recursive=True)], signal.SIGSTOP)
+        theirs += turn(kernels, 0.4)
+        send(kernels, signal.SIGSTOP)
+    send(kernels, signal.SIGKILL)
+    assert driver.returncode == 0
+    needed = sweeps * theirs / (40 * statistics.mean(log.stat().st_size - 1.5 for log in logs))
+    print(f"{ours:.0f} s, where bare kernels need {needed:.0f} s: {100 * needed / ours:.1f} %")
     print(subprocess.check_output([*COMMAND, "plan", command[4]], text=True).splitlines()[-2])
 
 

@@ -3,7 +3,10 @@
 Each term is rounded to an integer first. The sum then has the same bits in any order, and so on any CPU.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy import float32
 
 from .compiler import Array, inline, kernel
 
@@ -11,14 +14,17 @@ _UNIT = 2.0**30
 
 
 @inline
-def _sine_cosine(turns: float) -> tuple[float, float]:
-    """Of the angle 2π·turns, to 10⁻⁹: Taylor series at a quarter of the angle, doubled twice."""
-    a = (turns - np.rint(turns)) * (np.pi / 2)
-    z = a * a
-    sine = a * (1 - z * (1 / 6 - z * (1 / 120 - z * (1 / 5040 - z * (1 / 362880 - z * (1 / 39916800))))))
-    cosine = 1 - z * (1 / 2 - z * (1 / 24 - z * (1 / 720 - z * (1 / 40320 - z * (1 / 3628800)))))
-    sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
-    return 2 * sine * cosine, 1 - 2 * sine * sine
+def _sine_cosine(turns: float) -> tuple[Any, Any]:
+    """Of the angle 2π·turns, to 3×10⁻⁶: Taylor series at a quarter of the angle, doubled twice.
+
+    Single precision is far below any statistical error, and fits twice as many terms in a register.
+    """
+    a = float32(turns - np.rint(turns)) * float32(np.pi / 2)
+    z, one = a * a, float32(1)
+    sine = a * ((one - z * float32(1 / 6)) + z * z * (float32(1 / 120) - z * float32(1 / 5040)))
+    cosine = (one - z * float32(1 / 2)) + z * z * (float32(1 / 24) - z * (float32(1 / 720) - z * float32(1 / 40320)))
+    sine, cosine = (sine + sine) * cosine, one - (sine + sine) * sine
+    return (sine + sine) * cosine, one - (sine + sine) * sine
 
 
 @kernel
@@ -29,8 +35,8 @@ def structure_factors(frames: Array, L: float, out: Array) -> None:
         real, imaginary = 0, 0
         for i in range(N):
             sine, cosine = _sine_cosine(frames[k, 0, i] * (1 / L))
-            real += int(np.int32(cosine * _UNIT))
-            imaginary += int(np.int32(sine * _UNIT))
+            real += int(np.int32(cosine * float32(_UNIT)))
+            imaginary += int(np.int32(sine * float32(_UNIT)))
         a, b = real / _UNIT, imaginary / _UNIT
         out[k] = (a * a + b * b) / N
 

@@ -124,16 +124,19 @@ def test_drift_is_told_from_noise():
 
 
 def test_observables_follow_their_formulas():
+    """To the 3×10⁻⁶ of the sines."""
     sim = Simulation(500, 0.67, directions="x", seed=7)
     before, L = sim.positions, sim.L
     found = sim.measure(["structure_factor", "shear", "compression"], 1, every=30)
     x = sim.positions[:, 0]
-    assert found["structure_factor"][0] == pytest.approx(abs(np.exp(2j * np.pi * x / L).sum()) ** 2 / 500, abs=1e-7)
+    assert found["structure_factor"][0] == pytest.approx(abs(np.exp(2j * np.pi * x / L).sum()) ** 2 / 500, abs=3e-6)
     shift = x - before[:, 0]
     shift = (shift - shift[0] + L / 2) % L - L / 2
     for name, axis in (("compression", 0), ("shear", 1)):
         wave = np.sin(2 * np.pi * before[:, axis] / L)
-        assert found[name][0] == pytest.approx(wave @ (shift - shift.mean()) / (wave.std() * 500**0.5), abs=1e-6)
+        assert found[name][0] == pytest.approx(
+            wave @ (shift - shift.mean()) / (wave.std() * 500**0.5), abs=3e-6 * np.linalg.norm(shift)
+        )
 
 
 def test_touching_disks_and_single_precision_are_accepted():

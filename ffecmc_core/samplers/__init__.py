@@ -36,7 +36,9 @@ class Entry(NamedTuple):
 
 def _disk_spacing(p: "Parameters") -> float:
     least = 1 if p.directions == "x" else 2
-    return least if p.h_ff != "0" else max(least, round(p.N**0.5 / 32))
+    if p.h_ff == "0":
+        return max(least, round(p.N**0.5 / 32))
+    return 4 if p.directions == "xy" and p.eta >= 0.6 else least
 
 
 def _disk_tau(p: "Parameters") -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from ..compiler import Array, inline, kernel
+from ..grid import as_float
 from ..intrinsics import load, pick, prefetch
 from ..parameters import Parameters, Values
 from ..random_streams import WAITS
@@ -165,7 +166,7 @@ def _advance(g: Graph, scratch: Scratch, chain: Any, streams: Array, waits: Arra
 
 @inline
 def _length(g: Graph, word: Any) -> float:
-    return float(int64(word >> tag_bits(g.grid)[0]) * g.grid.tick)
+    return as_float(word >> tag_bits(g.grid)[0]) * g.grid.tick
 
 
 @kernel

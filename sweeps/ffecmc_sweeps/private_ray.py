@@ -90,6 +90,7 @@ class PrivateRay:
         search = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
         search += [path for path in packages if path not in site.getsitepackages()]
         own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": os.pathsep.join(search)}
+        own |= {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}  # nobody reads them
         self._keeper = subprocess.Popen(
             [sys.executable, "-c", f"from {__name__} import keep; keep({self._folder!r})"],
             env=inherited | ENVIRONMENT | own,
