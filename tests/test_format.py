@@ -9,6 +9,7 @@ from stores import assert_same, ffecmc, fill
 
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.catalog import FORMAT
+from ffecmc_sweeps.study import Study
 
 PINNED = sorted(Path(__file__).with_name("formats").glob("*.tar.xz"))
 
@@ -27,3 +28,22 @@ def test_a_pinned_store_opens_and_resumes(archive, tmp_path):
 
 def test_the_present_format_is_pinned():
     assert f"{FORMAT}-disks.tar.xz" in [path.name for path in PINNED]
+
+
+@pytest.mark.parametrize(
+    ("grid", "run", "spacing", "warmup"),
+    [
+        ({}, {}, 4, 2048),
+        ({"eta": 0.3}, {}, 2, 256),
+        ({"h_ff": 0}, {}, 4, 2048),
+        ({}, {"directions": "x"}, 1, 2048),
+        ({"eta": 0.708}, {"observables": "psi6_sq"}, 32, 32768),
+        ({"sampler": "metropolis"}, {}, 256, 2048),
+        ({"sampler": "md"}, {}, 2, 2048),
+        ({"dimension": 1}, {}, 6, 0),
+    ],
+)
+def test_what_auto_means_is_part_of_the_format(grid, run, spacing, warmup):
+    """A store says only "auto", so another value would change its series in the middle."""
+    [point] = Study.load({"grid": {"N": 128**2, "eta": 0.67} | grid, "run": {"sweeps": 1} | run}).points
+    assert (point.sample_every, point.parameters.least_warmup) == (spacing, warmup)
