@@ -53,7 +53,7 @@ print(*(round((size - base) / sim.N) for size in (psutil.Process().memory_info()
     print("bytes a disk at 1024²: {} running, {} at the peak, warm-up included".format(*python(code).split()))
 
 
-def efficiency(folder, sweeps=280_000):
+def efficiency(folder, sweeps=240_000):
     """A sweep of two replicas, against bare kernels side by side.
 
     The two take short turns, each frozen while the other runs, so that both meet the same noise.
