@@ -22,6 +22,7 @@ ffecmc plan "$study" --store "$store" | tail -n 5
 # The token is only ever in the environment of this job's processes.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0  # or a node outlives the job, waiting for a head that has gone
 host=$(python -c 'import socket; print(socket.gethostbyname(socket.gethostname()))')
 port=$((20000 + 2 * (SLURM_JOB_ID % 6000)))  # this one and the next: jobs that share a machine get their own
 
@@ -76,6 +77,7 @@ done
 status=0
 wait "$driver" || status=$?
 if ((status == 75)); then  # the wall time is over, and all is saved
+    finish
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"
