@@ -12,7 +12,9 @@ from ffecmc_sweeps import InputError, open_sweep, run_study
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
-    return fill(study(grid={"N": [36, 64], "eta": 0.67}, sample_every=2, record_every=50), tmp_path_factory.mktemp("store"))
+    return fill(
+        study(grid={"N": [36, 64], "eta": 0.67}, sample_every=2, record_every=50), tmp_path_factory.mktemp("store")
+    )
 
 
 @pytest.fixture(scope="module")
