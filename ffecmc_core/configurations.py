@@ -10,6 +10,8 @@ from .grid import Grid
 from .neighbours import Cells, push_apart
 from .parameters import Parameters
 
+_LARGEST_THROW = 2**14
+
 
 def _shortest(u: tuple[int, int], v: tuple[int, int]) -> float:
     """The length of the shortest vector of a lattice, by Gauss's reduction."""
@@ -48,6 +50,22 @@ def tiled(tile: Array, copies: int, N: int, L: float, rng: np.random.Generator) 
     corners = np.indices((copies, copies)).reshape(2, -1, 1).transpose(1, 2, 0) * (L / copies)
     positions: Array = (corners + tile).reshape(-1, 2)
     return np.delete(positions, rng.choice(len(positions), len(positions) - N, replace=False), axis=0)
+
+
+def disordered(N: int, L: float, rng: np.random.Generator) -> Array:
+    """N disks thrown at random and pushed apart, which leaves no orientational order beyond a few diameters."""
+    if (copies := math.isqrt(N // _LARGEST_THROW) + 1) > 1:  # so that no step of a replica takes long
+        tile = disordered(math.ceil(N / copies**2), L / copies, rng)
+        return parted(tiled(tile, copies, N, L, rng), L)
+    positions, moves = L * rng.random((N, 2)), np.zeros((N, 2))
+    for _ in range(20_000):
+        shifts = np.zeros((N, 2))
+        # Aiming a little beyond contact, and keeping some of the last move, ends it in a few hundred rounds.
+        if push_apart(Cells.of(positions[:, 0], positions[:, 1], L, 1.01), 1.01, shifts)[0] > 1.001:
+            return parted(positions, L)
+        moves = 0.8 * moves + 0.5 * shifts
+        positions = (positions + moves) % L
+    raise ValueError(f'start_as: {N} disks thrown at random jam at this density; use "ordered"')
 
 
 def equilibrium_rods(N: int, L: float, rng: np.random.Generator) -> Array:

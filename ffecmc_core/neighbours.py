@@ -93,8 +93,8 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
 
 
 @kernel
-def psi6_squared(c: Cells) -> float:
-    """|ψ₆|², eq. 10 of the paper. A disk without neighbours counts as 0."""
+def psi6(c: Cells) -> tuple[float, float]:
+    """The real and imaginary part of ψ₆, eq. 10 of the paper. A disk without neighbours counts as 0."""
     real, imaginary = 0, 0  # integers, so that the order of the disks does not matter
     for place in range(len(c.disk)):
         n, local = _collect(c, place), 0j
@@ -104,5 +104,4 @@ def psi6_squared(c: Cells) -> float:
             local += twice * twice * twice
         real += int(local.real * (2.0**36 / max(n, 1)))
         imaginary += int(local.imag * (2.0**36 / max(n, 1)))
-    a, b = real / (2.0**36 * len(c.disk)), imaginary / (2.0**36 * len(c.disk))
-    return a * a + b * b
+    return real / (2.0**36 * len(c.disk)), imaginary / (2.0**36 * len(c.disk))

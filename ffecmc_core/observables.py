@@ -57,11 +57,16 @@ def _mode(axis: int) -> Callable[[Parameters, Array], Measure]:
     return prepare
 
 
-def _psi6_sq(p: Parameters, _: Array) -> Measure:
-    from .neighbours import Cells, psi6_squared
+def global_psi6(frame: Array, L: float) -> tuple[float, float]:
+    """The real and imaginary part of ψ₆ of a (2, N) frame."""
+    from .neighbours import Cells, psi6
 
+    return psi6(Cells.of(frame[0], frame[1], L, cutoff=1.5))
+
+
+def _psi6_sq(p: Parameters, _: Array) -> Measure:
     def measure(frames: Array, out: Array) -> None:
-        out[:] = [psi6_squared(Cells.of(x, y, p.L, cutoff=1.5)) for x, y in frames]
+        out[:] = [a * a + b * b for a, b in (global_psi6(frame, p.L) for frame in frames)]
 
     return measure
 

@@ -15,6 +15,7 @@ from .samplers import SAMPLERS, Entry
 MAX_N = 4096**2
 TURN_EVERY = 4.0
 """Sweeps in a leg: the least CPU time per independent sample (docs/speed.md)."""
+START_AS = ("ordered", "disordered")
 
 
 def _packing_fraction(value: object) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import configurations, recorder, spelling
 from .compiler import Array
 from .observables import OBSERVABLES
-from .parameters import Parameters
+from .parameters import START_AS, Parameters
 from .warmup import Warmup
 
 
@@ -44,6 +44,7 @@ class Simulation:
         sampler: str = "ecmc",
         dimension: int = 2,
         redraw_every: float | str = "auto",
+        start_as: str = "auto",
     ) -> None:
         p = Parameters.read(
             N=N,
@@ -61,7 +62,11 @@ class Simulation:
             warm, main = np.random.SeedSequence(spelling.count(seed, 0, 2**128 - 1)).spawn(2)
         with spelling.key("warmup"):
             sweeps = 0 if warmup is None and positions is not None else spelling.auto_or(warmup, 0, 1e12)
-        warming = Warmup(p, sweeps, warm, None if positions is None else configurations.checked(positions, p))
+        with spelling.key("start_as"):
+            start_as = spelling.keyword(start_as, ("auto", *START_AS))
+            if start_as != "auto" and (positions is not None or p.dimension == 1):
+                raise ValueError("it is for disks, without `positions`")
+        warming = Warmup(p, sweeps, warm, None if positions is None else configurations.checked(positions, p), start_as)
         while not warming.done:
             warming.step()
         self._sampler = warming.production(main)

@@ -33,11 +33,13 @@ def _started(p: Parameters, positions: Array, seed: np.random.SeedSequence, pres
     return sampler
 
 
-def _first_positions(p: Parameters, seed: np.random.SeedSequence) -> Array:
+def _first_positions(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Array:
     rng = np.random.Generator(np.random.SFC64(seed))
     if p.dimension == 1:
         return configurations.equilibrium_rods(p.N, p.L, rng)
-    if p.tiles == 1:
+    if start_as == "disordered":
+        return configurations.disordered(p.N, p.L, rng)
+    if start_as == "ordered" or p.tiles == 1:
         return configurations.lattice(p.N, p.L, rng)
     n = math.ceil(p.N / p.tiles**2)
     small = dataclasses.replace(_fastest(p), N=n, eta=p.eta * n * p.tiles**2 / p.N)
@@ -63,12 +65,17 @@ class Warmup:
     """
 
     def __init__(
-        self, p: Parameters, sweeps: float | None, seed: np.random.SeedSequence, positions: Array | None = None
+        self,
+        p: Parameters,
+        sweeps: float | None,
+        seed: np.random.SeedSequence,
+        positions: Array | None = None,
+        start_as: str = "auto",
     ) -> None:
         place, move = seed.spawn(2)
         self.parameters, self.automatic = p, sweeps is None
         self.every = (p.least_warmup if sweeps is None else sweeps) / _SAMPLES
-        self.positions = _first_positions(p, place) if positions is None else positions
+        self.positions = _first_positions(p, place, start_as) if positions is None else positions
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
         if self.every:
