@@ -23,7 +23,7 @@ def measure_until(sim, names, precision, every=8):
         parts += [sim.measure(names, 4000, every) for _ in range(1 + len(parts) // 3)]
 
 
-def times_of(sims, name, samples, every):
+def times_of(sims, name, samples, every, **attrs):
     """The correlation times of some replicas together, in sweeps."""
     rows = [sim.measure(name, samples, every)[name] for sim in sims]
-    return correlation_time(xr.DataArray(rows, {"sample_spacing": every}, ["replica", "sample"]))
+    return correlation_time(xr.DataArray(rows, {"sample_spacing": every}, ["replica", "sample"], attrs=attrs))

@@ -5,6 +5,7 @@ import numpy as np
 import pyerrors
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 from witnesses import ar1
 
 from ffecmc_analysis import autocorrelation, correlation_time, equilibration, mean
@@ -102,8 +103,43 @@ def test_equilibration_sees_drift_and_disagreement_and_rarely_cries_wolf():
     rng = np.random.default_rng(1)
     rows = [[ar1(rng, 4000, factor(5)) for _ in range(3)] for _ in range(300)]
     steady = xr.DataArray(rows, dims=["trial", "replica", "sample"])
-    assert (~equilibration(steady).equilibrated).sum() <= 4  # 0.6 expected; more than 4 once in 2500
+    found = equilibration(steady)
+    assert ((found.drift_p_value < 1e-3) | (found.replicas_p_value < 1e-3)).sum() <= 4  # 0.6 expected; 5 once in 2500
+    assert found.equilibrated.all()
     cooling = equilibration(steady[:20] + 6 * np.exp(-np.arange(4000) / 500))
     assert (cooling.drift_p_value < 1e-3).all()
     apart = equilibration(steady[:20] + xr.DataArray([0, 0, 1.5], dims="replica"))
     assert (apart.replicas_p_value < 1e-3).all()
+
+
+def test_no_time_is_negative():
+    """These are far shorter than their oscillation, so that the sum of ρ can end anywhere."""
+    tau = correlation_time(trials(300, 200, factor(2000, 90)))
+    assert (tau.tau_int == 0).any()
+    assert all((tau[name] >= 0).all() for name in ("tau_int", "tau_1e", "tau_envelope", "tau_int_err"))
+    assert not tau.reliable.any()
+
+
+@pytest.mark.parametrize(("period", "squash"), [(np.inf, 1), (np.inf, 0), (60, 1)])
+def test_a_complex_series_has_a_complex_mean_and_one_time(period, squash):
+    count, n, turn = 300, 10000, factor(10, period)
+    rng = np.random.default_rng(0)
+    z = lfilter([1], [1, -turn], rng.normal(size=(count, n + 100)) + 1j * rng.normal(size=(count, n + 100)))[:, 100:]
+    series = xr.DataArray(3 - 1j + (z.real + 1j * squash * z.imag) * np.exp(1j), dims=["trial", "sample"])
+    tau, found = correlation_time(series), mean(series)
+    assert (tau.samples == n).all()
+    assert 0.6 < (abs(tau.tau_int - exact_tau(turn)) < tau.tau_int_err).mean() < 0.8
+    squares = (abs(found["mean"] - (3 - 1j)) / found.mean_err) ** 2
+    assert abs(squares.mean() - 1) < 4 * squares.std() / count**0.5
+    assert found.reliable.mean() > 0.95
+
+
+def test_psi6_is_correlated_about_zero():
+    """About its own mean, a frozen phase looks fast."""
+    frozen = 5 + trials(1, 5000, 0.5)[0] + 1j * trials(1, 5000, 0.5, seed=1)[0]
+    assert correlation_time(frozen).reliable
+    for psi6 in (frozen.rename("psi6"), frozen.assign_attrs(about_zero=1)):
+        assert not correlation_time(psi6).reliable
+        assert not mean(psi6).reliable
+        assert autocorrelation(psi6).min() > 0.8
+    assert correlation_time(abs(frozen.rename("psi6"))).reliable

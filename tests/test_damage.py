@@ -9,7 +9,7 @@ import xarray as xr
 from stores import assert_same, contents, ffecmc, fill, save, study
 
 from ffecmc_sweeps import DamagedError, InputError, damage, open_sweep, run_study
-from ffecmc_sweeps.catalog import open_store
+from ffecmc_sweeps.catalog import FORMAT, open_store
 
 STUDY = study(record_every=50, observables=["pressure"])
 
@@ -83,10 +83,10 @@ def test_recomputing_restores_the_length_that_was_saved_even_if_the_study_asks_l
 
 def test_a_newer_format_is_refused_untouched(whole, tmp_path):
     store = shutil.copytree(whole, tmp_path / "store")
-    (store / "ffecmc.json").write_text(json.dumps({"format": 2}))
+    (store / "ffecmc.json").write_text(json.dumps({"format": FORMAT + 1}))
     before = contents(store)
     for use in (open_sweep, lambda store: run_study(STUDY, store)):
-        with pytest.raises(InputError, match="has the format 2"):
+        with pytest.raises(InputError, match=f"has the format {FORMAT + 1}"):
             use(store)
     assert contents(store) == before
 

@@ -30,7 +30,7 @@ def agrees(tau, name, expected, accuracy):
 def test_times_of_disks(directions, name, h_ff, side):
     tau_1e, tau_int = DISKS[directions, name, h_ff][side]
     sims = [Simulation(side**2, 0.67, h_ff, directions=directions, seed=seed) for seed in range(4)]
-    tau = times_of(sims, name, 8000, tau_int / 16)
+    tau = times_of(sims, name, 8000, tau_int / 16, replicas_share_mean=directions == "xy")
     assert agrees(tau, "tau_1e", tau_1e, 0.15) & agrees(tau, "tau_int", tau_int, 0.25)
 
 

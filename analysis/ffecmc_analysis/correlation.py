@@ -1,57 +1,45 @@
 """Autocorrelation functions and correlation times of labelled series."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from . import estimator
-from .estimator import Array
-from .points import describe, map_points, replicas, require
+from .findings import WITH_UNITS, about_zero, findings
+from .points import describe
+from .series import Clock, Runs, map_runs
+from .verdict import judged, warn
 
-SERIES = ("replica", "sample")
-TIMES = ("tau_int", "tau_1e", "tau_envelope")
-
-
-def spacing(data: xr.Dataset | xr.DataArray) -> tuple[xr.Variable | int, str]:
-    """The time between samples, and its unit."""
-    if "sample_spacing" not in data.coords:
-        return 1, "samples"
-    return data["sample_spacing"].variable, data["sample_spacing"].attrs.get("units", "sweeps")
+RESULTS = (*WITH_UNITS, "samples", "reliable", "resolved", "more_sweeps")
 
 
 def correlation_time(series: xr.DataArray) -> xr.Dataset:
-    """Correlation times along `sample`, pooling the autocovariances of the `replica`s if there are any.
+    """Correlation times along `sample` or `frame`, pooling the autocovariances of the `replica`s if there are any.
 
     Gives `tau_int` = Δt (1 + 2 Σ ρ), as in emcee (Sokal's and pyerrors' is half of it); `tau_1e`, when ρ
     first falls to 1/e; and `tau_envelope`, the decay time of an oscillating ρ. Each has an `_err`.
-    `reliable` is false for a series shorter than 50 times the slowest of them, and `resolved` is false
-    where samples are too far apart to tell τ_int from Δt. Δt is the coordinate `sample_spacing`, or 1.
+    Δt follows the selection, and an uneven one is refused. `resolved` is false where samples are too far apart
+    to tell τ_int from Δt. Where `reliable` is false, a warning says why, and `more_sweeps` how much is missing.
 
     >>> tau = correlation_time(ds.shear)  # doctest: +SKIP
     >>> tau.tau_int.sel(h_ff="optimal")  # doctest: +SKIP
     """
-    require(series, "sample")
-
-    def one(values: Array) -> dict[str, float]:
-        times = estimator.times(replicas(values))
-        return times._asdict() | {"resolved": estimator.resolved(times)}
-
-    result = labelled_times(map_points(series, SERIES, one))
-    return result.assign_attrs(observable=str(series.attrs.get("long_name", series.name or "")))
+    warn(result := judged(findings(series)))
+    result = described_times(result)[list(RESULTS)]
+    result.attrs = {"observable": str(series.attrs.get("long_name", series.name or ""))}
+    return result
 
 
-def labelled_times(result: xr.Dataset) -> xr.Dataset:
-    """Turn the estimator's times from samples into sweeps, and describe them."""
-    step, units = spacing(result)
-    for name in (*TIMES, *(f"{time}_err" for time in TIMES), "window"):
-        result[name] = result[name] * step
+def described_times(found: xr.Dataset) -> xr.Dataset:
+    units = found.attrs["units"]
     return describe(
-        result,
+        found,
         tau_int=("integrated correlation time", units),
         tau_1e=("1/e time", units),
         tau_envelope=("decay time of the envelope", units),
         window=("longest lag summed", units),
         samples=("samples in all replicas", "1"),
-        reliable=("whether the series is long enough", "1"),
         resolved=("whether the samples are close enough", "1"),
     )
 
@@ -62,31 +50,38 @@ def in_cpu_seconds(tau: xr.Dataset) -> xr.Dataset:
         raise ValueError("there is no coordinate 'sweep_seconds': open the sweep with costs=True")
     result = tau.copy()
     for name, variable in tau.data_vars.items():
-        if variable.attrs.get("units") == "sweeps":
+        units = variable.attrs.get("units")
+        if name in WITH_UNITS and units not in ("sweeps", "CPU seconds"):
+            raise ValueError(f"{name} must have the attribute units = 'sweeps', not {units!r}")
+        if units == "sweeps" and name != "more_sweeps":
             result[name] = variable * tau["sweep_seconds"].variable
             result[name].attrs = variable.attrs | {"units": "CPU seconds"}
     return result
 
 
-def with_time(result: xr.Dataset) -> xr.Dataset:
-    """Add the coordinates `lag`, in samples, and `time`."""
-    step, units = spacing(result)
-    lag = xr.Variable("lag", np.arange(result.sizes["lag"]))
+def with_time(result: xr.Dataset, lags: estimator.Array, step: xr.Variable | float, units: str) -> xr.Dataset:
+    """Add the coordinates `lag`, in values of the series, and `time`."""
+    lag = xr.Variable("lag", lags)
     time = lag * step
     return result.assign_coords(lag=lag, time=(time.dims, time.values, {"long_name": "time", "units": units}))
 
 
 def autocorrelation(series: xr.DataArray, max_lag: int = 2000) -> xr.DataArray:
     """The normalised autocorrelation ρ along a dimension `lag`, with the coordinate `time`. Replicas are pooled."""
-    require(series, "sample")
-    lags = min(max_lag, series.sizes["sample"] // 2) + 1
+    clock, zero = Clock(series), about_zero(series)
+    lags = min(max_lag, series.sizes[clock.dim] // 2) + 1
 
-    def one(values: Array) -> dict[str, Array]:
-        rho, rows = np.full(lags, np.nan), estimator.centred(replicas(values))
+    def one(runs: Runs, _: object) -> dict[str, Any]:
+        rho, rows = np.full(lags, np.nan), estimator.centred(runs.rows, zero)
         if rows and (covariance := estimator.autocovariance(rows)[:lags])[0] > 0:
             rho[: len(covariance)] = covariance / covariance[0]
-        return {"autocorrelation": rho}
+        return {"autocorrelation": rho, "step": runs.step}
 
-    result = with_time(map_points(series, SERIES, one, "lag"))
+    result = map_runs(series, clock, one, "lag")
+    step = result["step"].variable
+    if not any(series[name].dims for name in (clock.spacing, clock.every) if name in series.coords):
+        steps = np.unique(step.values[np.isfinite(step.values)])
+        step = xr.Variable((), steps[0]) if len(steps) == 1 else step  # one spacing makes one axis of time
+    result = with_time(result, np.arange(lags), step, clock.units)
     name = f"autocorrelation of {series.name}" if series.name else "autocorrelation"
     return describe(result, autocorrelation=(name, "1"))["autocorrelation"]

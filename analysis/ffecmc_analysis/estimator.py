@@ -1,4 +1,4 @@
-"""Correlation times of plain arrays, in samples. docs/analysis.md explains the choices."""
+"""Correlation times of plain arrays, real or complex, in samples. docs/analysis.md explains the choices."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,17 @@ class Times(NamedTuple):
     tau_envelope_err: float = math.nan
     window: float = math.nan
     samples: int = 0
-    reliable: bool = False
+    needed: float = 2 * LONG_ENOUGH
+    """The samples, in all replicas together, that would be long enough."""
+
+    @property
+    def long_enough(self) -> bool:
+        return self.tau_int > 0 and self.samples >= self.needed
+
+
+def length_needed(tau: float, replicas: int) -> float:
+    """For all replicas together, in the unit of `tau`."""
+    return LONG_ENOUGH * tau * max(1, replicas / 5)
 
 
 def resolved(times: Times) -> bool:
@@ -34,18 +44,29 @@ def _padded(n: int) -> int:
     return 1 << (n - 1).bit_length()
 
 
-def centred(replicas: Sequence[Array]) -> list[Array]:
-    """Each replica less its own mean: with one direction, each has its own polytope."""
-    return [x - x.mean() if np.ptp(x) else np.zeros(len(x)) for x in replicas if len(x) > 1]
+def varies(x: Array) -> bool:
+    return bool((x != x[:1]).any())
+
+
+def centred(replicas: Sequence[Array], about_zero: bool = False) -> list[Array]:
+    """Each replica less its own mean: with one direction, each has its own polytope.
+
+    An order parameter whose mean is zero by symmetry stays `about_zero`, or a frozen one would look fast.
+    """
+    return [x if about_zero else x - x.mean() if varies(x) else np.zeros_like(x) for x in replicas if len(x) > 1]
+
+
+def parts(x: Array) -> list[Array]:
+    return [x.real, x.imag] if np.iscomplexobj(x) else [x]
 
 
 def autocovariance(replicas: Sequence[Array]) -> Array:
-    """Of centred series, pooled, up to half the length of the longest."""
+    """Re⟨x*(0) x(k)⟩ of centred series, pooled, up to half the length of the longest."""
     lags = max(map(len, replicas)) // 2 + 1
     products, counts = np.zeros(lags), np.zeros(lags)
     for x in replicas:
         size, n = _padded(len(x) + lags), min(len(x), lags)
-        products[:n] += np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[:n]
+        products[:n] += np.fft.irfft(sum(np.abs(np.fft.rfft(part, size)) ** 2 for part in parts(x)), size)[:n]
         counts[:n] += len(x) - np.arange(n)
     return products / counts
 
@@ -68,7 +89,7 @@ def _convolve(x: Array, symmetric: Array) -> Array:
     return np.fft.irfft(np.fft.rfft(x, size) * np.fft.rfft(symmetric, size), size)[:full]
 
 
-def _bartlett(rho: Array, weights: Array, n: int) -> float:
+def _bartlett(rho: Array, weights: Array, n: float) -> float:
     """The standard error of Σ weights·ρ over both signs of the lag, for a linear process (Bartlett, 1946)."""
     rho, weights = _both_sides(rho), _both_sides(weights)
     terms = _convolve(rho, weights)
@@ -84,7 +105,7 @@ def _batch_error(replicas: Sequence[Array], weights: Array, tau: float, variance
         return 0.0
     means = []
     for x in replicas:
-        influence = x * (_convolve(x, _both_sides(weights))[reach:-reach] - tau * x)
+        influence = np.sum([y * (_convolve(y, _both_sides(weights))[reach:-reach] - tau * y) for y in parts(x)], axis=0)
         means.append(influence[: len(x) // length * length].reshape(-1, length).mean(axis=1))
     squares = (np.concatenate(means) - np.concatenate(means).mean()) ** 2
     # These have heavy tails, so most runs would find too small a scatter: add its own standard error.
@@ -104,12 +125,12 @@ def _revival(rho: Array, noise: float) -> tuple[float, int]:
     return float(times.max()), int(lags[times.argmax()])
 
 
-def _window(rho: Array, tau_1e: float, n: int) -> tuple[int, float, bool]:
+def _window(rho: Array, least: float, n: int) -> tuple[int, float, bool]:
     """The flat part of the window, the noise in ρ, and whether the series had room for the window.
 
     It covers over three decay times of the envelope, and grows until nothing but noise is left beyond it.
     """
-    flat, longest = max(2, math.ceil(3.5 * tau_1e)), (len(rho) - 1) // 2
+    flat, longest = max(2, math.ceil(least)), (len(rho) - 1) // 2
     while True:
         fits, flat = flat <= longest, min(flat, longest)
         tau = 2 * (rho[: 2 * flat + 1] * _taper(flat)).sum() - 1
@@ -122,27 +143,32 @@ def _window(rho: Array, tau_1e: float, n: int) -> tuple[int, float, bool]:
         flat = math.ceil(1.2 * flat)
 
 
-def times(replicas: Sequence[Array]) -> Times:
-    """The correlation times of independent series of one process; τ_int = 1 + 2 Σ ρ."""
-    series = centred(replicas)
+def times(replicas: Sequence[Array], about_zero: bool = False, reach: float = 0) -> Times:
+    """The correlation times of independent series of one process; τ_int = 1 + 2 Σ ρ.
+
+    The window is flat up to the lag `reach` at least, for a tail that is too weak to be seen.
+    """
+    series = centred(replicas, about_zero)
     n = sum(map(len, series))
     if not series or max(map(len, series)) < 8 or (covariance := autocovariance(series))[0] <= 0:
-        return Times(samples=n)
+        return Times(samples=n, needed=length_needed(2, len(series)))
     rho = covariance / covariance[0]
     k = int(np.argmax(rho < 1 / math.e)) or len(rho) - 1
     above, below = np.log(rho[k - 1 : k + 1].clip(0.01))
     tau_1e = k - 1 + min(1, (above + 1) / max(above - below, 1e-300))
-    flat, noise, fits = _window(rho, tau_1e, n)
+    flat, noise, fits = _window(rho, max(3.5 * tau_1e, reach), n)
     weights = _taper(flat)
     tau = 2 * (rho[: len(weights)] * weights).sum() - 1
     smooth = rho[: len(weights)] * weights
-    linear = _bartlett(smooth, weights, n)
+    # A complex series holds two real ones, unless it keeps to a line.
+    values = 2 * n / (1 + abs(sum(x @ x for x in series) / (n * covariance[0])) ** 2)
+    linear = _bartlett(smooth, weights, values)
     error = max(linear, _batch_error(series, weights, tau, covariance[0]))
     # Taking out each replica's mean lowers every ρ by about τ/length (Wolff, 2004).
-    unbias = 1 + len(series) * (2 * weights.sum() - 1) / n
+    unbias = 1 if about_zero else 1 + len(series) * (2 * weights.sum() - 1) / n
 
     def rho_error(lag: int) -> float:
-        return _bartlett(smooth, 0.5 * (np.arange(lag + 1) == lag), n) * error / max(linear, 1e-300)
+        return _bartlett(smooth, 0.5 * (np.arange(lag + 1) == lag), values) * error / max(linear, 1e-300)
 
     before, after = int(0.75 * tau_1e), min(int(1.25 * tau_1e) + 1, len(rho) - 1)
     first: tuple[float, float] = tau_1e, rho_error(k) * (after - before) / max(rho[before] - rho[after], 1e-3)
@@ -150,6 +176,21 @@ def times(replicas: Sequence[Array]) -> Times:
     slowest = first
     if envelope > tau_1e:
         slowest = envelope, envelope**2 / lag * rho_error(lag) / abs(rho[lag])
-    needed = LONG_ENOUGH * max(tau * unbias, 2 * slowest[0]) * max(1, len(series) / 5)
-    reliable = bool(fits and tau > 0 and n >= needed)
-    return Times(tau * unbias, error * unbias, *first, *slowest, 2 * flat, n, reliable)
+    needed = length_needed(max(tau * unbias, 2 * slowest[0]), len(series))
+    if not (fits and tau > 0):  # noise can push the sum below zero, where no τ_int is
+        needed = max(needed, 2 * n)
+    return Times(max(tau, 0.0) * unbias, error * unbias, *first, *slowest, 2 * flat, n, needed)
+
+
+def order_time(replicas: Sequence[Array], about_zero: bool) -> float:
+    """The time in which a complex order parameter ψ forgets what the averages in a box can feel; at least 1.
+
+    That is τ_int of |ψ|², or a quarter of that of ψ where its phase φ is far slower: a square box tells
+    orientations apart by cos 2φ, and a phase that diffuses forgets that four times sooner than itself.
+    Each has its error added, since a run that has missed the rare excursions finds too short a time.
+    """
+    size, whole = times([np.abs(x) ** 2 for x in replicas]), times(replicas, about_zero)
+    if math.isnan(whole.tau_int):  # too few values to see it move
+        return float(max([1, *map(len, replicas)]))
+    of_size, of_whole = (max(t.tau_int + t.tau_int_err, 2 * t.tau_1e) for t in (size, whole))
+    return float(np.nanmax([1, of_size, of_whole / 4]))

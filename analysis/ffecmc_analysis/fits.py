@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .correlation import TIMES
 from .estimator import Array
-from .points import coordinates, describe
+from .findings import TIMES, WITH_UNITS
+from .points import coordinates, describe, flag, with_dimensions
 
 
 class LeftOutWarning(UserWarning):
-    """A fit left out points whose series were too short."""
+    """A fit left out points that were not reliable."""
 
 
 def _line(x: Array, y: Array, error: Array) -> tuple[float, float, float, float, float]:
@@ -41,8 +41,8 @@ def _pair(tau: xr.Dataset, time: str) -> tuple[xr.DataArray, xr.DataArray, xr.Da
         raise ValueError(f"time must be one of {', '.join(TIMES)}, not {time!r}")
     if not isinstance(tau, xr.Dataset) or time not in tau or f"{time}_err" not in tau:
         raise TypeError(f"expected the Dataset from correlation_time, with {time} and {time}_err")
-    value, error = tau[time], tau[f"{time}_err"]
-    return value, error, (value > 0) & (error > 0) & tau.get("reliable", True)
+    value, error = tau[time].compute(), tau[f"{time}_err"].compute()
+    return value, error, (value > 0) & (error > 0) & (flag(tau["reliable"].compute()) if "reliable" in tau else True)
 
 
 def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") -> xr.Dataset:
@@ -53,6 +53,8 @@ def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") ->
     smaller χ² describes them better. Boxes under `L_min` are not used. Nor are unreliable points, which
     `left_out` marks and a warning counts. With fewer than two points left the results are NaN.
     """
+    if isinstance(tau, xr.Dataset):
+        tau = with_dimensions(tau, "N") if "L" not in tau.dims else tau.compute()
     value, error, good = _pair(tau, time)
     size = "N" if "N" in value.dims else "L"
     if size not in value.dims or "L" not in tau.coords:
@@ -100,7 +102,7 @@ def speedup(slow: xr.Dataset, fast: xr.Dataset, *, time: str = "tau_int") -> xr.
     return describe(
         xr.Dataset({"ratio": a / b, "ratio_err": error, "reliable": a_good & b_good}),
         ratio=("ratio of correlation times", "1"),
-        reliable=("whether both series are long enough", "1"),
+        reliable=("whether both times are reliable", "1"),
     )
 
 
@@ -111,7 +113,10 @@ def best_setting(tau: xr.Dataset, *, time: str = "tau_envelope") -> xr.Dataset:
     Where no setting is reliable, the times are NaN.
     """
     value, _, good = _pair(tau, time)
-    best = value.where(good, np.inf).argmin(["h_ff", "tau_chain"])
+    settings = [dim for dim in ("h_ff", "tau_chain") if dim in value.dims]
+    if not settings and not {"h_ff", "tau_chain"} & set(tau.coords):
+        raise ValueError(f"there is neither h_ff nor tau_chain to choose from; the dimensions are {value.dims}")
+    best = value.where(good, np.inf).argmin(settings) if settings else {}
     assert isinstance(best, dict)
-    result = tau.isel(best)
-    return result.assign({name: result[name].where(good.isel(best)) for name in TIMES if name in result})
+    result = tau.compute().isel(best)
+    return result.assign({name: result[name].where(good.isel(best)) for name in WITH_UNITS if name in result})

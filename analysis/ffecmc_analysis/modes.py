@@ -7,15 +7,16 @@ import xarray as xr
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .estimator import Array
-from .points import box, coordinates, describe, frames, one_point, require
+from .points import box, coordinates, describe, frames, one_point, require, with_dimensions
+from .series import as_samples
 
 _FRAMES = ("frame", "disk", "axis")
 
 
-def _displacements(positions: xr.DataArray, reference: Array) -> Iterator[Array]:
-    """x less that of `reference`, unwrapped and less the centre of mass, frame by frame."""
+def _displacements(positions: xr.DataArray, reference: Array) -> Iterator[tuple[int, Array]]:
+    """x less that of `reference`, unwrapped and less the centre of mass, as `frames` gives them."""
     L = box(positions)
-    for xy in frames(positions):
+    for k, xy in frames(positions):
         if xy.shape != reference.shape or np.abs(xy[:, 1] - reference[:, 1]).max() > 1e-6:
             raise ValueError('modes need frames with the same y: directions = "x", from the same start')
         shift = xy[:, 0] - reference[:, 0]
@@ -23,7 +24,7 @@ def _displacements(positions: xr.DataArray, reference: Array) -> Iterator[Array]
         shift -= L * np.rint(shift / L)
         if np.abs(shift).max() > 0.45 * L:
             raise ValueError("disks stray half a box from each other, so their paths cannot be unwrapped")
-        yield shift - shift.mean()
+        yield k, shift - shift.mean()
 
 
 def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
@@ -33,9 +34,9 @@ def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
     `shear` and `compression` are the shares of each vector in the longest waves along y and along x.
     """
     positions = one_point(positions, *_FRAMES)
-    first, L = next(frames(positions), np.empty((0, 2))), box(positions)
+    (_, first), L = next(frames(positions), (0, np.empty((0, 2)))), box(positions)
     shifts, m = np.empty((positions.sizes["frame"], len(first))), 0
-    for m, shift in enumerate(_displacements(positions, first), 1):
+    for m, (_, shift) in enumerate(_displacements(positions, first), 1):
         shifts[m - 1] = shift
     if not 0 < count < min(m, len(first)):
         raise ValueError(f"{count} modes need more than {m} frames of {len(first)} disks")
@@ -69,13 +70,13 @@ def mode_amplitudes(positions: xr.DataArray, modes: xr.Dataset) -> xr.DataArray:
 
     The modes may come from another point, if the study has `same_start = true`.
     """
+    modes = with_dimensions(modes, "mode")
     require(modes["vector"], "mode", "disk")
     positions = one_point(positions, *_FRAMES)
     vectors, reference = (modes["vector"].transpose("mode", "disk").values, np.stack([modes["x"], modes["y"]], axis=1))
-    amplitudes = np.reshape([vectors @ shift for shift in _displacements(positions, reference)], (-1, len(vectors)))
-    coords = coordinates(positions, _FRAMES) | {"mode": modes["mode"].variable}
-    coords.pop("sample_spacing", None)
-    if "frame_spacing" in coords:
-        coords["sample_spacing"] = coords.pop("frame_spacing")
+    found = {k: vectors @ shift for k, shift in _displacements(positions, reference)}
+    amplitudes = np.full((1 + max(found, default=-1), len(vectors)), np.nan)
+    amplitudes[list(found)] = np.reshape(list(found.values()), (-1, len(vectors)))
+    coords = as_samples(coordinates(positions.isel(frame=slice(len(amplitudes))), ("disk", "axis")))
     attrs = {"long_name": "amplitude of the eigenmode", "units": "diameter"}
-    return xr.DataArray(amplitudes, coords, ["sample", "mode"], "amplitude", attrs)
+    return xr.DataArray(amplitudes, coords | {"mode": modes["mode"].variable}, ["sample", "mode"], "amplitude", attrs)

@@ -1,10 +1,13 @@
 """The path of the active disk (Fig. 3 of the paper)."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from .correlation import with_time
 from .points import box, coordinates, describe, one_point
+from .series import Clock, Runs, map_runs, stride
 
 
 def active_path(ds: xr.Dataset) -> xr.Dataset:
@@ -14,7 +17,12 @@ def active_path(ds: xr.Dataset) -> xr.Dataset:
     """
     if "active_x" not in ds or "active_y" not in ds:
         raise ValueError("the study must have the observables active_x and active_y")
-    x, y = (one_point(ds[name], "sample").compute().dropna("sample") for name in ("active_x", "active_y"))
+    x, y = (one_point(ds[name], "sample").compute() for name in ("active_x", "active_y"))
+    if "sample_number" not in x.coords:  # so that what is left out below stays known
+        x = x.assign_coords(sample_number=("sample", np.arange(x.size)))
+    known = x.notnull().values & y.notnull().values
+    x, y = x[known], y[known]
+    stride(x["sample_number"].values)
     path = np.unwrap([x, y], period=box(x))
     if path.shape[1] < 2:
         raise ValueError("a path needs at least two samples")
@@ -26,11 +34,18 @@ def active_path(ds: xr.Dataset) -> xr.Dataset:
 
 def mean_square_displacement(path: xr.Dataset) -> xr.Dataset:
     """⟨Δx²⟩ `along` the lanes and ⟨Δy²⟩ `across` them, at lags spaced evenly in the logarithm."""
-    n = path.sizes["sample"]
-    lags = np.unique(np.geomspace(1, max(1, n // 10), 40).astype(int))
-    result = with_time(xr.Dataset(coords={**coordinates(path["x"], ["sample"]), "lag": np.arange(n)})).sel(lag=lags)
-    for name, values in (("along", path["x"].values), ("across", path["y"].values)):
-        result[name] = "lag", [((values[lag:] - values[:-lag]) ** 2).mean() for lag in lags]
+    place = one_point(path["x"] + 1j * path["y"], "sample")
+    clock, longest = Clock(place), max(1, int(place.count()) // 10)
+    lags = np.unique(np.geomspace(1, longest, 40).astype(int))
+
+    def one(runs: Runs, _: object) -> dict[str, Any]:
+        if not runs.rows or len(z := runs.rows[0]) < 2:
+            raise ValueError("a path needs at least two samples")
+        along, across = ([((x[lag:] - x[:-lag]) ** 2).mean() for lag in lags] for x in (z.real, z.imag))
+        return {"along": along, "across": across, "step": runs.step}
+
+    result = map_runs(place, clock, one, "lag")
+    result = with_time(result[["along", "across"]], lags, result["step"].variable, clock.units)
     return describe(
         result,
         along=("mean-square displacement along the lanes", "diameter^2"),

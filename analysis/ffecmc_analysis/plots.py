@@ -1,5 +1,6 @@
 """The figures. Each function draws on `ax`, or on new axes if that is None, and returns the axes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.colors import LogNorm, hsv_to_rgb
 
 from .estimator import Array
 from .fits import best_setting
-from .points import box, groups
+from .points import box, flag, groups, one_point, with_dimensions
 from .structure import configuration, local_psi6
 from .tables import quiet_fit, with_error
 
@@ -53,10 +54,20 @@ def _finish(ax: Axes, x: str, y: str) -> Axes:
 def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
     """τ against L on log-log axes, with the fitted power laws (Fig. 6). Points that were not fitted are hollow."""
     ax, fit = _axes(ax), quiet_fit(tau) if fit is None else fit
+    tau, fit = with_dimensions(tau, "N") if "L" not in tau.dims else tau.compute(), fit.compute()
     time, drawn = fit.attrs["time"], 0
+    size = "N" if "N" in tau.dims else "L"
     for label, where in groups(fit, fit["z"].dims):
-        points, line = tau.isel(where), fit.isel(where)
-        L, value, error, used = (a.values for a in (points["L"], points[time], points[f"{time}_err"], line["used"]))
+        line = fit.isel(where)
+        # By label, since either may have been selected from or reordered since the fit.
+        labels = {dim: line[dim].item() if dim in tau.indexes else k for dim, k in where.items() if dim in tau.dims}
+        if any(label not in tau.indexes[dim] for dim, label in labels.items() if dim in tau.indexes):
+            continue
+        points = tau.sel(labels)
+        fitted = flag(line["used"].reindex_like(points[time]))
+        L, value, error, used = (
+            one_point(a, size).values for a in (points["L"], points[time], points[f"{time}_err"], fitted)
+        )
         if not (value > 0).any():
             continue
         style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "capsize": 2}
@@ -69,9 +80,8 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
         ax.errorbar(L[~used], value[~used], error[~used], markerfacecolor="none", **style)
     if drawn:
         ax.set(xscale="log", yscale="log")
-        ax.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 3, 5) if np.ptp(np.log10(tau["L"].values)) < 1.5 else (1,))
-        )
+        narrow = tau["L"].max() < 10**1.5 * tau["L"].min()
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5) if narrow else (1,)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
         ax.set_ymargin(0.2)
@@ -81,13 +91,13 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
 
 def plot_autocorrelation(rho: xr.DataArray, ax: Axes | None = None) -> Axes:
     """A curve for each point of `autocorrelation`'s result (Figs. 5, 7 and 8), until the slowest has decayed."""
-    ax, end = _axes(ax), 0.0
+    ax, end, rho = _axes(ax), 0.0, rho.compute()
     for label, where in groups(rho, [dim for dim in rho.dims if dim != "lag"]):
         curve = rho.isel(where).dropna("lag")
         if curve.size:
             time = curve["time"].values
             ax.plot(time, curve.values, label=label, lw=1.2)
-            end = max(end, min(time[-1], 6 * time[np.argmax(curve.values < 1 / np.e) or -1]))
+            end = max(end, min(time[-1], 6 * time[np.argmax(curve.values < 1 / math.e) or -1]))
     ax.axhline(0, color="0.7", lw=0.6, zorder=0)
     ax.set_xlim(0, end or None)
     return _finish(ax, _title(rho["time"]), _title(rho))
@@ -124,7 +134,7 @@ def plot_configuration(positions: xr.DataArray, color: str = "lane", ax: Axes | 
 
 def plot_mode(modes: xr.Dataset, mode: int = 0, ax: Axes | None = None) -> Axes:
     """One of `eigenmodes`: red for disks displaced forward, blue for backward (Fig. 4)."""
-    ax, one = _axes(ax), modes.sel(mode=mode)
+    ax, one = _axes(ax), with_dimensions(modes, "mode").sel(mode=mode)
     disks = _disks(ax, np.stack([one["x"], one["y"]], axis=1), box(one), cmap="RdBu_r", edgecolors="face", lw=0.3)
     disks.set_array(one["vector"].values)
     disks.set_clim(*np.quantile(np.abs(one["vector"].values), 0.99) * np.array([-1, 1]))
@@ -143,7 +153,8 @@ def plot_pair_distribution(g: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 def plot_ks_distance(ks: xr.Dataset, ax: Axes | None = None) -> Axes:
     """`ks_distance` against the number of recordings, beside the slope −½ (Fig. 2)."""
-    ax, n = _axes(ax), ks["recordings"].values
+    ax, ks = _axes(ax), ks.compute()
+    n = ks["recordings"].values
     ax.errorbar(n, ks["distance"], ks["distance_err"], fmt="o", capsize=2, label=f"slope {ks['slope'].item():.2f}")
     ax.loglog(n, ks["distance"].values[0] / np.sqrt(n), color="0.5", lw=1, label="slope −½")
     return _finish(ax, _title(ks["recordings"]), _title(ks["distance"]))
@@ -169,11 +180,11 @@ def plot_mean_square_displacement(msd: xr.Dataset, ax: Axes | None = None) -> Ax
 
 def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = None) -> Axes:
     """τ of one (N, η) over h_ff and tau_chain, naming the best setting. Unreliable times are in brackets."""
-    ax = _axes(ax)
+    ax, tau = _axes(ax), with_dimensions(tau, "h_ff", "tau_chain")
     tau = tau.squeeze([dim for dim in tau.dims if dim not in ("h_ff", "tau_chain") and tau.sizes[dim] == 1])
     if set(tau[time].dims) != {"h_ff", "tau_chain"}:
         raise ValueError(f"select down to the dimensions h_ff and tau_chain; there are {tau[time].dims}")
-    tau = tau.transpose("tau_chain", "h_ff")
+    tau = tau.assign(reliable=flag(tau["reliable"])).transpose("tau_chain", "h_ff")
     values, best = tau[time].where(tau[time] > 0).values, best_setting(tau, time=time)
     rivals = tau["reliable"] & (tau[time] - best[time] < 2 * np.hypot(tau[f"{time}_err"], best[f"{time}_err"]))
     scale = 1000.0 ** -np.floor(np.log10(np.nanmax(values, initial=1e-9)) / 3)  # so that the numbers fit their cells

@@ -8,6 +8,9 @@ import xarray as xr
 
 from .estimator import Array
 
+_OF_RUNS = {"sample_every", "record_every", "run_length", "slow_length", "warmup_length", "warmup_settled"}
+"""Coordinates that serve to time and to judge a series. Results are better without them: they join more easily."""
+
 
 def require(data: xr.DataArray, *dims: str) -> None:
     if not isinstance(data, xr.DataArray):
@@ -21,6 +24,8 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
     kept = {}
     for name, coordinate in data.coords.items():
         variable = coordinate.variable
+        if name in _OF_RUNS and {"sample", "frame"} & set(dropped):
+            continue
         if "replica" in dropped and "replica" in variable.dims and variable.dtype.kind == "f":
             count = variable.count("replica")
             average = variable.sum("replica") / count.where(count > 0)
@@ -30,31 +35,28 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
     return kept
 
 
+def read(variable: xr.Variable, where: Mapping[Hashable, int], core: Sequence[str]) -> Array:
+    """A variable at one point, with the axes `core`; those that it lacks have the length 1."""
+    axes = [dim for dim in variable.dims if dim in core]
+    values = variable.isel(where, missing_dims="ignore").values.transpose([axes.index(d) for d in core if d in axes])
+    return values.reshape([variable.sizes.get(dim, 1) for dim in core])
+
+
 def map_points(
     data: xr.DataArray,
     core: Sequence[str],
-    function: Callable[[Any], Mapping[str, Any]],
+    function: Callable[[dict[Hashable, int]], Mapping[str, Any]],
     new: str | None = None,
-    labelled: bool = False,
 ) -> xr.Dataset:
-    """Apply `function` to the `core` dimensions of each point, and gather what it returns.
+    """Call `function` with the index of each point, that is along all but the `core` dimensions.
 
-    It gets an array with the axes `core`, or if `labelled` a DataArray not yet read. It returns scalars,
-    or arrays of one length along the dimension `new`.
+    It returns scalars, or arrays of one length along the dimension `new`, and these are gathered.
     """
     dims = [dim for dim in data.dims if dim not in core]
     shape = [data.sizes[dim] for dim in dims]
     if 0 in shape:
         raise ValueError("the selection holds no point")
-    axes = [dim for dim in data.dims if dim in core]
-    rows = []
-    for index in np.ndindex(*shape):
-        where = dict(zip(dims, index, strict=True))
-        if labelled:
-            rows.append(function(data.isel(where)))
-        else:
-            values = data.variable.isel(where).values.transpose([axes.index(d) for d in core if d in axes])
-            rows.append(function(values.reshape([data.sizes.get(dim, 1) for dim in core])))
+    rows = [function(dict(zip(dims, index, strict=True))) for index in np.ndindex(*shape)]
     variables = {}
     for name in rows[0]:
         values = np.array([row[name] for row in rows])
@@ -62,17 +64,15 @@ def map_points(
     return xr.Dataset(variables, coordinates(data, core))
 
 
-def replicas(values: Array) -> list[Array]:
-    """The rows of a (replica, sample) array without their padding. A complex row counts as two."""
-    rows = []
-    for row in values:
-        valid = np.isfinite(row)
-        n = int(valid.sum())
-        if not valid[:n].all():
-            raise ValueError(f"sample {np.argmin(valid)} is not finite, but later ones are: the series has a gap")
-        if n:
-            rows += [row[:n].real, row[:n].imag] if np.iscomplexobj(row) else [row[:n].astype(float, copy=False)]
-    return rows
+def flag(data: xr.DataArray) -> xr.DataArray:
+    """As booleans again: masking and joining turn a flag into floats or objects, with NaN for no."""
+    return data == 1
+
+
+def with_dimensions(data: xr.Dataset, *dims: str) -> xr.Dataset:
+    """`data`, read, with those of `dims` back that a scalar selection took away."""
+    data = data.compute()
+    return data.expand_dims([dim for dim in dims if dim in data.coords and not data[dim].dims])
 
 
 def one_point(data: xr.DataArray, *core: str) -> xr.DataArray:
@@ -87,17 +87,19 @@ def one_point(data: xr.DataArray, *core: str) -> xr.DataArray:
 def box(data: xr.DataArray | xr.Dataset) -> float:
     if "L" not in data.coords:
         raise ValueError("the data needs the box size as a coordinate 'L'")
-    return float(data["L"].item())
+    sizes = np.unique(data["L"].values)
+    if len(sizes := sizes[np.isfinite(sizes)]) != 1:
+        raise ValueError(f"the data must be of one box, but its coordinate 'L' has {len(sizes)} values")
+    return float(sizes[0])
 
 
-def frames(positions: xr.DataArray) -> Iterator[Array]:
-    """The recorded (N, 2) configurations of one replica, read one at a time."""
+def frames(positions: xr.DataArray) -> Iterator[tuple[int, Array]]:
+    """The recorded (N, 2) configurations of one replica, read one at a time, each with its place along `frame`."""
     positions = one_point(positions, "frame", "disk", "axis")
     for k in range(positions.sizes["frame"]):
         frame = positions.variable.isel(frame=k).transpose("disk", "axis").values
-        if np.isnan(frame[0, 0]):
-            return
-        yield frame[~np.isnan(frame[:, 0])]
+        if len(frame := frame[~np.isnan(frame).any(axis=1)]):
+            yield k, frame
 
 
 def describe(result: xr.Dataset, **descriptions: tuple[str, str]) -> xr.Dataset:

@@ -1,5 +1,7 @@
 """The structure of recorded configurations of disks: pair distances and local order."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
@@ -10,8 +12,11 @@ from .points import box, coordinates, describe, frames, map_points, one_point, r
 _FRAMES = ("frame", "disk", "axis")
 
 
-def _pairs(xy: Array, L: float, cutoff: float) -> tuple[Array, Array]:
-    """All pairs (i, j) within `cutoff`, and their separations."""
+def _pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]:
+    """All pairs (i, j) within `cutoff` in a frame of a point, and their separations."""
+    L = box(point)
+    if "N" in point.coords and point["N"].size == 1 and len(xy) != point["N"].item():
+        raise ValueError(f"neighbours need all {point['N'].item()} disks of a frame, and it has {len(xy)}")
     if xy.shape[1] != 2:
         raise ValueError("this needs disks, not rods")
     if 2 * cutoff > L:
@@ -24,9 +29,13 @@ def _pairs(xy: Array, L: float, cutoff: float) -> tuple[Array, Array]:
 def _histograms(positions: xr.DataArray, r_max: float, bins: int) -> tuple[Array, int]:
     """For each frame of each replica, the count of pairs by distance from 1 to `r_max`; and N."""
     rows, N = [], 0
+    if "frame_number" in positions.coords:  # errors come from stretches of frames
+        steps = positions["frame_number"].diff("frame").values
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise ValueError("the frames are shuffled, repeated, or joined along 'frame' instead of 'replica'")
     for k in range(positions.sizes.get("replica", 1)):
-        for xy in frames(positions.isel(replica=k, missing_dims="ignore")):
-            r, N = np.hypot(*_pairs(xy, box(positions), r_max)[1].T), len(xy)
+        for _, xy in frames(positions.isel(replica=k, missing_dims="ignore")):
+            r, N = np.hypot(*_pairs(xy, positions, r_max)[1].T), len(xy)
             rows.append(np.histogram(r, bins, (1, r_max))[0])
     return np.reshape(rows, (-1, bins)), N
 
@@ -39,8 +48,8 @@ def pair_distribution(positions: xr.DataArray, r_max: float = 2, bins: int = 100
     require(positions, *_FRAMES)
     edges = np.linspace(1, r_max, bins + 1)
 
-    def one(point: xr.DataArray) -> dict[str, Array]:
-        counts, N = _histograms(point, r_max, bins)
+    def one(where: dict[Hashable, int]) -> dict[str, Array]:
+        counts, N = _histograms(point := positions.isel(where), r_max, bins)
         missing = np.full(bins, np.nan)
         if not len(counts):
             return {"g": missing, "g_err": missing}
@@ -51,7 +60,7 @@ def pair_distribution(positions: xr.DataArray, r_max: float = 2, bins: int = 100
             "g_err": blocks.std(axis=0, ddof=1) / len(blocks) ** 0.5 if len(g) > 1 else missing,
         }
 
-    result = map_points(positions, ("replica", *_FRAMES), one, "r", labelled=True)
+    result = map_points(positions, ("replica", *_FRAMES), one, "r")
     result = result.assign_coords(r=(edges[1:] + edges[:-1]) / 2)
     result["r_g"] = result["g"] * result["r"]
     return describe(result, g=("g(r)", "1"), r_g=("r g(r)", "diameter"), r=("distance r", "diameter"))
@@ -95,7 +104,7 @@ def configuration(positions: xr.DataArray) -> xr.DataArray:
 def local_psi6(positions: xr.DataArray, cutoff: float = 1.5) -> xr.DataArray:
     """For each disk of one frame, the mean of exp(6iθ) over the neighbours within `cutoff`; 0 if it has none."""
     frame = configuration(positions)
-    pairs, separations = _pairs(frame.values, box(frame), cutoff)
+    pairs, separations = _pairs(frame.values, frame, cutoff)
     bonds = np.exp(6j * np.arctan2(separations[:, 1], separations[:, 0]))
     total = np.zeros(len(frame), complex)
     np.add.at(total, pairs, bonds[:, None])

@@ -28,7 +28,7 @@ def result_rows(summary: xr.Dataset) -> list[Row]:
     if not summary.sizes["observable"]:
         return []
     names = ["L", "samples", "mean", "mean_err", "tau_int", "tau_int_err", "tau_1e", "tau_1e_err"]
-    names += ["tau_envelope", "tau_envelope_err", "reliable", "warning"]
+    names += ["tau_envelope", "tau_envelope_err", "reliable", "warning", "more_sweeps"]
     return _rows(summary, names, (summary["samples"] > 0).transpose("observable", ..., "N"))
 
 

@@ -14,7 +14,7 @@ from .sealed import seal, unseal
 from .storage import Claim, Storage, open_storage
 from .storage.base import MARKER
 
-FORMAT = 1
+FORMAT = 2
 COPIES = ("ffecmc.json", "ffecmc.copy.json")
 """The catalog cannot be recomputed, so it is kept twice."""
 _CLUTTER = {".DS_Store", "lost+found", "Thumbs.db"}
@@ -37,6 +37,8 @@ class Catalog:
     """The checksums of the starting configurations, by key."""
     damage: list[str] = field(default_factory=list, compare=False)
     """What is wrong with one of the two copies."""
+    format: int = field(default=FORMAT, compare=False)
+    """As found; the older, if the copies differ. Only `write` changes it."""
 
     @cached_property
     def points(self) -> list[Point]:
@@ -84,9 +86,9 @@ class Catalog:
             _refuse_newer(storage, data)
         if not intact:
             raise DamagedError(f"{storage.url} is damaged: {' and '.join(damage)}. Restore one of them from a backup")
-        content = intact[0]
+        content, oldest = intact[0], min(copy["format"] for copy in intact)
         grids = [Grid(**grid) for grid in content["grids"]]
-        return cls(settings_from(content["settings"]), grids, content["study"], content["starts"], damage)
+        return cls(settings_from(content["settings"]), grids, content["study"], content["starts"], damage, oldest)
 
 
 def _refuse_newer(storage: Storage, data: bytes | None) -> None:

@@ -2,6 +2,7 @@
 
 from ffecmc_core import OBSERVABLES
 from ffecmc_core.parameters import Parameters
+from ffecmc_core.slow_order import guessed_time
 
 from .points import Point
 from .records import Record
@@ -19,7 +20,8 @@ def expected_sweeps(point: Point) -> float:
     tau = p.entry.tau_int(p)
     if "psi6_sq" in point.observables:
         tau = max(tau, 500 if p.eta < 0.69 else 100 * p.N**0.5)
-    return min(most, max(9 * tau / point.precision**2, 512 * point.sample_every))
+    slow = 50 * guessed_time(p) if point.samples_per_watch else 0
+    return min(most, max(9 * tau / point.precision**2, 512 * point.sample_every, slow))
 
 
 def warmup_sweeps(point: Point) -> float:

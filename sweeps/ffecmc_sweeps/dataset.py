@@ -1,23 +1,23 @@
 """A store as one lazily read xarray Dataset."""
 
-import itertools
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from ffecmc_core import OBSERVABLES
 
-from .catalog import FORMAT, Catalog, open_store
+from .catalog import Catalog, open_store
 from .errors import DamagedError
+from .lazy import Cell, Saved, SlowTimes, StoredArray, explained
+from .numbering import numbered
 from .points import Point, in_order
 from .records import Record, for_each, latest_record
-from .series import Array, Series, attributes
+from .series import attributes
 from .storage import Storage
+from .watch import watched_sweeps
 
 _DIMENSIONS = {
     "sampler": ("sampler", "sampler", "1"),
@@ -29,69 +29,28 @@ _DIMENSIONS = {
 }
 """For each key of the grid: its dimension, the long name and the units."""
 
-Cell = tuple[int, ...]
-
-
-def _explained(error: DamagedError, storage: Storage) -> DamagedError:
-    return DamagedError(f"{storage.url} is damaged: {error}. `ffecmc run` with its study recomputes that")
-
-
-class _StoredArray(BackendArray):
-    """One variable over the whole grid. Indexing reads only the replicas that are asked for."""
-
-    def __init__(
-        self, storage: Storage, name: str, cells: dict[Cell, tuple[Point, Record]], grid: Cell, extent: Cell
-    ) -> None:
-        self.storage, self.name, self.dtype, self.grid = storage, name, np.dtype(float), grid
-        self.cells = {
-            cell: (Series(point, name), *r.series[name]) for cell, (point, r) in cells.items() if name in r.series
-        }
-        self.shape = (*grid, *extent)
-        self._last: tuple[Any, Array] = (None, np.empty(0))
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
-
-    def _rows(self, cell: Cell, wanted: Array) -> Array:
-        series, rows, checksum = self.cells[cell]
-        if not series.row_shape:  # small enough to read whole, and so to check whole
-            return np.concatenate(list(series.chunks(self.storage, rows, checksum)))[wanted]
-        frames = np.empty((len(wanted), *series.row_shape))
-        for k, (chunk, row) in enumerate(zip(*np.divmod(wanted, series.chunk_rows), strict=True)):
-            if (last := self._last)[0] != (cell, chunk):
-                self._last = last = (cell, chunk), series.read_chunk(self.storage, int(chunk), rows)
-            frames[k] = last[1][row]
-        return frames
-
-    def _read(self, key: tuple[Any, ...]) -> Array:
-        picks = [
-            np.arange(*k.indices(n)) if isinstance(k, slice) else np.atleast_1d(k)
-            for k, n in zip(key, self.shape, strict=True)
-        ]
-        out, depth = np.full([len(pick) for pick in picks], np.nan), len(self.grid)
-        cells = itertools.product(*(pick.tolist() for pick in picks[:depth]))
-        for place, cell in zip(np.ndindex(*out.shape[:depth]), cells, strict=True):
-            if cell not in self.cells:
-                continue
-            series, rows, _ = self.cells[cell]
-            inside = [
-                np.flatnonzero(pick < n) for pick, n in zip(picks[depth:], (rows, *series.row_shape), strict=True)
-            ]
-            if all(map(len, inside)):
-                try:
-                    values = self._rows(cell, picks[depth][inside[0]])
-                except DamagedError as error:
-                    raise _explained(error, self.storage) from None
-                for axis in range(1, values.ndim):
-                    values = values.take(picks[depth + axis][inside[axis]], axis)
-                out[place][np.ix_(*inside)] = values
-        return out.squeeze(tuple(axis for axis, k in enumerate(key) if isinstance(k, int | np.integer)))
-
 
 def _value(point: Point, record: Record | None, key: str) -> float:
     """What the replica froze; before that, what the equation of state says."""
     frozen = record.values.get(key) if record else None
     return float(getattr(point.parameters.values(), key)) if frozen is None else frozen
+
+
+def _slow_order(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid: Cell) -> dict[str, xr.Variable]:
+    """These belong to a point and not to a replica, so that they outlive any selection or mean of replicas."""
+    points: dict[Cell, list[Saved]] = {}
+    length = np.zeros(grid)
+    for cell, saved in sorted(sampled.items()):
+        points.setdefault(cell[:-1], []).append(saved)
+        length[cell[:-1]] += watched_sweeps(*saved)
+    described = {
+        "slow_tau": (SlowTimes(storage, points, grid).as_data(), "correlation time of the slow order"),
+        "slow_length": (length, "time for which the slow order was watched, in all replicas"),
+    }
+    return {
+        name: xr.Variable(dims, data, {"long_name": text, "units": "sweeps"})
+        for name, (data, text) in described.items()
+    }
 
 
 def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool) -> xr.Dataset:
@@ -133,8 +92,12 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         for key in keys
         for dim, name, units in [_DIMENSIONS[key]]
     }
+    # Every store gives the same coordinates, or `concat` would refuse to join two.
+    framed = {} if settings.record_every is None else sampled
+    share_mean = settings.directions == "xy" or settings.dimension == 1
+    about = {"long_name": "replica", "units": "1", "replicas_share_mean": int(share_mean)}
     coords |= {
-        "replica": xr.Variable("replica", np.arange(shape[-1]), {"long_name": "replica", "units": "1"}),
+        "replica": xr.Variable("replica", np.arange(shape[-1]), about),
         "L": over(["N", "eta"], cells, lambda p, _: p.parameters.L, "box size", "diameter"),
         "w_lane": over(
             ["N", "eta", "w_lane_max"], cells, lambda p, _: p.parameters.lane_width, "lane width", "diameter"
@@ -142,9 +105,21 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         "h_ff_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "h_ff"), "factor field", "diameter^-1"),
         "tau_chain_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "tau_chain"), "chain time", "diameter"),
         "sample_spacing": over(dims, sampled, spacing, "measured time between samples", "sweeps"),
+        "sample_every": over(dims[:-1], sampled, lambda p, _: p.sample_every, "set time between samples", "sweeps"),
+        "frame_spacing": over(
+            dims, framed, lambda p, r: spacing(p, r) * p.samples_per_frame, "measured time between frames", "sweeps"
+        ),
+        "record_every": over(
+            dims[:-1], framed, lambda p, _: p.sample_every * p.samples_per_frame, "set time between frames", "sweeps"
+        ),
+        "run_length": over(dims, sampled, lambda p, r: r.samples * p.sample_every, "length of production", "sweeps"),
+        "warmup_length": over(dims, sampled, lambda _, r: r.warmup_sweeps, "length of the warm-up", "sweeps"),
+        **_slow_order(storage, sampled, dims[:-1], shape[:-1]),
     }
     settled = over(dims, sampled, lambda _, r: r.warmup_settled, "whether the warm-up had stopped drifting", "1")
     coords["warmup_settled"] = settled.copy(data=settled.values != 0)
+    # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
+    coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
     if costs:
         coords["sweep_seconds"] = over(
             dims,
@@ -155,16 +130,15 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         )
 
     def variable(name: str, inner: dict[str, int], **more: int) -> xr.Variable:
-        data = indexing.LazilyIndexedArray(_StoredArray(storage, name, sampled, shape, tuple(inner.values())))
+        data = StoredArray(storage, name, sampled, shape, tuple(inner.values())).as_data()
         return xr.Variable([*dims, *inner], data, attributes(name, settings.dimension) | more)
 
     variables, samples = {}, max((record.samples for _, record in sampled.values()), default=0)
     for name in settings.observables:
-        shared = settings.directions == "xy" or (settings.dimension == 1 and not OBSERVABLES[name].one_direction)
         flags = {
             "relaxes": OBSERVABLES[name].relaxes,
             "stationary": OBSERVABLES[name].stationary,
-            "replicas_share_mean": shared,
+            "replicas_share_mean": share_mean and not OBSERVABLES[name].one_direction,
         }
         variables[name] = variable(name, {"sample": samples}, **{flag: int(value) for flag, value in flags.items()})
     if settings.record_every is not None:
@@ -172,16 +146,17 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         variables["positions"] = variable(
             "positions", {"frame": frames, "disk": axes["N"][-1], "axis": settings.dimension}
         )
-        coords["frame_spacing"] = over(
-            dims, sampled, lambda p, r: spacing(p, r) * p.samples_per_frame, "measured time between frames", "sweeps"
-        )
     attrs = {
-        "format": FORMAT,
+        "format": catalog.format,
         "seed": str(settings.seed),
         "dimension": settings.dimension,
         "directions": settings.directions,
     }
-    return xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start)})
+    ds = xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start), "start_as": settings.start_as})
+    slow = any(point.samples_per_watch for point, _ in sampled.values())
+    for dim in ("sample", "frame"):
+        ds = numbered(ds, dim, has_slow_order=int(slow)) if dim in ds.dims else ds
+    return numbered(ds, "disk") if "disk" in ds.dims else ds
 
 
 def open_sweep(store: str | os.PathLike[str], *, costs: bool = False) -> xr.Dataset:
@@ -199,4 +174,4 @@ def read_records(storage: Storage, catalog: Catalog) -> list[Record | None]:
     try:
         return for_each(storage, lambda point: latest_record(storage, point), catalog.points)
     except DamagedError as error:
-        raise _explained(error, storage) from None
+        raise explained(error, storage) from None

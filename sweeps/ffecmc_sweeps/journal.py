@@ -115,7 +115,7 @@ class Journal:
         """After a commit: write the metadata with which any Zarr reader opens the replica."""
         point, record = self.point, self.record
         arrays = {name: appender.series.metadata(appender.rows) for name, appender in self.series.items()}
-        told = ("events", "warmup_sweeps", "warmup_settled", "cpu_seconds", "hosts", "versions")
+        told = ("events", "samples_per_watch", "warmup_sweeps", "warmup_settled", "cpu_seconds", "hosts", "versions")
         attributes = record.point | {key: getattr(record, key) for key in told}
         attributes |= {f"{key}_value": value for key, value in record.values.items()}
         attributes |= {"L": point.parameters.L, "sample_spacing": record.events / (point.parameters.N * record.samples)}

@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import Any
 
 from ffecmc_core import OBSERVABLES
-from ffecmc_core.parameters import TURN_EVERY, Parameters
+from ffecmc_core.parameters import START_AS, TURN_EVERY, Parameters
+from ffecmc_core.slow_order import watch_every
 from ffecmc_core.spelling import label
 
 MOST_SAMPLES = 2**24
@@ -32,6 +33,7 @@ class Settings:
     turn_every: float = TURN_EVERY
     redraw_every: float | None = None
     start: str | None = None
+    start_as: str = "auto"
     same_start: bool = False
 
 
@@ -58,6 +60,10 @@ class Point:
     @property
     def start_identity(self) -> str:
         return self._digest(("dimension", "N", "eta")) if self.settings.same_start else self.identity
+
+    @property
+    def start_as(self) -> str:
+        return START_AS[self.replica % 2] if self.settings.start_as == "both" else self.settings.start_as
 
     @cached_property
     def name(self) -> str:
@@ -89,6 +95,11 @@ class Point:
         """0 if no configurations are recorded."""
         every = self.settings.record_every
         return 0 if every is None else max(1, round(every / self.sample_every))
+
+    @cached_property
+    def samples_per_watch(self) -> int:
+        """Between two looks at the slow order; 0 if there is none. A replica keeps what it began with."""
+        return math.ceil(watch_every(self.parameters) / self.sample_every)
 
     @property
     def most_samples(self) -> int:

@@ -28,6 +28,8 @@ class Record:
     samples: int = 0
     events: int = 0
     """In production, up to the last sample."""
+    samples_per_watch: int = 0
+    """Between two values of the slow order; 0 if it is not watched."""
     owed: int = 0
     """Samples that were saved once, but lost to damage: the run goes at least that far."""
     precision: float | None = None

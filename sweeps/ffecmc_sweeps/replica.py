@@ -10,14 +10,15 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from ffecmc_core import OBSERVABLES, __version__
+from ffecmc_core import OBSERVABLES, __version__, slow_order
 from ffecmc_core.recorder import Recorder
 from ffecmc_core.warmup import Warmup
 
+from . import watch
 from .jobs import Job, Progress
 from .journal import Journal
 from .sealed import get_checked
-from .series import Array
+from .series import WATCH, Array
 from .storage import Storage
 
 _VERSIONS = (
@@ -44,11 +45,12 @@ class Replica:
         self.unsaved, self.commits = False, 0
         self._production_seconds = record.production_seconds
         self._frozen: dict[str, object] = {}
+        self._watch = job.point.samples_per_watch and (record.samples_per_watch or job.point.samples_per_watch)
         state, self.journal.state = self.journal.state, None
         self.stage: Warmup | Recorder
         if state is None:
             seed = np.random.SeedSequence([int(job.point.start_identity, 16), 0])
-            self.stage = Warmup(p, job.point.settings.warmup, seed, self._given_start())
+            self.stage = Warmup(p, job.point.settings.warmup, seed, self._given_start(), job.point.start_as)
         elif record.phase == "warm-up":
             self.stage = Warmup.from_state(p, state)
         else:
@@ -92,8 +94,8 @@ class Replica:
         stops = [owed if self.samples < owed else point.most_samples]
         if point.precision is not None:
             stops.append(next_check(self.samples + 1))
-        if stride := point.samples_per_frame:
-            stops.append((self.samples // stride + 1) * stride)
+        stride = point.samples_per_frame
+        stops += [(self.samples // every + 1) * every for every in (stride, self._watch) if every]
         sampling = recorder.lead == 0
         new = recorder.step(min(stops) - self.samples)
         self._production_seconds += time.thread_time() - began if sampling else 0
@@ -102,19 +104,27 @@ class Replica:
         self.samples += len(values)
         if len(values) and stride and self.samples % stride == 0:
             self.journal.series["positions"].append(recorder.sampler.positions[None])
+        if len(values) and self._watch and self.samples % self._watch == 0:
+            self.journal.series[WATCH].append(slow_order.measure(recorder.sampler)[None])
         if len(values) and point.precision is not None and self.samples == next_check(self.samples):
             self._check_precision()
 
     def _check_precision(self) -> None:
-        from ffecmc_analysis.estimator import times
+        from ffecmc_analysis.estimator import length_needed, times
 
         names = [name for name in self.point.observables if OBSERVABLES[name].stationary]
         errors, stride = [], math.ceil(self.samples / _MOST_CHECKED)
         for name in [name for name in names if OBSERVABLES[name].relaxes] or names:
             found = times([self.journal.series[name].read(stride)])
-            errors.append(found.tau_int_err / found.tau_int if found.reliable else math.inf)
-        if max(errors) < (self.precision or math.inf):
-            self.precision = float(max(errors))
+            errors.append(found.tau_int_err / found.tau_int if found.long_enough else math.inf)
+        if max(errors) >= (self.precision or math.inf):
+            return
+        if self._watch:
+            order = self.journal.series[WATCH].read(1)
+            watched = len(order) * self._watch * self.point.sample_every
+            if watched < length_needed(watch.slow_time(self.point, self._watch, [order]), 1):
+                return
+        self.precision = float(max(errors))
 
     def commit(self) -> None:
         record, now = self.journal.record, time.thread_time()
@@ -123,6 +133,7 @@ class Replica:
             phase="warm-up" if isinstance(self.stage, Warmup) else "production",
             samples=self.samples,
             events=0 if isinstance(self.stage, Warmup) else self.stage.events,
+            samples_per_watch=self._watch,
             precision=self.precision,
             cpu_seconds=record.cpu_seconds + now - self._cpu_at_commit,
             production_seconds=self._production_seconds,

@@ -2,12 +2,15 @@
 
 import dataclasses
 import hashlib
+import importlib.util
 import json
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from ffecmc_core import __version__
+from ffecmc_core.version import source_digest
 
 from .catalog import Catalog
 from .damage import SUMMARY
@@ -20,10 +23,12 @@ Tables = dict[str, list[list[str]]]
 
 
 def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
-    """Of all that a summary depends on."""
+    """Of all that a summary depends on, the analysis included: a corrected one must not find old results."""
+    spec = importlib.util.find_spec("ffecmc_analysis")  # importing it would take a second
+    analysis = source_digest(Path(spec.origin).parent) if spec and spec.origin else ""
     data = sorted((p.name, r and r.series, r and r.phase) for p, r in zip(catalog.points, records, strict=True))
     grids = [dataclasses.asdict(grid)["axes"] for grid in catalog.grids]
-    return hashlib.sha256(json.dumps([__version__, grids, data], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([__version__, analysis, grids, data], sort_keys=True).encode()).hexdigest()
 
 
 def saved_tables(storage: Storage, expected: str) -> Tables | None:

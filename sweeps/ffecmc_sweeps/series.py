@@ -22,25 +22,31 @@ from .storage import Claim, Storage
 
 Array: TypeAlias = NDArray[Any]
 _CHUNK_VALUES = 2**15
+WATCH = "slow_order"
+"""The series that a replica near melting keeps whatever the study asks."""
+_DIMENSIONS = {"positions": ["frame", "disk", "axis"], WATCH: ["watch", "part"]}
 
 
 def attributes(name: str, dimension: int) -> dict[str, str]:
     if name == "positions":
         return {"long_name": "recorded configuration", "units": "diameter"}
+    if name == WATCH:
+        return {"long_name": "real and imaginary part of ψ₆", "units": "1"}
     units = OBSERVABLES[name].units.replace("^-d", f"^-{dimension}")
     return {"long_name": OBSERVABLES[name].long_name, "units": units}
 
 
 @dataclass(frozen=True)
 class Series:
-    """An observable of one replica, or its recorded `positions`."""
+    """An observable of one replica, its recorded `positions`, or its slow order."""
 
     point: Point
     name: str
 
     @classmethod
     def all_of(cls, point: Point) -> list["Series"]:
-        return [cls(point, name) for name in point.observables + ("positions",) * bool(point.samples_per_frame)]
+        more = ("positions",) * bool(point.samples_per_frame) + (WATCH,) * bool(point.samples_per_watch)
+        return [cls(point, name) for name in point.observables + more]
 
     @property
     def folder(self) -> str:
@@ -48,7 +54,8 @@ class Series:
 
     @property
     def row_shape(self) -> tuple[int, ...]:
-        return (self.point.parameters.N, self.point.parameters.dimension) if self.name == "positions" else ()
+        p = self.point.parameters
+        return {"positions": (p.N, p.dimension), WATCH: (2,)}.get(self.name, ())
 
     @property
     def chunk_rows(self) -> int:
@@ -62,7 +69,7 @@ class Series:
             "zarr_format": 3,
             "node_type": "array",
             "shape": [rows, *self.row_shape],
-            "dimension_names": ["frame", "disk", "axis"] if self.row_shape else ["sample"],
+            "dimension_names": _DIMENSIONS.get(self.name, ["sample"]),
             "data_type": "float64",
             "fill_value": "NaN",
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [self.chunk_rows, *self.row_shape]}},
@@ -123,7 +130,7 @@ class Appender:
 
     def read(self, stride: int) -> Array:
         """Every `stride`-th row so far."""
-        size, parts = len(self._chunk), []
+        size, parts = len(self._chunk), [self._chunk[:0]]
         for start in range(0, self.rows, size):
             whole = start + size <= self.rows
             rows = self.series.read_chunk(self.claim.storage, start // size, self.rows) if whole else self._chunk

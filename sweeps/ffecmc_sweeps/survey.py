@@ -4,7 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 from . import damage, starts
-from .catalog import Catalog
+from .catalog import FORMAT, Catalog
 from .errors import InputError
 from .sealed import crc
 from .storage import Claim, Storage
@@ -23,7 +23,7 @@ class Survey(NamedTuple):
         before, catalog = Catalog.find(storage) if storage else None, Catalog(study.settings, [study.grid], study.text)
         lost, problems = {}, []
         if storage and before:
-            catalog = before.grown(study.settings, study.grid, study.text)
+            catalog = dataclasses.replace(before.grown(study.settings, study.grid, study.text), format=FORMAT)
             lost, problems = damage.damaged_starts(storage, before), damage.root_damage(storage, before)
         if len(catalog.points) > MOST_REPLICAS:
             raise InputError(f"the store would have {len(catalog.points):,} replicas; the limit is {MOST_REPLICAS:,}")
@@ -40,5 +40,6 @@ class Survey(NamedTuple):
             dataclasses.replace(self.catalog, starts={}).write(claim)
         for key, data in self.new_starts.items():
             claim.put(key, data)
-        if self.new_starts or (self.before is not None and self.changes_root):
+        # An older format becomes the present one here, before anything that an older release would misread.
+        if self.new_starts or (self.before is not None and (self.changes_root or self.before.format < FORMAT)):
             self.catalog.write(claim)

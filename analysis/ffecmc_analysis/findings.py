@@ -1,0 +1,109 @@
+"""All that one reading of a series tells: its times, its mean, and the evidence on which `verdict` judges them."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from . import estimator, stationarity
+from .estimator import Array, Times
+from .series import Clock, Coordinates, Runs, map_runs
+
+TIMES = ("tau_int", "tau_1e", "tau_envelope")
+WITH_UNITS = (*TIMES, *(f"{time}_err" for time in TIMES), "window")
+_EVIDENCE = ("slow_tau", "slow_length", "warmup_length", "warmup_settled")
+
+
+def about_zero(series: xr.DataArray) -> bool:
+    """Whether a complex series has the mean zero by symmetry."""
+    return series.dtype.kind == "c" and bool(series.attrs.get("about_zero", series.name == "psi6"))
+
+
+def _share_mean(series: xr.DataArray) -> bool:
+    """The coordinate says it too, since its attributes outlive arithmetic."""
+    fallback = series["replica"].attrs.get("replicas_share_mean", 1) if "replica" in series.coords else 1
+    return bool(series.attrs.get("replicas_share_mean", fallback))
+
+
+def _known(coords: Coordinates, name: str) -> Array:
+    values = np.asarray(coords.get(name, ()), float)
+    known: Array = values[~np.isnan(values)]
+    return known
+
+
+def _slow_order(runs: Runs, coords: Coordinates, expected: bool) -> tuple[float, float]:
+    """The slow order's time and the length over which it is known, in sweeps: 0 without one, NaN if unknown."""
+    if "slow_tau" not in coords:
+        return (math.nan if expected else 0.0), 0.0
+    if not len(tau := _known(coords, "slow_tau")) or (tau.max() > 0 and math.isnan(runs.sweeps)):
+        return math.nan, 0.0
+    return float(tau.max()), float(_known(coords, "slow_length").max(initial=0))
+
+
+def _warmup_p_value(coords: Coordinates, replicas: int, length: float, chance: float) -> float:
+    """Of so many warm-ups that still drifted. Production that is longer than they were is the better test."""
+    unsettled = min(replicas, int((_known(coords, "warmup_settled") == 0).sum()))
+    if not unsettled:
+        return math.nan
+    if length >= _known(coords, "warmup_length").max(initial=0):
+        return 1.0
+    return float(special.bdtrc(unsettled - 1, replicas, chance))
+
+
+def _estimates(rows: list[Array], zero: bool, reach: float) -> tuple[Times, dict[str, Any]]:
+    """The times and the mean. A slow order adds a tail to ρ, which may be too weak to open the window by itself."""
+    times = estimator.times(rows, zero)
+    noise = stationarity.noise(rows, times, zero)
+    if 2 * reach > times.window:
+        wide = estimator.times(rows, zero, reach)
+        if wide.tau_int > times.tau_int:
+            noise = stationarity.noise(rows, wide, zero)
+        if wide.tau_int - times.tau_int > 2 * wide.tau_int_err:
+            times = wide
+    n, spread = sum(map(len, rows)), noise[0]
+    if stationarity.scatter_p_value(rows, *noise) < 0.01:
+        spread = stationarity.scatter(rows)
+    return times, {
+        "mean": sum(x.sum() for x in rows) / n if n else math.nan,
+        "mean_err": math.sqrt(spread / n) if n else math.nan,
+        "excess": spread / noise[0] if noise[0] > 0 else 1.0,
+    }
+
+
+def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
+    """For each point; the attribute `units` is that of the times, and `length_units` that of the lengths."""
+    clock, zero, share_mean = Clock(series, timed), about_zero(series), _share_mean(series)
+    chance = series["warmup_settled"].attrs.get("chance", 0.01) if "warmup_settled" in series.coords else 1
+
+    def one(runs: Runs, coords: Coordinates) -> dict[str, Any]:
+        rows, (slow_tau, slow_length) = runs.rows, _slow_order(runs, coords, bool(clock.has_slow_order))
+        reach = slow_tau / runs.sweeps if slow_tau > 0 else 0
+        times, mean = _estimates(rows, zero, reach)
+        drift, apart = stationarity.p_values(rows, share_mean, reach)
+        unit = next((unit for unit in (runs.sweeps, runs.step) if unit > 0), 1.0)
+        length = unit * sum(map(len, rows))
+        return mean | {
+            **{name: getattr(times, name) * runs.step for name in WITH_UNITS},
+            "samples": times.samples,
+            "resolved": estimator.resolved(times),
+            "constant": times.samples >= 8 and not any(map(estimator.varies, rows)),
+            "replicas": len(rows),
+            "step": unit,
+            "length": length,
+            "needed": 0.0 if times.long_enough else unit * times.needed,
+            "tau": unit * times.tau_int,
+            "slow": slow_tau,
+            "slow_needed": estimator.length_needed(slow_tau, len(rows)),
+            "slow_seen": min(length, slow_length),
+            "warmup": _known(coords, "warmup_length").max(initial=0),
+            "drift_p_value": drift,
+            "replicas_p_value": apart,
+            "warmup_p_value": _warmup_p_value(coords, len(rows), length / max(1, len(rows)), chance),
+        }
+
+    result = map_runs(series, clock, one, more=_EVIDENCE).assign(own_data=clock.has_slow_order is None)
+    return result.assign_attrs(
+        units=clock.units, length_units="sweeps" if clock.every in series.coords else clock.units
+    )

@@ -1,0 +1,88 @@
+"""The error of a mean, and tests of whether plain series share one: along each run, and between replicas."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from . import estimator
+from .estimator import Array, Times
+
+
+def noise(rows: Sequence[Array], times: Times, about_zero: bool = False) -> tuple[float, float]:
+    """n × the variance of a mean of n samples, and the degrees of freedom of that estimate."""
+    if not times.tau_int_err > 0:
+        return (0.0 if times.samples >= 8 and not any(map(estimator.varies, rows)) else math.nan), 1.0
+    variance = sum(float(np.vdot(x, x).real) for x in estimator.centred(rows, about_zero)) / times.samples
+    tau = max(times.tau_int, times.tau_int_err)
+    return variance * tau, 2 * (tau / times.tau_int_err) ** 2
+
+
+def scatter(rows: Sequence[Array]) -> float:
+    """The same quantity as `noise`, from the differences between replicas."""
+    centre = sum(x.sum() for x in rows) / sum(map(len, rows))
+    return float(sum(len(x) * abs(x.mean() - centre) ** 2 for x in rows) / (len(rows) - 1))
+
+
+def scatter_p_value(rows: Sequence[Array], within: float, freedom: float) -> float:
+    """How likely so large a `scatter` is, for that `noise`."""
+    if len(rows) < 2 or math.isnan(within):
+        return math.nan
+    if within == 0:
+        return 0.0 if len({x[0] for x in rows}) > 1 else math.nan
+    return float(special.fdtrc(len(rows) - 1, freedom, scatter(rows) / within))
+
+
+def _normal_scores(rows: Sequence[Array]) -> list[Array]:
+    """Each value replaced by the normal quantile of its rank among all (Vehtari et al., 2021).
+
+    The means of a skewed series, such as a structure factor, are otherwise too far from normal for small p-values.
+    """
+    _, which, counts = np.unique(np.concatenate(rows), return_inverse=True, return_counts=True)
+    scores = special.ndtri((counts.cumsum() - counts / 2) / len(which))[which]
+    return np.split(scores, np.cumsum([len(x) for x in rows[:-1]]))
+
+
+def _replicas(rows: Sequence[Array], reach: float) -> float:
+    return scatter_p_value(rows, *noise(rows, estimator.times(rows, reach=reach))) if len(rows) > 1 else math.nan
+
+
+def _drift(rows: Sequence[Array], reach: float) -> float:
+    """Compare the beginning of each replica with its second half, which alone sets the error (Geweke, 1992)."""
+    rows = [x for x in rows if len(x) >= 20]
+    late = [x[len(x) // 2 :] for x in rows]
+    times = estimator.times(late, reach=reach)
+    within, freedom = noise(late, times)
+    if not within > 0:
+        return math.nan
+    scores: list[float] = []
+    for part in (2, 10):
+        if part == 2 or min(map(len, rows)) // part > 20 * times.tau_int:  # or its mean is not yet normal
+            z = [
+                (x[: len(x) // part].mean() - y.mean()) / math.sqrt(within * (1 / (len(x) // part) + 1 / len(y)))
+                for x, y in zip(rows, late, strict=True)
+            ]
+            scores += [*z, sum(z) / math.sqrt(len(z))] if len(z) > 1 else z
+    return min(1.0, 2 * len(scores) * float(special.stdtr(freedom, -np.abs(scores).max())))
+
+
+def p_values(rows: Sequence[Array], share_mean: bool, reach: float = 0) -> tuple[float, float]:
+    """For a drift within the runs, and for a difference between them; NaN for a test that cannot be made.
+
+    `reach` is as in `estimator.times`.
+    """
+    drift, apart = [], []
+    for part in zip(*map(estimator.parts, rows), strict=True):
+        if share_mean:
+            scores = _normal_scores(part)
+            apart.append(_replicas(scores, reach))
+        else:
+            scores = _normal_scores([x - x.mean() for x in part])
+        drift.append(_drift(scores, reach))
+    first, second = ([p for p in found if not math.isnan(p)] for found in (drift, apart))
+    return _least(first), _least(second)
+
+
+def _least(found: Sequence[float]) -> float:
+    return min(1.0, len(found) * min(found)) if found else math.nan
