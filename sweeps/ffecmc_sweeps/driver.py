@@ -151,7 +151,10 @@ def run_study(
     SIGTERM it saves, then raises `KeyboardInterrupt` or `SystemExit`.
     """
     with Stop(walltime) as stop:
-        bring_up(Study.load(study), store, address, max_workers, stop).raise_failures()
+        loaded = Study.load(study)
+        if isinstance(study, Mapping) and (catalog := Catalog.find(open_storage(store))):
+            loaded = Study.load(study, catalog.grids)
+        bring_up(loaded, store, address, max_workers, stop).raise_failures()
     from .dataset import open_sweep
 
     return open_sweep(store)

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +12,11 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, Field, PlainValidator, ValidationError, model_validator
 
 from ffecmc_core import OBSERVABLES, spelling
-from ffecmc_core.parameters import READERS, TURN_EVERY
+from ffecmc_core.parameters import READERS, START_AS, TURN_EVERY
 from ffecmc_core.samplers import SAMPLERS
 
 from . import study_file
+from .arrays import without_arrays
 from .errors import InputError
 from .points import Grid, Point, Settings, in_order
 
@@ -101,6 +102,7 @@ class _Run(_Table):
     turn_every: Annotated[float, _one(READERS["turn_every"])] = TURN_EVERY
     redraw_every: Annotated[float | None, _one(READERS["redraw_every"])] = None
     start: Annotated[str | None, _one(_place)] = None
+    start_as: Annotated[str, _one(lambda value: spelling.keyword(value, ("auto", *START_AS, "both")))] = "auto"
     same_start: Annotated[bool, _one(_truth)] = False
 
 
@@ -124,10 +126,14 @@ class Study:
         return self.grid.points(self.settings)
 
     @classmethod
-    def load(cls, source: str | os.PathLike[str] | Mapping[str, Any]) -> Self:
-        """From a file, the name of a shipped study, or a mapping with the file's structure."""
+    def load(cls, source: str | os.PathLike[str] | Mapping[str, Any], held: Sequence[Grid] = ()) -> Self:
+        """From a file, the name of a shipped study, or a mapping with the file's structure.
+
+        `held` are the grids of the store that it is for: a value in an array is not rounded if they have it.
+        """
         path = None if isinstance(source, Mapping) else study_file.locate(source)
         try:
+            source = without_arrays(source, held) if path is None else source
             text = json.dumps(source, default=str) if path is None else study_file.read_text(path)
             file = _File.model_validate(source if path is None else study_file.parse(text))
             study = cls(*_resolve(file), file.run.checkpoint_every, text, path.parent if path else Path())
@@ -159,6 +165,11 @@ def _resolve(file: _File) -> tuple[Settings, Grid]:
     )
     if max(total, math.prod(map(len, axes.values())) // len(entries)) > MOST_REPLICAS:
         raise ValueError(f"grid: it makes {total:,} replicas in all; the limit is {MOST_REPLICAS:,}")
+    if run.start_as != "auto" and (run.start is not None or grid.dimension == 1):
+        cause = "`start` gives the configuration" if run.start else "rods start from an exact equilibrium sample"
+        raise ValueError(f"run.start_as: {cause}")
+    if run.start_as == "both" and grid.replicas < 2:
+        raise ValueError('run.start_as: "both" needs replicas = 2 or more')
     directions = "x" if grid.dimension == 1 else run.directions
     settings = Settings(
         seed=file.seed,
@@ -168,7 +179,7 @@ def _resolve(file: _File) -> tuple[Settings, Grid]:
         turn_every=run.turn_every if directions == "xy" else TURN_EVERY,
         **{
             key: getattr(run, key)
-            for key in ("warmup", "sample_every", "record_every", "redraw_every", "start", "same_start")
+            for key in ("warmup", "sample_every", "record_every", "redraw_every", "start", "start_as", "same_start")
         },
     )
     return settings, Grid(axes, grid.replicas, run.sweeps, run.precision)
