@@ -95,6 +95,7 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "needed": 0.0 if times.long_enough else unit * times.needed,
             "tau": unit * times.tau_int,
             "slow": slow_tau,
+            "slow_lost": "slow_tau" not in coords or math.isnan(runs.sweeps),
             "slow_needed": estimator.length_needed(slow_tau, len(rows)),
             "slow_seen": min(length, slow_length),
             "warmup": _known(coords, "warmup_length").max(initial=0),

@@ -31,7 +31,7 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
             average = variable.sum("replica") / count.where(count > 0)
             variable = xr.Variable(average.dims, average.values, variable.attrs)
         if not set(variable.dims) & set(dropped):
-            kept[name] = variable
+            kept[name] = variable.compute() if name == "slow_tau" else variable  # results must not need the store
     return kept
 
 

@@ -96,7 +96,7 @@ def _step(stride: float, spacing: float, every: float) -> float:
 
 def _refuse_twins(rows: list[Array]) -> None:
     """Counting a run twice would shrink its errors."""
-    beginnings = [row[:16].tobytes() for row in rows if len(np.unique(row[:16])) == 16]
+    beginnings = [row[:64].tobytes() for row in rows if len(np.unique(row[:64])) >= 8]
     if len(set(beginnings)) < len(beginnings):
         raise ValueError("two replicas hold the same run: stores are independent only if their seeds differ")
 

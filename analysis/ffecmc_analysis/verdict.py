@@ -60,7 +60,10 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
         doubts.append(f"{cause}: set warmup to {_about(least)} in a new store")
 
     slow, seen = f["slow_needed"], f["slow_seen"]
-    if math.isnan(slow):
+    if math.isnan(slow) and f["slow_lost"]:
+        more = math.nan
+        doubts.append("slow order not known, since slow_tau was lost in combining points: judge each by itself")
+    elif math.isnan(slow):
         more = _round_up(max(own, 1e5))
         doubts.append(f"slow order not known, since it was not watched: run {_about(more)} more {units} to learn it")
     elif slow > seen and _MARGIN * slow - seen > _MARGIN * f["needed"] - length:

@@ -11,7 +11,7 @@ from ffecmc_core import OBSERVABLES
 
 from .catalog import Catalog, open_store
 from .errors import DamagedError
-from .lazy import Cell, Saved, SlowTimes, StoredArray, explained
+from .lazy import Cell, ReadWhenTransposed, Saved, SlowTimes, StoredArray, explained
 from .numbering import numbered
 from .points import Point, in_order
 from .records import Record, for_each, latest_record
@@ -44,7 +44,10 @@ def _slow_order(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], g
         points.setdefault(cell[:-1], []).append(saved)
         length[cell[:-1]] += watched_sweeps(*saved)
     described = {
-        "slow_tau": (SlowTimes(storage, points, grid).as_data(), "correlation time of the slow order"),
+        "slow_tau": (
+            SlowTimes(storage, points, grid).as_data(ReadWhenTransposed),
+            "correlation time of the slow order",
+        ),
         "slow_length": (length, "time for which the slow order was watched, in all replicas"),
     }
     return {

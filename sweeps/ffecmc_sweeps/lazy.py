@@ -47,10 +47,10 @@ class _GridArray(BackendArray, ABC):
             raise explained(error, self.storage) from None
         return out.squeeze(tuple(axis for axis, k in enumerate(key) if isinstance(k, int | np.integer)))
 
-    def as_data(self) -> Any:
+    def as_data(self, lazily: type[indexing.LazilyIndexedArray] = indexing.LazilyIndexedArray) -> Any:
         """For a Variable, as `xarray.open_dataset` wraps it: an assignment changes a copy in memory."""
         wrap: Any = indexing  # its annotations differ from release to release
-        return wrap.MemoryCachedArray(wrap.CopyOnWriteArray(wrap.LazilyIndexedArray(self)))
+        return wrap.MemoryCachedArray(wrap.CopyOnWriteArray(lazily(self)))
 
 
 def _cells(picks: Sequence[Array]) -> Iterator[tuple[Cell, Cell]]:
@@ -94,6 +94,15 @@ class StoredArray(_GridArray):
                 for axis in range(1, values.ndim):
                     values = values.take(picks[depth + axis][inside[axis]], axis)
                 out[place][np.ix_(*inside)] = values
+
+
+class ReadWhenTransposed(indexing.LazilyIndexedArray):
+    """For a coordinate: xarray cannot select a scalar from a lazy array that it has transposed."""
+
+    __slots__ = ()
+
+    def transpose(self, order: Sequence[int]) -> Any:
+        return np.transpose(np.asarray(self), order)
 
 
 class SlowTimes(_GridArray):
