@@ -31,6 +31,11 @@ def test_unreliable_points_are_left_out_with_a_warning():
     assert fit.left_out.values.tolist() == [False] * 4 + [True]
 
 
+def test_a_fit_through_times_that_are_only_their_spacing_says_so():
+    with pytest.warns(UserWarning, match="2 fitted point.* sampled too rarely"):
+        assert fit_exponent(times(2 * L).assign(resolved=L > 40)).n_unresolved == 2
+
+
 def test_small_boxes_can_be_left_out():
     tau = times(L.clip(80))
     assert fit_exponent(tau).p_value < 1e-6

@@ -16,6 +16,10 @@ class LeftOutWarning(UserWarning):
     """A fit left out points that were not reliable."""
 
 
+class CoarseWarning(UserWarning):
+    """A fit used points whose correlation times are little more than their spacing."""
+
+
 def _line(x: Array, y: Array, error: Array) -> tuple[float, float, float, float, float]:
     """Weighted least squares: intercept, slope, its error, χ² and the p-value of χ²."""
     if len(set(x)) < 2:
@@ -64,6 +68,10 @@ def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") ->
     if left_out.any():
         message = f"{int(left_out.sum())} unreliable point(s) left out of the fit; see `left_out`"
         warnings.warn(message, LeftOutWarning, stacklevel=2)
+    coarse = used & (tau["resolved"] == 0 if "resolved" in tau else False)
+    if coarse.any():
+        message = f"{int(coarse.sum())} fitted point(s) were sampled too rarely, so their τ is too long; see `resolved`"
+        warnings.warn(message, CoarseWarning, stacklevel=2)
     arrays = [a.transpose(..., size) for a in xr.broadcast(value, tau["L"], error, used)]
     value, L, error, used = arrays
     fits = np.vectorize(_both_laws, signature="(n),(n),(n),(n)->(k)")(L.values, value.values, error.values, used.values)
@@ -71,6 +79,7 @@ def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") ->
     result = xr.Dataset({name: (value.dims[:-1], fits[..., k]) for k, name in enumerate(names)}, coordinates(value, ()))
     result["amplitude"] = np.exp(result["amplitude"])
     result = result.assign(used=used, left_out=left_out, n_points=used.sum(size), n_left_out=left_out.sum(size))
+    result["n_unresolved"] = coarse.sum(size)
     result.attrs = tau.attrs | {"time": time}
     units = tau[time].attrs.get("units", "1")
     return describe(
@@ -87,6 +96,7 @@ def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") ->
         left_out=("whether the point was left out as unreliable", "1"),
         n_points=("points fitted", "1"),
         n_left_out=("points left out as unreliable", "1"),
+        n_unresolved=("fitted points that were sampled too rarely", "1"),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .fits import LeftOutWarning, fit_exponent
+from .fits import CoarseWarning, LeftOutWarning, fit_exponent
 
 Row = dict[str, Any]
 
@@ -33,15 +33,16 @@ def result_rows(summary: xr.Dataset) -> list[Row]:
 
 
 def quiet_fit(tau: xr.Dataset, **options: Any) -> xr.Dataset:
-    """`fit_exponent` for callers that show `n_left_out` themselves."""
+    """`fit_exponent` for callers that show `n_left_out` and `n_unresolved` themselves."""
     with warnings.catch_warnings(action="ignore", category=LeftOutWarning):
+        warnings.simplefilter("ignore", CoarseWarning)
         return fit_exponent(tau, **options)
 
 
 def fit_rows(fit: xr.Dataset) -> list[Row]:
     """One row for each fit that had two sizes or more to work with."""
     names = ["z", "z_err", "p_value", "chi2", "log_b", "log_b_err", "log_p_value", "n_points", "n_left_out"]
-    return _rows(fit, names, fit["n_points"] + fit["n_left_out"] > 1)
+    return _rows(fit, [*names, "n_unresolved"], fit["n_points"] + fit["n_left_out"] > 1)
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -75,12 +76,13 @@ def results_text(rows: Sequence[Row]) -> list[list[str]]:
 
 def fits_text(rows: Sequence[Row]) -> list[list[str]]:
     """`fit_rows` as cells of text, with a heading."""
+    notes = {"n_left_out": "left out as unreliable", "n_unresolved": "sampled too rarely"}
     labels = _labels(rows)
     body = [
         [str(row[key]) for key in labels]
         + [with_error(row["z"], row["z_err"])]
         + ["-" if row[key] is None else f"{row[key]:.2g}" for key in ("p_value", "log_p_value")]
-        + [str(row["n_points"]) + (f" ({row['n_left_out']} left out as unreliable)" if row["n_left_out"] else "")]
+        + [" ".join([str(row["n_points"]), *(f"({row[key]} {text})" for key, text in notes.items() if row[key])])]
         for row in rows
     ]
     return [[*labels, "z", "p(L^z)", "p(a+b lnL)", "sizes"], *body]
