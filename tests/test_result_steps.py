@@ -85,6 +85,7 @@ def test_scalar_selections(tau):
     assert best_setting(best).tau_envelope == best.tau_envelope
     assert best_setting(tau.sel(N=100)).tau_int_err.isnull().all()
     assert "tau_chain = auto" in plots.plot_plane(point.sel(tau_chain="auto"), ax=Figure().subplots()).get_title()
+    assert len(plots.plot_scaling(point, ax=Figure().subplots()).get_legend_handles_labels()[1]) == 4
     assert fit_exponent(point).z.isnull().all()
     assert (fit_exponent(point).n_points == 1).all()
 

@@ -166,12 +166,16 @@ def test_frames_of_unlike_boxes_join(store, tmp_path):
         (lambda x: x.drop_isel(sample=range(100, 200)), "after 99 comes 200"),
         (lambda x: xr.concat([x[0], x[1]], "sample", **JOIN), "instead of 'replica'"),
         (lambda x: x[:, :4000] - x[:, :8000:2], "spaced differently"),
-        (lambda x: x.isel(replica=[0, 0]), "the same run"),
     ],
 )
 def test_a_selection_without_a_time_is_refused(point, function, step, cause):
     with pytest.raises(ValueError, match=cause):
         function(step(point.structure_factor))
+
+
+def test_a_run_that_is_counted_twice_is_not_reliable(point):
+    with pytest.warns(UserWarning, match="the same run"):
+        assert not mean(point.structure_factor.isel(replica=[0, 0])).reliable
 
 
 def test_a_beginning_may_be_masked_and_a_series_reversed(point):
@@ -224,9 +228,12 @@ def test_a_spacing_that_was_corrected_by_hand_does_not_count_twice(point):
         correlation_time(thinned.assign_coords(sample_spacing=0.01 * thinned.sample_spacing))
 
 
-def test_a_series_that_lost_its_numbers_says_so(point):
-    with pytest.warns(UserWarning, match="lost its sample_number"):
-        correlation_time(point.structure_factor.drop_vars("sample_number"))
+def test_a_series_that_lost_its_numbers_is_refused_unless_it_is_whole(point):
+    series = point.structure_factor
+    for same in (series.drop_vars("sample_number"), series.stack(both=["replica", "sample"]).unstack()):
+        assert correlation_time(same).tau_int == correlation_time(series).tau_int
+    with pytest.raises(ValueError, match="lost its sample_number"):
+        correlation_time(series[:, :400].groupby(series.sample[:400] // 2).mean())
     assert correlation_time(point.structure_factor.reset_coords(drop=True)).tau_int.units == "samples"
 
 

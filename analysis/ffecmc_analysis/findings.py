@@ -90,6 +90,7 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "resolved": estimator.resolved(times),
             "constant": times.samples >= 8 and not any(map(estimator.varies, rows)),
             "replicas": len(rows),
+            "twins": runs.twins,
             "step": unit,
             "length": length,
             "needed": 0.0 if times.long_enough else unit * times.needed,

@@ -65,9 +65,8 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
             continue
         points = tau.sel(labels)
         fitted = flag(line["used"].reindex_like(points[time]))
-        L, value, error, used = (
-            one_point(a, size).values for a in (points["L"], points[time], points[f"{time}_err"], fitted)
-        )
+        columns = xr.broadcast(points["L"], points[time], points[f"{time}_err"], fitted)
+        L, value, error, used = (one_point(column, size).values for column in columns)
         if not (value > 0).any():
             continue
         style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "capsize": 2}

@@ -24,7 +24,7 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
     kept = {}
     for name, coordinate in data.coords.items():
         variable = coordinate.variable
-        if name in _OF_RUNS and {"sample", "frame"} & set(dropped):
+        if name in _OF_RUNS and any(dim.startswith(("sample", "frame")) for dim in dropped):
             continue
         if "replica" in dropped and "replica" in variable.dims and variable.dtype.kind == "f":
             count = variable.count("replica")

@@ -4,7 +4,6 @@ A sweep numbers its samples and frames. The numbers follow every selection, so t
 """
 
 import math
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -32,11 +31,13 @@ class Runs(NamedTuple):
     """The time between two values of a row, in the clock's `units`; NaN if it is not known."""
     sweeps: float
     """The same in the sweeps that a study file counts; NaN for data that is not from a sweep."""
+    twins: bool = False
+    """Whether two rows are the same run, which would shrink the errors."""
 
 
 def time_dimension(series: xr.DataArray) -> str:
     require(series)
-    for dim in ("sample", "frame"):
+    for dim in ("sample", "frame", "sample_number", "frame_number"):  # `unstack` names it after its index
         if dim in series.dims:
             return dim
     raise ValueError(f"{series.name or 'the data'} has no dimension 'sample' or 'frame'; it has {series.dims}")
@@ -94,11 +95,9 @@ def _step(stride: float, spacing: float, every: float) -> float:
     return left * spacing
 
 
-def _refuse_twins(rows: list[Array]) -> None:
-    """Counting a run twice would shrink its errors."""
+def _has_twins(rows: list[Array]) -> bool:
     beginnings = [row[:64].tobytes() for row in rows if len(np.unique(row[:64])) >= 8]
-    if len(set(beginnings)) < len(beginnings):
-        raise ValueError("two replicas hold the same run: stores are independent only if their seeds differ")
+    return len(set(beginnings)) < len(beginnings)
 
 
 class Clock:
@@ -108,7 +107,8 @@ class Clock:
         """Unless it is `timed`, the values must be evenly spaced, but the spacing need not be known."""
         self.dim = time_dimension(series)
         along = {name for name, coordinate in series.coords.items() if self.dim in coordinate.dims}
-        self.kind = "frame" if "frame_number" in along else self.dim  # also if `frame` was renamed
+        # Frames are frames also if their dimension was renamed.
+        self.kind = "frame" if "frame_number" in along else self.dim.removesuffix("_number")
         self.number, self.spacing, self.every = _NAMES[self.kind]
         self.numbered, self.timed = self.number in along, timed
         self.names = [self.number if self.numbered else self.dim, self.spacing, self.every, "run_length"]
@@ -124,9 +124,6 @@ class Clock:
                 f"the series has lost its {self.spacing}, as it does in arithmetic between points with unlike "
                 "spacings. If they were alike, give it back with assign_coords"
             )
-        if timed and not self.numbered and self.every in series.coords:
-            message = f"the series has lost its {self.number}: the times are right only if it was not thinned"
-            warnings.warn(message, stacklevel=4)
 
     def _labels(self, labels: Array | None, spacing: float, n: int) -> Array:
         """The numbers of a series that has none. Labels of the user's own can only show that it is not what it was."""
@@ -151,6 +148,13 @@ class Clock:
                 valid &= ~past
         if not valid.any():
             return values[:0], math.nan, math.nan
+        if self.timed and not self.numbered and every > 0:  # as after `groupby`; only a whole run tells its spacing
+            whole = _one_value(coords.get("run_length", np.empty(0)), "run_length")
+            if not any(whole / _ALIKE < valid.sum() * one < whole * _ALIKE for one in (every, spacing)):
+                raise ValueError(
+                    f"the series has lost its {self.number}, so it is not known how it was thinned: keep that "
+                    f"coordinate, as `coarsen` does, or drop {self.every} and set {self.spacing} yourself"
+                )
         step = stride(numbers[valid], self.kind)
         values, step = values[valid][:: 1 if step > 0 else -1], abs(step)
         if math.isnan(spacing) and math.isnan(every):
@@ -171,15 +175,16 @@ class Clock:
         if not (found := [one for one in found if len(one[0])]):
             return Runs([], math.nan, math.nan)
         rows, steps, sweeps = [one[0] for one in found], *np.transpose([one[1:] for one in found])
-        _refuse_twins(rows)
+        twins = _has_twins(rows)
         if np.isnan(steps).any() and (self.timed or not np.isnan(steps).all()):
             raise ValueError(f"{self.spacing} is NaN for a replica that has values")
-        if steps.max() > _ALIKE * steps.min():
+        # Replicas that were sampled alike are pooled as they are, even if a small box counts unlike events in them.
+        if steps.max() > (1.5 if np.ptp(sweeps) == 0 else _ALIKE) * steps.min():
             # Taking the nearest values interpolates the autocovariance, so any ratio of spacings will do.
             ratios = steps.max() / steps
             rows = [x[np.rint(np.arange(0, len(x) - 0.51, r)).astype(int)] for x, r in zip(rows, ratios, strict=True)]
             steps, sweeps = steps * ratios, sweeps * ratios
-        return Runs(rows, float(steps.mean()), float(sweeps.mean()))
+        return Runs(rows, float(steps.mean()), float(sweeps.mean()), twins)
 
 
 def map_runs(

@@ -62,7 +62,7 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
     slow, seen = f["slow_needed"], f["slow_seen"]
     if math.isnan(slow) and f["slow_lost"]:
         more = math.nan
-        doubts.append("slow order not known, since slow_tau was lost in combining points: judge each by itself")
+        doubts.append("slow order not known, since slow_tau was lost: keep that coordinate, and combine no points")
     elif math.isnan(slow):
         more = _round_up(max(own, 1e5))
         doubts.append(f"slow order not known, since it was not watched: run {_about(more)} more {units} to learn it")
@@ -81,6 +81,8 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
             warm_up("drifts", f["warmup"] + own)
         elif f["drift_p_value"] < level:
             doubts.append(f"drifts: leave out the first {_round_up(own / 2):,.12g} {units}, or warm up for longer")
+    if f["twins"]:
+        doubts.append("two replicas are the same run: leave one out, or give their stores unlike seeds")
     if f["warmup_p_value"] < (math.inf if doubts else level):
         warm_up("warm-up still drifting", max(4 * f["warmup"], 10 * f["slow"], 10 * f["tau"], 1))
     reliable = not doubts
@@ -117,8 +119,7 @@ def warn(result: xr.Dataset) -> None:
             where = zip(warning.dims, index, strict=True)
             labels = ", ".join(f"{dim} = {warning[dim].values[k]}" for dim, k in where if warning.sizes[dim] > 1)
             lines.append(": ".join(filter(None, [labels, str(warning.values[index])])))
-        lines += [f"and {len(doubted) - _MOST_SHOWN} more; see `reliable` and `more_sweeps`"] * (
-            len(doubted) > len(lines)
-        )
+        if len(doubted) > _MOST_SHOWN:
+            lines.append(f"and {len(doubted) - _MOST_SHOWN} more; see `reliable` and `more_sweeps`")
         heading = f"{len(doubted)} of {int((result['replicas'] > 0).sum())} series not reliable"
         warnings.warn("\n  ".join([heading, *lines]), UnreliableWarning, stacklevel=3)
