@@ -78,6 +78,10 @@ def test_any_chain_of_steps_leaves_fits_and_comparisons_as_they_were(tau, tmp_pa
     assert plots.plot_plane(changed.sel(N=64), ax=Figure().subplots()).get_title().startswith("best")
 
 
+def test_a_flag_that_was_masked_means_no(tau):
+    assert (fit_exponent(tau.assign(reliable=tau.reliable.where(tau.N > 25))).n_points == 3).all()
+
+
 def test_scalar_selections(tau):
     point = tau.sel(N=64).squeeze()
     best = best_setting(point.sel(tau_chain="auto"))

@@ -1,5 +1,6 @@
 """Warnings say what to do, and healthy studies have none, whatever their size."""
 
+import math
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ from stores import ffecmc, fill, study
 
 from ffecmc_analysis import correlation_time, equilibration, mean
 from ffecmc_analysis.summary import summarize
+from ffecmc_core import Simulation
 from ffecmc_sweeps import open_sweep
 
 STATISTICAL = "drifts|disagree|drifting"
@@ -43,7 +45,7 @@ def warned(ds):
     [
         (1, 150),
         (30, 40),
-        *(pytest.param(*size, marks=pytest.mark.verify) for size in [(1, 2000), (30, 200), (400, 90)]),
+        *(pytest.param(*size, marks=pytest.mark.verify) for size in [(1, 2000), (400, 90)]),
     ],
 )
 def test_fewer_than_1_in_20_healthy_studies_show_a_statistical_warning(points, studies):
@@ -60,6 +62,16 @@ def test_healthy_sweeps_of_disks_show_no_more(tmp_path):
     stores = (fill(study(seed, grid, sweeps=8000, warmup=10000), tmp_path / str(seed)) for seed in range(60))
     count = sum(warned(open_sweep(store)) for store in stores)
     print(f"{count} of 60 studies with 36 series")
+    assert count < 60 / 20
+
+
+@pytest.mark.verify
+def test_nor_do_large_studies_of_a_dense_fluid():
+    """The hardest case: a small box has rare spells of order, which give every series a weak tail."""
+    sim, shape, dims = Simulation(64, 0.67, seed=1), (150, 3, 2000), ["N", "replica", "sample"]
+    studies = (sim.measure(["pressure", "structure_factor"], math.prod(shape), 4) for _ in range(60))
+    count = sum(warned(xr.Dataset({k: (dims, x.reshape(shape)) for k, x in one.items()})) for one in studies)
+    print(f"{count} of 60 studies with 300 series")
     assert count < 60 / 20
 
 

@@ -23,7 +23,7 @@ def mean(series: xr.DataArray) -> xr.Dataset:
 def equilibration(series: xr.DataArray) -> xr.Dataset:
     """p-values for a drift within the runs and for a difference between replicas.
 
-    `equilibrated` if neither is under 0.001 divided by the number of series, and any slow order has been seen to
+    `equilibrated` if neither is under 0.001/n^1.5, for n series, and any slow order has been seen to
     relax. Replicas are not compared where the attribute `replicas_share_mean` is 0, as it is with one direction.
     """
     found = findings(series, timed=False)

@@ -44,18 +44,18 @@ def _normal_scores(rows: Sequence[Array]) -> list[Array]:
     return np.split(scores, np.cumsum([len(x) for x in rows[:-1]]))
 
 
-def _replicas(rows: Sequence[Array], reach: float) -> float:
-    return scatter_p_value(rows, *noise(rows, estimator.times(rows, reach=reach))) if len(rows) > 1 else math.nan
+def _drift(rows: Sequence[Array], whole: Times, reach: float) -> float:
+    """Compare the beginning of each replica with its second half, which sets the error (Geweke, 1992).
 
-
-def _drift(rows: Sequence[Array], reach: float) -> float:
-    """Compare the beginning of each replica with its second half, which alone sets the error (Geweke, 1992)."""
+    A series that is long enough as a whole sets it if that is larger: one rare excursion, early on, is no drift.
+    """
+    within, freedom = noise(rows, whole) if whole.long_enough else (0.0, 1.0)
     rows = [x for x in rows if len(x) >= 20]
     late = [x[len(x) // 2 :] for x in rows]
     times = estimator.times(late, reach=reach)
-    within, freedom = noise(late, times)
-    if not within > 0:
+    if not (found := noise(late, times))[0] > 0:
         return math.nan
+    within, freedom = max((within, freedom), found)
     scores: list[float] = []
     for part in (2, 10):
         if part == 2 or min(map(len, rows)) // part > 20 * times.tau_int:  # or its mean is not yet normal
@@ -74,12 +74,10 @@ def p_values(rows: Sequence[Array], share_mean: bool, reach: float = 0) -> tuple
     """
     drift, apart = [], []
     for part in zip(*map(estimator.parts, rows), strict=True):
-        if share_mean:
-            scores = _normal_scores(part)
-            apart.append(_replicas(scores, reach))
-        else:
-            scores = _normal_scores([x - x.mean() for x in part])
-        drift.append(_drift(scores, reach))
+        scores = _normal_scores(part if share_mean else [x - x.mean() for x in part])
+        whole = estimator.times(scores, reach=reach)
+        drift.append(_drift(scores, whole, reach))
+        apart.append(scatter_p_value(scores, *noise(scores, whole)) if share_mean else math.nan)
     first, second = ([p for p in found if not math.isnan(p)] for found in (drift, apart))
     return _least(first), _least(second)
 

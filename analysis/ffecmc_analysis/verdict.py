@@ -11,9 +11,6 @@ import xarray as xr
 from .estimator import length_needed
 from .points import describe
 
-FALSE_ALARMS = 0.002
-"""The nominal share of healthy studies with a statistical warning. It leaves a factor of 25 to the 1 in 20 that is
-promised, because a weak tail of ρ, hidden in the noise, makes small p-values up to ten times too frequent."""
 _MARGIN = 1.5  # a short series underestimates its own τ
 _MOST_SHOWN = 5
 
@@ -29,8 +26,12 @@ class Verdict(NamedTuple):
 
 
 def alarm(found: xr.Dataset) -> float:
-    """The p-value below which a test counts, by Bonferroni's correction for two tests of each series."""
-    return FALSE_ALARMS / (2 * max(1, int((found["replicas"] > 0).sum())))
+    """The p-value below which a test counts: 0.001 for one series, and less for n of them.
+
+    Bonferroni's 1/n is not enough. A weak tail of ρ, hidden in the noise, makes a small p come as often as about
+    p^0.7 (disks at η = 0.67); the power 3/2 keeps the share of healthy studies with a warning from growing with n.
+    """
+    return 1e-3 / math.pow(max(1, int((found["replicas"] > 0).sum())), 1.5)
 
 
 def _round_up(value: float) -> float:
