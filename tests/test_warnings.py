@@ -78,17 +78,24 @@ def test_nor_do_large_studies_of_a_dense_fluid():
 def test_one_sick_series_in_a_large_study_is_found_and_is_not_reliable():
     ds = healthy(np.random.default_rng(0), 100, 3, 2000)
     ds["shear"][7, 2] += 1
-    ds["pressure"][9] += 0.5 * np.exp(-np.arange(2000) / 100)
+    # Its first tenth is 0.65 high, and the error is √(1.45 (1/200 + 1/1000)/3) = 0.054; 5.6 errors count.
+    ds["pressure"][9] += 1.5 * np.exp(-np.arange(2000) / 100)
     summary = summarize(ds)
     assert re.match(
         r"replicas disagree: run about [\d,]+ more sweeps", summary.warning.sel(observable="shear")[7].item()
     )
-    assert re.match("drifts: |too short: ", summary.warning.sel(observable="pressure")[9].item())
+    assert re.match("drifts: ", summary.warning.sel(observable="pressure")[9].item())
     assert (~summary.reliable).sum() == 2
     for function in (mean, correlation_time):
         with pytest.warns(UserWarning, match="1 of 100 series not reliable\n  N = 7: replicas disagree"):
             assert np.flatnonzero(~function(ds.shear).reliable).tolist() == [7]
     assert np.flatnonzero(~equilibration(ds.pressure).equilibrated).tolist() == [9]
+
+
+@pytest.mark.parametrize("replicas", [1, 16])
+def test_a_slow_drift_does_not_pass_for_a_long_correlation_time(replicas):
+    pressure = healthy(np.random.default_rng(0), 30, replicas, 2000).pressure
+    assert not mean(pressure + np.exp(-np.arange(2000) / 600)).reliable.any()
 
 
 def test_replicas_of_one_direction_may_sit_apart(tmp_path):

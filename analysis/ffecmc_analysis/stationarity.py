@@ -9,6 +9,8 @@ from scipy import special
 from . import estimator
 from .estimator import Array, Times
 
+_DEGREE = 3
+
 
 def noise(rows: Sequence[Array], times: Times, about_zero: bool = False) -> tuple[float, float]:
     """n × the variance of a mean of n samples, and the degrees of freedom of that estimate."""
@@ -44,18 +46,31 @@ def _normal_scores(rows: Sequence[Array]) -> list[Array]:
     return np.split(scores, np.cumsum([len(x) for x in rows[:-1]]))
 
 
-def _drift(rows: Sequence[Array], whole: Times, reach: float) -> float:
-    """Compare the beginning of each replica with its second half, which sets the error (Geweke, 1992).
+def _without_trend(rows: Sequence[Array]) -> list[Array]:
+    """Less the cubic in √t that fits all of them best. The root resolves the beginning, where transients are."""
+    longest = max(map(len, rows))
+    sums, counts = np.zeros(longest), np.zeros(longest)
+    for x in rows:
+        sums[: len(x)] += x
+        counts[: len(x)] += 1
+    root = np.sqrt(np.arange(longest))
+    trend = np.polynomial.Polynomial.fit(root, sums / counts, _DEGREE, w=np.sqrt(counts))(root)
+    return [x - trend[: len(x)] for x in rows]
 
-    A series that is long enough as a whole sets it if that is larger: one rare excursion, early on, is no drift.
+
+def _drift(rows: Sequence[Array], reach: float) -> float:
+    """Compare the beginning of each replica with its second half (Geweke, 1992).
+
+    The error is from the whole series, so that one rare excursion, early on, is no drift; but without the
+    replicas' common trend, which would otherwise hide itself.
     """
-    within, freedom = noise(rows, whole) if whole.long_enough else (0.0, 1.0)
-    rows = [x for x in rows if len(x) >= 20]
-    late = [x[len(x) // 2 :] for x in rows]
-    times = estimator.times(late, reach=reach)
-    if not (found := noise(late, times))[0] > 0:
+    if not (rows := [x for x in rows if len(x) >= 20]):
         return math.nan
-    within, freedom = max((within, freedom), found)
+    late, rest = [x[len(x) // 2 :] for x in rows], _without_trend(rows)
+    within, freedom = noise(rest, times := estimator.times(rest, reach=reach))
+    if not within > 0:
+        return math.nan
+    within *= 1 + _DEGREE * 1.5 * times.window / times.samples  # each term of the trend lowers ρ as a mean does
     scores: list[float] = []
     for part in (2, 10):
         if part == 2 or min(map(len, rows)) // part > 20 * times.tau_int:  # or its mean is not yet normal
@@ -75,9 +90,9 @@ def p_values(rows: Sequence[Array], share_mean: bool, reach: float = 0) -> tuple
     drift, apart = [], []
     for part in zip(*map(estimator.parts, rows), strict=True):
         scores = _normal_scores(part if share_mean else [x - x.mean() for x in part])
-        whole = estimator.times(scores, reach=reach)
-        drift.append(_drift(scores, whole, reach))
-        apart.append(scatter_p_value(scores, *noise(scores, whole)) if share_mean else math.nan)
+        drift.append(_drift(scores, reach))
+        if share_mean and len(scores) > 1:
+            apart.append(scatter_p_value(scores, *noise(scores, estimator.times(scores, reach=reach))))
     first, second = ([p for p in found if not math.isnan(p)] for found in (drift, apart))
     return _least(first), _least(second)
 
