@@ -89,16 +89,16 @@ def test_passing_errors_are_retried_and_damage_is_mended(s3, tmp_path):
 
 def test_a_writer_that_is_replaced_in_the_middle_of_a_write_cannot_undo_its_successor(s3, monkeypatch):
     storage = open_storage(s3.store)
-    old, version = storage.claim("guard", "1"), storage._version
+    old, get = storage.claim("guard", "1"), storage._get
     old.put("data", b"first")
 
-    def overtaken(key):
-        found = version(key)
-        if key == old.marker and found:  # the claim has just been checked
+    def overtaken(path):
+        found = get(path)
+        if path.endswith(old.marker) and found:  # the claim has just been checked
             open_storage(s3.store).claim("guard", "2").put("data", b"successor")
         return found
 
-    monkeypatch.setattr(storage, "_version", overtaken)
+    monkeypatch.setattr(storage, "_get", overtaken)
     with pytest.raises(SupersededError):
         old.put("data", b"stale")
     assert storage.get("data") == b"successor"

@@ -12,7 +12,7 @@ from .errors import DamagedError, InputError
 from .points import Grid, Point, Settings, settings_from
 from .sealed import seal, unseal
 from .storage import Claim, Storage, open_storage
-from .storage.base import MARKER
+from .storage.base import MARKER, REMOVED
 
 FORMAT = 2
 COPIES = ("ffecmc.json", "ffecmc.copy.json")
@@ -38,7 +38,7 @@ class Catalog:
     damage: list[str] = field(default_factory=list, compare=False)
     """What is wrong with one of the two copies."""
     format: int = field(default=FORMAT, compare=False)
-    """As found; the older, if the copies differ. Only `write` changes it."""
+    """As found; the older, if the copies differ. `write` always writes the present one."""
 
     @cached_property
     def points(self) -> list[Point]:
@@ -68,7 +68,7 @@ class Catalog:
         """None for a place that is free for a new store. A place that holds something else is refused."""
         names = set(storage.names("")) - _CLUTTER
         if names.isdisjoint(COPIES):
-            begun = all(name.startswith((MARKER, "old-")) or name[:-5].isdigit() for name in storage.names("runs"))
+            begun = all(name.startswith((MARKER, REMOVED)) or name[:-5].isdigit() for name in storage.names("runs"))
             if names <= {"runs"} and begun:  # a first run may have been killed just after taking the lease
                 return None
             if {"points", "checkpoints"} <= names:

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from .errors import InputError, SweepError
 from .private_ray import ENVIRONMENT, PrivateRay
+from .storage import local_path
 from .worker import Expectation, objection
 
 PACKAGES = ("ffecmc_core", "ffecmc_analysis", "ffecmc_sweeps")
@@ -24,7 +25,7 @@ def package_folders() -> list[str]:
 
 
 def require_shared(store: str | os.PathLike[str], what: str = "--store") -> None:
-    if "://" not in os.fspath(store) and not os.path.isabs(store):
+    if (path := local_path(store)) is not None and not os.path.isabs(path):
         raise InputError(
             f"{what} {store} is relative, and would mean another place on each node; "
             "give an absolute path on a shared file system, or an s3:// address"

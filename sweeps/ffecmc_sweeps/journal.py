@@ -18,7 +18,7 @@ from .records import Record, folder, read_record, record_names
 from .sealed import crc, get_checked, seal
 from .series import Appender, Array, Series
 from .storage import Storage
-from .storage.base import MARKER
+from .storage.base import MARKER, REMOVED
 
 
 def read_state(storage: Storage, point: Point, record: Record) -> dict[str, Array] | None:
@@ -98,7 +98,7 @@ class Journal:
         needed = {name for name, _ in self._kept} | {kept.state[0] for _, kept in self._kept if kept.state}
         # Records go before their checkpoints. Later names would be a successor's.
         for old in sorted(self.storage.names(folder(self.point)), key=lambda old: not old.endswith(".json")):
-            if old not in needed and not old.startswith(MARKER) and (old < name or old.startswith("old-")):
+            if old not in needed and not old.startswith(MARKER) and (old < name or old.startswith(REMOVED)):
                 self.storage.delete(f"{folder(self.point)}/{old}")
 
     def commit(self, state: Mapping[str, Array], **changes: Any) -> None:

@@ -136,5 +136,6 @@ class Lease:
         """Release, and leave no trace in a place where nothing else was written."""
         self._over.set()
         self._thread.join()
-        for key in (_key(self.number), self.claim.marker, "runs"):
+        for key in (_key(self.number), self.claim.marker):
             self.claim.storage.delete(key)
+        self.claim.storage.prune("runs")

@@ -68,7 +68,7 @@ class Worker:
         from .replica import Replica
 
         try:
-            self._replica = Replica(open_storage(self._expected.store), job)
+            self._replica = Replica(open_storage(self._expected.store, patient=True), job)
             return Outcome("finished" if self._replica.run(self._stop.is_set) else "stopped")
         except StorageError as error:
             return Outcome("storage", str(error))

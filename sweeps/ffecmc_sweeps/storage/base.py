@@ -3,17 +3,23 @@
 Zarr's own stores give neither: they do not sync, and they let a replaced writer overwrite its successor.
 """
 
+import secrets
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from ..errors import SupersededError
 
 MARKER = "writer-"
+REMOVED = "old-"
+"""Begins the name of a marker that is being cleared away."""
 
 
 class Storage(ABC):
-    url: str
-    """Absolute, and free of credentials."""
+    def __init__(self, url: str) -> None:
+        self.url = url
+        """Absolute, and free of credentials."""
+        self.tokens: dict[str, str] = {}
+        """In each marker that was won here. A latecomer may make a removed marker again, but not its token."""
 
     @abstractmethod
     def get(self, key: str) -> bytes | None:
@@ -24,7 +30,7 @@ class Storage(ABC):
         """The keys and folders directly in a folder, sorted."""
 
     @abstractmethod
-    def mark(self, marker: str) -> bool:
+    def mark(self, marker: str, token: str) -> bool:
         """Make a writer's marker. Of those who try the same one, exactly one gets True."""
 
     @abstractmethod
@@ -38,10 +44,14 @@ class Storage(ABC):
     def delete(self, key: str) -> None:
         """Remove a key or a marker, if it is there."""
 
+    @abstractmethod
+    def prune(self, folder: str) -> None:
+        """Remove a folder if it is empty."""
+
     def claim(self, folder: str, epoch: str) -> "Claim":
         """Become the one writer of what `folder` guards, and disable all writers of earlier epochs."""
-        own = MARKER + epoch
-        won = self.mark(f"{folder}/{own}")
+        own, token = MARKER + epoch, secrets.token_hex(16)
+        won = self.mark(f"{folder}/{own}", token)
         others = [name for name in self.names(folder) if name.startswith(MARKER) and name != own]
         if not won or any(name > own for name in others):
             if won:
@@ -49,6 +59,7 @@ class Storage(ABC):
             raise SupersededError(f"another writer has taken over {folder}")
         for name in others:
             self.delete(f"{folder}/{name}")
+        self.tokens[f"{folder}/{own}"] = token
         return Claim(self, f"{folder}/{own}")
 
 

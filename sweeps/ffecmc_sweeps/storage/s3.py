@@ -4,20 +4,30 @@ Credentials and the endpoint come from the AWS_* variables of each process, and 
 """
 
 import contextlib
+import functools
+import json
 import os
+import random
 import re
-import secrets
-from collections.abc import Iterator
-from datetime import timedelta
-from typing import Any
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+from urllib.parse import unquote
 
 import obstore
-from obstore.exceptions import AlreadyExistsError, BaseError, NotFoundError, PreconditionError
+from obstore.exceptions import AlreadyExistsError, BaseError, GenericError, NotFoundError, PreconditionError
 from obstore.store import S3Store
 
 from ..errors import InputError, StorageError, SupersededError
+from ..terminal import duration
+from ..waits import waiting
 from .base import Storage
 
+T = TypeVar("T")
+
+PATIENCE = 180.0
+"""Seconds for which a request is tried again, from its first failure."""
+_FIRST_PATIENCE = 3.0  # until the server has answered once: a wrong address should fail soon
 _MISSING = (FileNotFoundError, NotFoundError)
 _SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
@@ -32,68 +42,146 @@ def _scrubbed(error: Exception) -> str:
     return " ".join(text.split())[:400]
 
 
+def _status(error: Exception) -> int | None:
+    """Of the server's reply; None if there was none."""
+    return int(match[1]) if (match := re.search(r"status code: (\d{3})", str(error))) else None
+
+
+def _may_pass(error: Exception) -> bool:
+    """A broken connection, or a server that is busy or in trouble; not a refusal."""
+    if (status := _status(error)) is None:
+        return isinstance(error, GenericError) and "redirect" not in str(error).lower()
+    return (status >= 500 and status != 501) or status in (408, 429) or "RequestTimeout" in str(error)
+
+
 class S3(Storage):
-    def __init__(self, url: str) -> None:
-        self.url = url.rstrip("/")
+    def __init__(self, url: str, patient: bool) -> None:
+        super().__init__(url.rstrip("/"))
+        bucket, _, self._typed = self.url.removeprefix("s3://").partition("/")
+        if not re.fullmatch(r"[\w.-]+", bucket):
+            raise InputError(f"cannot use {self.url}: {bucket!r} is not the name of a bucket")
+        if self._typed and re.search(r"//|/\.\.?/|[\x00-\x1f\x7f]", f"/{self._typed.removeprefix('/')}/"):
+            raise InputError(f"cannot use {self.url}: no part of its prefix may be empty, . or .., or unprintable")
         endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT", "")
-
-        def connect(retries: int) -> S3Store:
-            options: Any = {"allow_http": True} if endpoint.startswith("http://") else {}
-            backoff: Any = {"init_backoff": timedelta(seconds=0.1), "max_backoff": timedelta(seconds=15), "base": 2}
-            retry: Any = {"max_retries": retries, "backoff": backoff, "retry_timeout": timedelta(minutes=3)}
-            return S3Store.from_url(self.url, client_options=options | {"timeout": "300s"}, retry_config=retry)
-
+        options: Any = {"timeout": "300s", "read_timeout": "60s"}
+        options |= {"allow_http": True} if endpoint.startswith("http://") else {}
+        self._answered = patient
         try:
-            # A wrong address should fail in seconds; a server that has answered gets minutes to come back.
-            self._store, self._patient = connect(5), connect(20)
+            # Its own retries stop after a count, and leave out writes whose connection broke.
+            self._store = S3Store(bucket, client_options=options, retry_config={"max_retries": 0})
         except (BaseError, ValueError) as error:
             raise InputError(f"cannot use {self.url}: {_scrubbed(error)}") from None
 
-    @contextlib.contextmanager
-    def _trying(self, action: str) -> Iterator[None]:
-        try:
-            yield
-        except (BaseError, OSError) as error:
-            raise StorageError(f"cannot {action} {self.url}: {_scrubbed(error)}") from None
-        self._store = self._patient
+    def _do(self, action: str, operation: Callable[[], T]) -> T:
+        """Each operation must be harmless to repeat, since one that failed may have reached the server."""
+        began, pause = None, 0.1
+        with waiting(f"the server of {self.url}") as wait:
+            while True:
+                try:
+                    result = operation()
+                except (BaseError, OSError) as error:
+                    self._answered |= _status(error) is not None
+                    began = began or time.monotonic()
+                    left = began + (PATIENCE if self._answered else _FIRST_PATIENCE) - time.monotonic()
+                    if not _may_pass(error) or left <= 0:
+                        tried = f", for {duration(time.monotonic() - began)}" * _may_pass(error)
+                        raise StorageError(f"cannot {action} {self.url}{tried}: {_scrubbed(error)}") from None
+                    trouble = f"answers {_status(error)}" if _status(error) else "cannot be reached"
+                    wait.what = f"the server of {self.url}, which {trouble}"
+                    time.sleep(min(left, pause * random.uniform(0.5, 1)))
+                    pause = min(2 * pause, 10)
+                else:
+                    self._answered = True
+                    return result
 
-    def get(self, key: str) -> bytes | None:
-        with self._trying("read"), contextlib.suppress(*_MISSING):
-            return bytes(obstore.get(self._store, key).bytes())
+    def _get(self, path: str) -> bytes | None:
+        with contextlib.suppress(*_MISSING):
+            return bytes(obstore.get(self._store, path).bytes())
         return None
 
+    def _names(self, folder: str) -> list[str]:
+        found = obstore.list_with_delimiter(self._store, folder or None)
+        paths = {path.rstrip("/") for path in (*found["common_prefixes"], *(item["path"] for item in found["objects"]))}
+        # The AWS console makes a folder as an empty object of the folder's own name.
+        return sorted(path.rpartition("/")[2] for path in paths - {folder})
+
+    @functools.cached_property
+    def _prefix(self) -> str:
+        """As typed, as for `aws s3`. Format 1 read it as part of a URL: a store made under this address stays found."""
+        typed = self._typed.removeprefix("/")
+
+        def made_here(prefix: str) -> bool:
+            runs = f"{prefix}/runs".lstrip("/")
+            for name in self._names(runs):
+                with contextlib.suppress(ValueError, KeyError, TypeError):
+                    if json.loads(self._get(f"{runs}/{name}") or b"")["store"] == self.url:
+                        return True
+            return False
+
+        if (as_url := unquote(typed.partition("#")[0]).strip("/")) != typed:
+            with contextlib.suppress(ValueError):
+                if self._do("read", lambda: not self._names(typed) and made_here(as_url)):
+                    return as_url
+        return typed
+
+    def _path(self, key: str) -> str:
+        return f"{self._prefix}/{key}".strip("/")
+
+    def get(self, key: str) -> bytes | None:
+        return self._do("read", functools.partial(self._get, self._path(key)))
+
     def names(self, folder: str) -> list[str]:
-        with self._trying("read"):
-            found = obstore.list_with_delimiter(self._store, folder or None)
-        paths = [*found["common_prefixes"], *(item["path"] for item in found["objects"])]
-        return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
+        return self._do("read", functools.partial(self._names, self._path(folder)))
 
-    def mark(self, marker: str) -> bool:
-        token = secrets.token_hex(16).encode()  # a retry may find the marker that its own first try made
-        with self._trying("write to"), contextlib.suppress(AlreadyExistsError, PreconditionError):
-            obstore.put(self._store, marker, token, mode="create", use_multipart=False)
-            return True
-        return self.get(marker) == token
+    def _persist(self, key: str, attempt: Callable[[], T | None]) -> T:
+        """Repeat a conditional write that met another: its own earlier try, perhaps."""
+        for tries in range(10):
+            if (result := self._do("write to", attempt)) is not None:
+                return result
+            time.sleep(0.05 * tries)
+        raise StorageError(f"cannot write to {self.url}: the server refuses every conditional write of {key}")
 
-    def _version(self, key: str) -> str | None:
+    def mark(self, marker: str, token: str) -> bool:
+        path = self._path(marker)
+
+        def attempt() -> bool | None:
+            with contextlib.suppress(AlreadyExistsError, PreconditionError):
+                obstore.put(self._store, path, token.encode(), mode="create", use_multipart=False)
+                return True
+            return None if (found := self._get(path)) is None else found == token.encode()
+
+        return self._persist(marker, attempt)
+
+    def _version(self, path: str) -> str | None:
         with contextlib.suppress(*_MISSING):
-            return obstore.head(self._store, key)["e_tag"]
+            return obstore.head(self._store, path)["e_tag"]
         return None
 
     def put(self, key: str, data: bytes, marker: str) -> None:
-        # Note the version, check the claim, then write only over that version: if a successor has written
-        # meanwhile, the server refuses.
-        with self._trying("write to"):
-            for _ in range(10):
-                version = self._version(key)
-                if self._version(marker) is None:
-                    raise SupersededError(f"another writer has taken over {marker.rpartition('/')[0]}")
-                mode: Any = "create" if version is None else {"e_tag": version}
-                with contextlib.suppress(AlreadyExistsError, PreconditionError):
-                    obstore.put(self._store, key, data, mode=mode, use_multipart=False)
-                    return
-        raise StorageError(f"cannot write to {self.url}: the server refuses every conditional write of {key}")
+        path = self._path(key)
+
+        def attempt() -> bool | None:
+            # Note the version, check the claim, then write only over that version: if a successor has written
+            # meanwhile, the server refuses.
+            version = self._version(path)
+            if self._get(self._path(marker)) != self.tokens[marker].encode():
+                raise SupersededError(f"another writer has taken over {marker.rpartition('/')[0]}")
+            mode: Any = "create" if version is None else {"e_tag": version}
+            with contextlib.suppress(AlreadyExistsError, PreconditionError):
+                obstore.put(self._store, path, data, mode=mode, use_multipart=False)
+                return True
+            return None
+
+        self._persist(key, attempt)
 
     def delete(self, key: str) -> None:
-        with self._trying("write to"), contextlib.suppress(*_MISSING):
-            obstore.delete(self._store, key)
+        path = self._path(key)
+
+        def remove() -> None:
+            with contextlib.suppress(*_MISSING):
+                obstore.delete(self._store, path)
+
+        self._do("write to", remove)
+
+    def prune(self, folder: str) -> None:
+        """A bucket has no folders."""
