@@ -102,10 +102,10 @@ def parted(positions: Array, L: float) -> Array:
     raise ValueError("positions: the disks are jammed; they touch and cannot be moved apart")
 
 
-def checked(given: ArrayLike, p: Parameters) -> Array:
+def checked(given: ArrayLike, p: Parameters, rounding: float = 1e-9) -> Array:
     """A valid copy of positions that a user gave, or a ValueError that says what is wrong with them.
 
-    Overlaps within rounding are mended: 10⁻⁹, or the last digits of single precision.
+    Overlaps within rounding are mended: `rounding`, or the last digits of single precision.
     """
     array = np.asarray(given)
     if array.dtype.kind not in "fiu":
@@ -116,7 +116,7 @@ def checked(given: ArrayLike, p: Parameters) -> Array:
         raise ValueError(f"positions: expected the shape ({p.N}, {p.dimension}), not {array.shape}")
     if not np.isfinite(array).all():
         raise ValueError(f"positions: row {np.argmin(np.isfinite(array).all(axis=1))} is not finite")
-    tolerance = p.L * 2.0**-22 if array.dtype == np.float32 else 1e-9
+    tolerance = p.L * 2.0**-22 if array.dtype == np.float32 else rounding
     positions = array.astype(np.float64)
     if (span := np.ptp(positions, axis=0).max()) > p.L + tolerance:
         raise ValueError(

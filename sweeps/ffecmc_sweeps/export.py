@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ffecmc_core import spelling
+from ffecmc_core import __version__, spelling
 from ffecmc_core.parameters import READERS
 
 from .catalog import Catalog
 from .damage import last_positions
 from .errors import InputError
+from .other_files import import_gsd
 from .points import Point
 from .records import latest_record
 from .series import Array, Series
-from .starts import import_gsd
 from .storage import Storage
 
 Frame = tuple[Point, int, Array]
@@ -74,10 +74,12 @@ def _frames(storage: Storage, points: Iterable[Point]) -> Iterator[Frame]:
 
 
 def _write_gsd(path: Path, frames: Iterable[Frame]) -> None:
-    hoomd = import_gsd()
-    with hoomd.open(path, "w") as file:
+    gsd = import_gsd()
+    # gsd 5 would write schema 2, which gsd 3 and 4, and the programs built on them, refuse.
+    raw = gsd.fl.open(str(path), "w", application=f"ffecmc {__version__}", schema="hoomd", schema_version=[1, 4])
+    with gsd.hoomd.HOOMDTrajectory(raw) as file:
         for point, samples, positions in frames:
-            p, frame = point.parameters, hoomd.Frame()
+            p, frame = point.parameters, gsd.hoomd.Frame()
             half = np.float32(p.L) / 2
             centred = (positions - p.L / 2).astype(np.float32).clip(-half, np.nextafter(half, np.float32(0)))
             frame.configuration.step, frame.configuration.dimensions = samples, 2
