@@ -8,17 +8,18 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
 import xarray as xr
 
-from ffecmc_sweeps import damage, driver, open_sweep, records, results
+from ffecmc_sweeps import open_sweep, records, results
 from ffecmc_sweeps.catalog import Catalog
-from ffecmc_sweeps.lease import Lease, last_run
+from ffecmc_sweeps.driver import bring_up
 from ffecmc_sweeps.replica import Replica
+from ffecmc_sweeps.stopping import Stop
 from ffecmc_sweeps.storage import open_storage
 from ffecmc_sweeps.study import Study
-from ffecmc_sweeps.survey import Survey
 
 COMMAND = [sys.executable, "-m", "ffecmc_sweeps"]
 
@@ -36,21 +37,29 @@ def save(content, path):
     return path
 
 
-def fill(content, place, summary=False):
-    """What `ffecmc run` does to a store, with the replicas run one by one in this process instead of on Ray."""
-    loaded, storage = Study.load(content), open_storage(place)
-    survey = Survey.of(loaded, storage)
-    points = survey.catalog.points
-    jobs = driver._jobs(loaded, survey.catalog, {point.name: damage.examine(storage, point) for point in points})
-    lease = Lease(storage, 1 + max(last_run(storage).number, driver._last_epoch(storage, jobs)))
-    try:
-        survey.write(lease.claim)
+class OneByOne:
+    """Does the jobs in this process, instead of on Ray."""
+
+    connection = contextlib.nullcontext
+
+    def check(self, expected):
+        pass
+
+    def work(self, jobs, expected, tracker, stopped):
         for job in jobs:
-            Replica(storage, dataclasses.replace(job, epoch=f"{lease.number:06d}-000000001")).run()
-        if summary:
-            results.write_summary(lease.claim, survey.catalog, [records.latest_record(storage, p) for p in points])
-    finally:
-        lease.release()
+            job = dataclasses.replace(job, epoch=f"{tracker.lease.number:06d}-000000001")
+            tracker.end(job, Replica(tracker.lease.claim.storage, job).run(stopped))
+
+
+def no_summary():
+    """It takes longer than a tiny run."""
+    return mock.patch.object(results, "write_summary")
+
+
+def fill(content, place, summary=False):
+    """What `ffecmc run` does to a store, without Ray."""
+    with contextlib.nullcontext() if summary else no_summary():
+        bring_up(Study.load(content), open_storage(place), OneByOne(), Stop(None))
     return place
 
 

@@ -9,7 +9,7 @@ from .errors import DamagedError, InputError, SweepError, WalltimeReached
 
 if TYPE_CHECKING:
     from .dataset import open_sweep
-    from .driver import run_study
+    from .guest import run_study
 
 __all__ = ["DamagedError", "InputError", "SweepError", "WalltimeReached", "open_sweep", "run_study"]
 
@@ -21,7 +21,7 @@ def __getattr__(name: str) -> Any:
 
         return open_sweep
     if name == "run_study":
-        from .driver import run_study
+        from .guest import run_study
 
         return run_study
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -61,10 +61,13 @@ def run(
 
     try:
         with Stop(walltime) as stop:
+            from .cluster import RayPool
             from .driver import bring_up
+            from .storage import open_storage
             from .study import Study
 
-            result = bring_up(Study.load(study), store, address, max_workers, stop)
+            loaded, pool = Study.load(study), RayPool.for_store(store, address, max_workers)
+            result = bring_up(loaded, open_storage(store), pool, stop)
     except (KeyboardInterrupt, SystemExit):
         say("stopped; progress is saved, and the same command resumes")
         raise

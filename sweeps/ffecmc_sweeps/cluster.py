@@ -1,27 +1,27 @@
-"""Connecting to Ray: a private one, or a cluster whose nodes must first prove themselves."""
+"""Connecting to Ray: a private one, a cluster, or the one that the user's process already has."""
 
 import contextlib
-import importlib.util
 import logging
 import os
 import socket
 import sys
-from collections.abc import Iterator
+import sysconfig
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
+from . import import_path
 from .errors import InputError, SweepError
+from .jobs import Job
 from .private_ray import ENVIRONMENT, PrivateRay
+from .progress import Tracker
 from .storage import local_path
-from .worker import Expectation, objection
+from .terminal import say
+from .waits import waiting
+from .worker import Expectation
 
-PACKAGES = ("ffecmc_core", "ffecmc_analysis", "ffecmc_sweeps")
 _QUIET = {"log_to_driver": False, "logging_level": logging.ERROR}
-
-
-def package_folders() -> list[str]:
-    specs = [importlib.util.find_spec(name) for name in PACKAGES]
-    return [os.path.dirname(spec.origin) for spec in specs if spec and spec.origin]
 
 
 def require_shared(store: str | os.PathLike[str], what: str = "--store") -> None:
@@ -39,7 +39,8 @@ def require_reachable(address: str) -> None:
         port = parts.port or {"http": 80, "https": 443}.get(parts.scheme)
         if not parts.hostname or not port:
             raise ValueError("expected host:port")
-        socket.create_connection((parts.hostname, port), timeout=5).close()
+        with waiting(f"a connection to {address}"):
+            socket.create_connection((parts.hostname, port), timeout=5).close()
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach Ray at {address}: {getattr(error, 'strerror', None) or error}") from None
 
@@ -48,87 +49,84 @@ def refusal(address: str, error: Exception) -> InputError:
     text = " ".join(str(error).split())
     if "authentic" in f"{type(error).__name__} {text}".lower():
         return InputError(
-            f"Ray at {address} refused the token: set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's"
+            f"Ray at {address} refused the token, or none was found: set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or "
+            "RAY_AUTH_TOKEN_PATH to the cluster's; or, if the cluster has no tokens, set RAY_AUTH_MODE=disabled"
         )
     return InputError(f"cannot use Ray at {address}: {text[:500]}")
 
 
-@contextlib.contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for key, value in before.items():
-            if value is None:
-                del os.environ[key]
+def is_connected() -> bool:
+    """Whether this process has a Ray of the user's."""
+    return bool(getattr(sys.modules.get("ray"), "is_initialized", bool)())
+
+
+@dataclass
+class RayPool:
+    """Unless the process `is_connected`, it must be ffecmc's own: Ray changes a process for good."""
+
+    address: str | None
+    max_workers: int | None
+    private: bool = False
+
+    @classmethod
+    def for_store(cls, store: str | os.PathLike[str], address: str | None, max_workers: int | None) -> "RayPool":
+        if max_workers is not None and max_workers < 1:
+            raise InputError(f"max_workers: must be at least 1, not {max_workers}")
+        if address is not None:
+            require_shared(store)
+        return cls(address, max_workers)
+
+    @contextlib.contextmanager
+    def connection(self) -> Iterator[None]:
+        address = self.address
+        if is_connected():
+            if address not in (None, "auto"):
+                raise InputError(
+                    "this process is already connected to a Ray; leave out the address, or call ray.shutdown()"
+                )
+            yield
+            return
+        with contextlib.ExitStack() as stack:
+            options: dict[str, Any] = {}
+            if address is None:
+                self.private, private = True, stack.enter_context(contextlib.closing(PrivateRay()))
+                os.environ.update(ENVIRONMENT)
+                options["_node_ip_address"] = "127.0.0.1"
+            elif "://" in address:
+                scheme = address.partition(":")[0]
+                raise InputError(
+                    f"--address takes host:port of Ray's head, or auto; for {scheme}:// use `ffecmc submit`"
+                )
             else:
-                os.environ[key] = value
+                if address != "auto":
+                    require_reachable(address)
+                if "RAY_JOB_CONFIG_JSON_ENV_VAR" not in os.environ:  # a Ray job brings its code itself
+                    options["runtime_env"] = {"py_modules": import_path.packages(), "excludes": ["__pycache__"]}
+            os.environ.update(RAY_ENABLE_UV_RUN_RUNTIME_ENV="0", RAY_ENABLE_AUTO_CONNECT="0")
+            with waiting(f"Ray at {address} to answer" if address else "Ray to start"):
+                import ray
 
+                stack.callback(waiting("Ray to let go")(ray.shutdown))
+                target = address or private.address()
+                try:
+                    # Ray puts the working folder first on the workers' import path. This one is there anyway.
+                    with contextlib.chdir(sysconfig.get_path("stdlib")):
+                        ray.init(address=target, **_QUIET, **options)
+                except Exception as error:
+                    raise (refusal(address, error) if address else SweepError(f"Ray did not start: {error}")) from None
+            yield
 
-@contextlib.contextmanager
-def connection(address: str | None) -> Iterator[bool]:
-    """Be connected for a while. Gives True for a private Ray. A session that the caller has opened is used as it is."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        if address not in (None, "auto"):
-            raise InputError(
-                "this process is already connected to a Ray; leave out the address, or call ray.shutdown()"
-            )
-        yield False
-        return
-    with contextlib.ExitStack() as stack:
-        options: dict[str, Any] = {}
-        if address is None:
-            private = stack.enter_context(contextlib.closing(PrivateRay()))
-            stack.enter_context(_environment(ENVIRONMENT))
-            options["_node_ip_address"] = "127.0.0.1"
-        elif "://" in address:
-            raise InputError(
-                f"--address takes host:port of Ray's head, or auto; for {address.split(':')[0]}:// use `ffecmc submit`"
-            )
-        else:
-            if address != "auto":
-                require_reachable(address)
-            stack.enter_context(_environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}))
-            if "RAY_JOB_CONFIG_JSON_ENV_VAR" not in os.environ:  # a Ray job brings its code itself
-                options["runtime_env"] = {"py_modules": package_folders(), "excludes": ["__pycache__"]}
-        import ray
+    def check(self, expected: Expectation) -> None:
+        from ffecmc_core.cache_folder import choice
 
-        stack.callback(ray.shutdown)
-        target = address or private.address()
-        try:
-            ray.init(address=target, **_QUIET, **options)
-        except Exception as error:
-            raise (refusal(address, error) if address else SweepError(f"Ray did not start: {error}")) from None
-        yield address is None
+        from .nodes import check_nodes
 
+        if not self.private:
+            check_nodes(expected)
+        elif complaint := choice().complaint:
+            say(complaint)
 
-def working_nodes() -> list[dict[str, Any]]:
-    import ray
+    def work(self, jobs: list[Job], expected: Expectation, tracker: Tracker, stopped: Callable[[], bool]) -> None:
+        from .scheduler import Scheduler
 
-    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
-
-
-def check_nodes(expected: Expectation) -> None:
-    """Have every node prove itself at once. One that is slow to answer does so before its first job instead."""
-    import ray
-
-    prove = ray.remote(num_cpus=0, max_retries=0)(objection)
-    nodes = {
-        prove.options(label_selector={"ray.io/node-id": node["NodeID"]}).remote(expected): node
-        for node in working_nodes()
-    }
-    for answer in ray.wait(list(nodes), num_returns=len(nodes), timeout=20)[0] if nodes else ():
-        try:
-            problem = ray.get(answer)
-        except (ray.exceptions.RayTaskError, ray.exceptions.RuntimeEnvSetupError) as error:
-            problem = f"the node {nodes[answer]['NodeName']} cannot run ffecmc: {last_line(error)}"
-        except ray.exceptions.RayError:
-            continue  # the node has just been lost
-        if problem:
-            raise InputError(problem)
-
-
-def last_line(error: BaseException) -> str:
-    return (str(error).strip().splitlines() or [type(error).__name__])[-1].strip()[:300]
+        Scheduler(jobs, expected, tracker, self.private, self.max_workers).work(stopped)

@@ -28,6 +28,14 @@ class Progress(NamedTuple):
     """By this worker, on this job."""
 
 
+class Report(NamedTuple):
+    epoch: str | None
+    progress: Progress | None
+    """None until the replica is loaded."""
+    wait: str | None
+    """What the worker waits for, if it does."""
+
+
 class Outcome(NamedTuple):
     kind: str
     """"finished", "stopped", "failed" (do not try again), "lost" (try again) or "storage" (stop the run)."""

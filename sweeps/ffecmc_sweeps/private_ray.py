@@ -16,7 +16,9 @@ from pathlib import Path
 
 import psutil
 
+from . import import_path
 from .errors import SweepError
+from .waits import waiting
 
 ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this is what keeps Ray on loopback
@@ -26,6 +28,8 @@ ENVIRONMENT = {
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # one for this process: Ray reads it only once
 }
 """For Ray's processes, and for the driver before it imports Ray."""
+_NEEDLESS = ("start_monitor", "start_api_server", "start_log_monitor")
+"""The autoscaler, the dashboard's head, and what forwards logs. The raylet does not start without its two agents."""
 
 
 def _end_children() -> None:
@@ -54,12 +58,15 @@ def keep(folder: str) -> None:
     watcher.start()
     try:
         import ray
+        from ray._private.node import Node
         from ray._private.utils import get_num_cpus
 
-        cpus = min(get_num_cpus(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else None
+        for name in _NEEDLESS:  # `ray.init` has no option for these
+            setattr(Node, name, lambda *_, **__: None)
+        cpus = min(get_num_cpus(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else get_num_cpus()
         context = ray.init(
             address="local",
-            num_cpus=cpus and max(1, int(cpus)),
+            num_cpus=max(1, int(cpus)),  # a container may allow less than one
             include_dashboard=False,
             log_to_driver=False,
             object_store_memory=80 * 2**20,  # only small messages are passed
@@ -84,15 +91,10 @@ class PrivateRay:
         inherited = {
             key: value for key, value in os.environ.items() if key not in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH")
         }
-        packages = dict.fromkeys(
-            str(Path(sys.modules[name].__path__[0]).parent) for name in ("ffecmc_core", __package__ or "")
-        )
-        search = [os.path.abspath(path) for path in os.environ.get("PYTHONPATH", "").split(os.pathsep) if path]
-        search += [path for path in packages if path not in site.getsitepackages()]
-        own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": os.pathsep.join(search)}
+        own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": import_path.for_child()}
         own |= {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}  # nobody reads them
         self._keeper = subprocess.Popen(
-            [sys.executable, "-c", f"from {__name__} import keep; keep({self._folder!r})"],
+            [sys.executable, "-P", "-c", f"from {__name__} import keep; keep({self._folder!r})"],
             env=inherited | ENVIRONMENT | own,
             cwd=self._folder,
             stdin=subprocess.PIPE,
@@ -110,5 +112,6 @@ class PrivateRay:
         return line
 
     def close(self) -> None:
-        self._keeper.communicate()
+        with waiting("Ray to end"):
+            self._keeper.communicate()
         shutil.rmtree(self._folder, ignore_errors=True)

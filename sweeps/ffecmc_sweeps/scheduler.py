@@ -12,17 +12,18 @@ import queue
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 
 from . import costs
-from .cluster import last_line, working_nodes
 from .errors import StorageError, SweepError
-from .jobs import Job, Outcome
+from .jobs import Job, Outcome, Progress, Report
+from .nodes import Nodes
 from .progress import Tracker
-from .terminal import say
+from .terminal import last_line, say, size
+from .waits import Wait, waiting
 from .worker import Expectation, Worker
 
 TICK = 0.1  # seconds
@@ -30,6 +31,7 @@ POLLS_PER_TICK = 20
 MOST_LOSSES = 5
 """Workers that a job may lose in a row without reaching a new checkpoint."""
 _PATIENCE = 30  # seconds that a job which fits no node waits for an autoscaler, once nothing else is left
+_PLACING = 5  # seconds after which an actor that has not started, beside a free CPU, is taken to lack memory
 
 
 def memory_class(job: Job) -> int:
@@ -46,6 +48,11 @@ class Actor:
     asked: float | None = None
     """When it was asked for its progress, while it has not answered."""
     heard: float = 0
+    progress: Progress | None = None
+    wait: Wait = field(default_factory=lambda: Wait(""))
+    """Since it was hired, or last got on."""
+    held_up: str | None = None
+    """By what, in its own words."""
 
 
 class Scheduler:
@@ -68,9 +75,11 @@ class Scheduler:
         self.answers: queue.SimpleQueue[tuple[Actor, Callable[[Actor, Any], None], Future[Any]]] = queue.SimpleQueue()
         self.losses: collections.Counter[str] = collections.Counter()
         self.attempts = self.failed_starts = 0
-        self.unfit_nodes: set[str] = set()
+        self.nodes = Nodes(expected)
         self.too_large: set[int] = set()
-        self.stopping, self.last_busy, self.cpus = False, time.monotonic(), 0
+        self.crowded_out: set[int] = set()
+        """The memory classes that fit a node, but not beside what runs there."""
+        self.stopping, self.last_hope, self.no_node = False, time.monotonic(), Wait("a node with a CPU for ffecmc")
         self.error: SweepError | None = None
         self.remote = ray.remote(num_cpus=1, max_concurrency=2, max_restarts=0)(Worker)
 
@@ -81,6 +90,7 @@ class Scheduler:
             while (any(self.waiting.values()) or self._busy()) and not stopped() and self.error is None:
                 if time.monotonic() - looked > 1:
                     self._look_at_nodes()
+                    self._explain()
                     looked = time.monotonic()
                 self._hire()
                 self._listen(TICK)
@@ -119,31 +129,41 @@ class Scheduler:
     # Hiring
 
     def _look_at_nodes(self) -> None:
-        nodes = [node["Resources"] for node in working_nodes() if node["NodeID"] not in self.unfit_nodes]
-        self.cpus = sum(int(node["CPU"]) for node in nodes)
-        largest = max((node.get("memory", 0) for node in nodes), default=math.inf)
-        if not nodes:
-            self.tracker.say_once("no node has a CPU for ffecmc yet; waiting for one")
-        self.too_large = {memory for memory, jobs in self.waiting.items() if jobs and memory > largest}
-        if self._busy() or not self.too_large:
-            self.last_busy = time.monotonic()
+        nodes, now = self.nodes, time.monotonic()
+        nodes.look()
+        for problem in nodes.unfit.values():
+            self.tracker.say_once(f"{problem}. It is left out")
+        self.too_large = {memory for memory, jobs in self.waiting.items() if jobs and memory > nodes.largest}
+        late = {actor.memory for actor in self.actors if not actor.ready and now - actor.wait.since > _PLACING}
+        self.crowded_out = late - self.too_large if late and nodes.free()[0] >= 1 else set()
+        none_fit = bool(nodes.unfit) and not nodes.cpus
+        if self._busy() or not (self.too_large or nodes.unfit):
+            self.last_hope = now
+        hopeless = self.private or now - self.last_hope > _PATIENCE
+        if self.private and not nodes.cpus:
+            self.error = SweepError("Ray's own processes have ended; what was saved stays")
+        elif none_fit and hopeless:
+            self.error = SweepError(f"no node is fit for this run: {list(nodes.unfit.values())[-1]}")
         for memory in self.too_large:
-            cause = f"fits no node: it needs {memory / 1e9:.2g} GB, and the largest has {largest / 1e9:.2g} GB"
-            if self.private or time.monotonic() - self.last_busy > _PATIENCE:
-                while self.waiting[memory]:
-                    self.tracker.fail(self.waiting[memory].pop(), cause)
-            else:
+            cause = f"fits no node: it needs {memory / 1e9:.2g} GB, and the largest has {nodes.largest / 1e9:.2g} GB"
+            if not hopeless:
                 self.tracker.say_once(f"{self.waiting[memory][0].point} {cause}; waiting for a larger one")
+            while hopeless and self.waiting[memory]:
+                self.tracker.fail(self.waiting[memory].pop(), cause)
 
     def _hire(self) -> None:
-        """Ask for an actor for each free CPU; and on a cluster for some more, which an autoscaler sees as demand."""
+        """Ask for an actor for each free CPU; and on a cluster for some more, which an autoscaler sees as demand.
+
+        Those that wait for memory keep their place in Ray's queue, but leave the CPUs to smaller ones meanwhile.
+        """
         starting = collections.Counter(actor.memory for actor in self.actors if not actor.ready)
-        present = len(self.actors) - sum(starting[memory] for memory in self.too_large)
-        spare = 0 if self.private else min(100, max(2, self.cpus // 4))
-        room = min(self.max_workers, self.cpus + spare) - present
+        blocked = self.too_large | self.crowded_out
+        present = len(self.actors) - sum(starting[memory] for memory in blocked)
+        spare = 0 if self.private else min(100, max(2, self.nodes.cpus // 4))
+        room = min(self.max_workers, self.nodes.cpus + spare) - present
         for memory in sorted(self.waiting, reverse=True):
             wanted = len(self.waiting[memory]) - starting[memory]
-            if memory in self.too_large:
+            if memory in blocked:
                 count = min(wanted, 1 - starting[memory])
             else:
                 room -= (count := int(max(0, min(wanted, room))))
@@ -151,23 +171,22 @@ class Scheduler:
                 self._start(memory)
 
     def _start(self, memory: int) -> None:
-        avoid = {"ray.io/node-id": f"!in({','.join(self.unfit_nodes)})"} if self.unfit_nodes else None
         home = os.environ.get("HOME") if self.private else None
-        actor = Actor(self.remote.options(memory=memory, label_selector=avoid).remote(self.expected, home), memory)
-        self.actors.add(actor)
-        self._ask(actor, actor.handle.introduce.remote(), self._introduced)
+        handle = self.remote.options(memory=memory, label_selector=self.nodes.selector).remote(self.expected, home)
+        self.actors.add(actor := Actor(handle, memory))
+        self.to_poll.append(actor)
+        self._ask(actor, handle.introduce.remote(), self._introduced)
 
     def _introduced(self, actor: Actor, answer: tuple[str, str | None]) -> None:
         node, problem = answer
         if problem and self.private:
             self.error = SweepError(problem)
         elif problem:
-            self.tracker.say_once(f"{problem}. It is left out")
-            self.unfit_nodes.add(node)
+            self.nodes.unfit[node] = problem
             self._dismiss(actor)
         else:
             actor.ready, self.failed_starts = True, 0
-            self.to_poll.append(actor)
+            actor.asked = actor.asked and time.monotonic()  # it could not answer before it had a node
             self._assign(actor)
 
     def _assign(self, actor: Actor) -> None:
@@ -179,6 +198,7 @@ class Scheduler:
         jobs = max(queues, key=lambda jobs: self.tracker.seconds_left(jobs[0]))
         self.attempts += 1
         actor.job = dataclasses.replace(jobs.popleft(), epoch=f"{self.run:06d}-{self.attempts:09d}")
+        actor.wait, actor.progress, actor.held_up = Wait(""), None, None
         self.tracker.begin(actor.job)
         self._ask(actor, actor.handle.work.remote(actor.job), self._ended)
         if not jobs:  # actors still waiting for a node would only be false demand
@@ -187,7 +207,35 @@ class Scheduler:
 
     def _dismiss(self, actor: Actor) -> None:
         self.actors.discard(actor)
-        ray.kill(actor.handle)
+        if ray.is_initialized():
+            with waiting("Ray's head to answer"):
+                ray.kill(actor.handle)
+
+    def _explain(self) -> None:
+        """Say what holds up the actor that has waited longest, of those at work and of those that are missed."""
+        if self.nodes.cpus:
+            self.no_node = Wait(self.no_node.what)
+        else:
+            self.no_node.mention()
+        working = [actor for actor in self.actors if actor.job]
+        missed = [a for a in self.actors if not a.ready and (not working or a.memory in self.crowded_out)]
+        for group in (working, missed if self.nodes.cpus else []):
+            if actor := min(group, key=lambda actor: actor.wait.since, default=None):
+                actor.wait.what = self._hindrance(actor)
+                actor.wait.mention()
+
+    def _hindrance(self, actor: Actor) -> str:
+        if actor.held_up:
+            return f"a worker, which waits for {actor.held_up}"
+        if actor.job is None:
+            cpus, memory = self.nodes.free()
+            return (
+                f"a worker to start with 1 CPU and {size(actor.memory)}; Ray has {cpus:g} CPUs and {size(memory)} free"
+            )
+        if actor.asked is not None and time.monotonic() - actor.asked > _PLACING:
+            return f"the worker of {actor.job.point}, which does not answer; it is replaced after {self.silence:g} s"
+        step = "a long step" if actor.progress and actor.progress.events else "making or loading its state"
+        return f"the worker of {actor.job.point}, which is busy with {step}, or compiles its kernels"
 
     # Working
 
@@ -209,7 +257,9 @@ class Scheduler:
         self._dismiss(actor)
         if (job := actor.job) is None:
             self.failed_starts += 1
-            if self.failed_starts > 4 * MOST_LOSSES + len(self.actors) + self.cpus:
+            if not self.private:
+                self.nodes.suspect()
+            if self.failed_starts > 4 * MOST_LOSSES + len(self.actors) + self.nodes.cpus:
                 self.error = SweepError(f"workers keep dying as they start: {cause}")
             return
         self.losses[job.point.name] += 1
@@ -229,15 +279,17 @@ class Scheduler:
             self.to_poll.append(actor)
             if actor.asked is None and now - actor.heard > 0.5:
                 actor.asked = now
-                self._ask(actor, actor.handle.progress.remote(), self._reported)
-            elif actor.asked is not None and now - actor.asked > self.silence:
+                self._ask(actor, actor.handle.report.remote(), self._reported)
+            elif actor.ready and actor.asked is not None and now - actor.asked > self.silence:
                 self._lose(actor, f"it did not answer for {self.silence:g} s")
 
-    def _reported(self, actor: Actor, answer: Any) -> None:
-        actor.asked, actor.heard = None, time.monotonic()
-        if answer is not None and actor.job is not None and answer[0] == actor.job.epoch:
-            self.tracker.update(actor.job, answer[1])
-            if answer[1].commits:
+    def _reported(self, actor: Actor, report: Report) -> None:
+        actor.asked, actor.heard, actor.held_up = None, time.monotonic(), report.wait
+        if report.progress is not None and actor.job is not None and report.epoch == actor.job.epoch:
+            if report.progress != actor.progress:
+                actor.progress, actor.wait = report.progress, Wait("")
+            self.tracker.update(actor.job, report.progress)
+            if report.progress.commits:
                 self.losses[actor.job.point.name] = 0
 
     def _save(self) -> None:
@@ -255,5 +307,6 @@ class Scheduler:
             if actor.job:
                 self._ask(actor, actor.handle.stop.remote(), told)
         began = time.monotonic()
-        while self._busy() and time.monotonic() - began < (self.silence if saving & self.actors else 2):
-            self._listen(0.02)
+        with waiting("the workers to save"):
+            while self._busy() and time.monotonic() - began < (self.silence if saving & self.actors else 2):
+                self._listen(0.02)

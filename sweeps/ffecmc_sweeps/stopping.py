@@ -51,6 +51,12 @@ class Stop:
         for number in self._before:
             signal.signal(number, self._heard)
 
+    def raise_at_once(self) -> None:
+        """From now on, and for a signal that was noted."""
+        self.deferred = False
+        if self.signal:
+            self.throw()
+
     def _heard(self, number: int, _: object) -> None:
         first, self.signal = self.signal is None, self.signal or number
         if first and not self.deferred:

@@ -12,11 +12,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from . import cluster
+from . import cluster, import_path
 from .errors import InputError, SweepError
 from .storage import open_storage
 from .study import Study
-from .terminal import say
+from .terminal import last_line, say
+from .waits import Wait, waiting
 
 _OUTAGE = 120  # seconds for which the log is followed through a broken connection
 
@@ -32,20 +33,27 @@ def _requirements(store: str) -> list[str]:
     return wanted
 
 
-def _follow(client: Any, job: str) -> int:
+def _follow(client: Any, job: str, install: bool) -> int:
     """Print the job's log until it ends, and give its exit status."""
     printed, heard = 0, time.monotonic()
+    outage = Wait("the cluster, which does not answer")
+    start = Wait("Ray to install the dependencies" if install else "the cluster to start the job")
     while True:
         try:
-            info, log = client.get_job_info(job), client.get_job_logs(job)
+            with waiting("the cluster to answer"):
+                info, log = client.get_job_info(job), client.get_job_logs(job)
         except (OSError, RuntimeError) as error:
             if time.monotonic() - heard > _OUTAGE:
-                raise SweepError(f"lost the cluster, where {job} may still run: {cluster.last_line(error)}") from None
+                raise SweepError(f"lost the cluster, where {job} may still run: {last_line(error)}") from None
+            outage.mention()
             time.sleep(2)
             continue
         sys.stdout.write(log[printed:])
         sys.stdout.flush()
         printed, heard = len(log), time.monotonic()
+        outage = Wait(outage.what)
+        if info.status == "PENDING":
+            start.mention()
         if info.status.is_terminal():
             break
         time.sleep(1)
@@ -75,7 +83,7 @@ def submit(study: Study, store: str, address: str, options: Sequence[str], insta
     logging.disable(logging.INFO)
     command = ["python", "-m", "ffecmc_sweeps", "run", "study.toml", "--store", store, "--address", "auto", *options]
     with tempfile.TemporaryDirectory() as folder:
-        for package in map(Path, cluster.package_folders()):
+        for package in map(Path, import_path.packages()):
             shutil.copytree(
                 package,
                 Path(folder, package.name),
@@ -85,15 +93,16 @@ def submit(study: Study, store: str, address: str, options: Sequence[str], insta
         Path(folder, "study.toml").write_text(study.text, encoding="utf-8")
         environment = {"working_dir": folder, **({"pip": _requirements(store)} if install else {})}
         try:
-            client = JobSubmissionClient(address)
-            job = client.submit_job(entrypoint=f"exec {shlex.join(command)}", runtime_env=environment)
+            with waiting(f"Ray at {address} to take the job"):
+                client = JobSubmissionClient(address)
+                job = client.submit_job(entrypoint=f"exec {shlex.join(command)}", runtime_env=environment)
         except Exception as error:
             raise cluster.refusal(address, error) from None
     print(job, flush=True)
     if detach:
         return 0
     try:
-        return _follow(client, job)
+        return _follow(client, job, install)
     except KeyboardInterrupt:
         say(f"the job goes on; to stop it, keeping its progress: ray job stop --address {address} {job}")
         return 130

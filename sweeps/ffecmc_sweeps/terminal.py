@@ -10,6 +10,10 @@ def say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
+def last_line(error: BaseException) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[-1].strip()[:300]
+
+
 def table(cells: Sequence[Sequence[str]]) -> str:
     """Rows in aligned columns. They are never wrapped or cut, so that they can be searched and pasted."""
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,10 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 from ffecmc_core import __version__
 from ffecmc_core.version import source_digest
 
+from . import import_path
 from .errors import StorageError, SupersededError, SweepError
-from .jobs import Job, Outcome, Progress
+from .jobs import Job, Outcome, Report
 from .lease import last_run
 from .storage import open_storage
+from .waits import present_wait
 
 if TYPE_CHECKING:
     from .replica import Replica
@@ -29,17 +32,20 @@ class Expectation(NamedTuple):
     token: str
     """Of the driver's lease: a folder of the same name on another disk does not have it."""
     version: str
+    users_folders: list[str]
+    """A Ray that the user has connected puts them first on its workers' import path."""
 
 
-def objection(expected: Expectation) -> str | None:
+def objection(expected: Expectation, patient: bool = False) -> str | None:
     """Why this node cannot take part, if it cannot."""
+    sys.path[:] = import_path.without(expected.users_folders)
     node = f"the node {socket.gethostname()}"
     if (version := code_version()) != expected.version:
         return f"{node} runs ffecmc {version}, but the driver runs {expected.version}"
     try:
         from . import replica  # noqa: F401
 
-        run = last_run(open_storage(expected.store)).record
+        run = last_run(open_storage(expected.store, patient)).record
     except ImportError as error:
         return f"{node} lacks a dependency: {error}"
     except SweepError as error:
@@ -62,7 +68,7 @@ class Worker:
         """The node's id, and why it cannot take part, if it cannot."""
         import ray
 
-        return ray.get_runtime_context().get_node_id(), objection(self._expected)
+        return ray.get_runtime_context().get_node_id(), objection(self._expected, patient=True)
 
     def work(self, job: Job) -> Outcome:
         from .replica import Replica
@@ -79,8 +85,10 @@ class Worker:
         finally:
             self._replica = None
 
-    def progress(self) -> tuple[str, Progress] | None:
-        return None if (replica := self._replica) is None else (replica.job.epoch, replica.progress)
+    def report(self) -> Report:
+        if (replica := self._replica) is None:
+            return Report(None, None, present_wait())
+        return Report(replica.job.epoch, replica.progress, present_wait())
 
     def stop(self) -> bool:
         """Ask `work` to save and return. False if it has nothing to save, so that nobody need wait."""
