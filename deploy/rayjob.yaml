@@ -35,10 +35,27 @@ spec:
         spec:
           securityContext: &security
             runAsNonRoot: true
+            runAsUser: 1000
+            runAsGroup: 1000
             fsGroup: 1000
+          # Few drivers apply fsGroup to a shared volume, which then belongs to root.
+          initContainers:
+            - name: own-volume
+              image: &image ffecmc:latest
+              command:
+                - sh
+                - -c
+                - chown 1000:1000 /stores || echo "the volume must already let user 1000 write"
+              securityContext:
+                runAsNonRoot: false
+                runAsUser: 0
+                allowPrivilegeEscalation: false
+                capabilities: {drop: [ALL], add: [CHOWN]}
+              volumeMounts:
+                - {name: stores, mountPath: /stores}
           containers:
             - name: head
-              image: &image ffecmc:latest
+              image: *image
               env: &env
                 - name: RAY_USAGE_STATS_ENABLED
                   value: "0"

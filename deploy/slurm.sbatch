@@ -9,6 +9,7 @@
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=32
+#SBATCH --mem-per-cpu=1G
 #SBATCH --time=12:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
@@ -20,25 +21,44 @@ store=${2:?usage: sbatch slurm.sbatch STUDY STORE}
 ffecmc plan "$study" --store "$store" | tail -n 5
 
 # The token is only ever in the environment of this job's processes.
-RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+RAY_AUTH_TOKEN=$(python -P -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9  # or Ray reports that its statistics are off
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0  # or a node outlives the job, waiting for a head that has gone
-host=$(python -c 'import socket; print(socket.gethostbyname(socket.gethostname()))')
 port=$((20000 + 2 * (SLURM_JOB_ID % 6000)))  # this one and the next: jobs that share a machine get their own
+
+# This node's address as Slurm knows it. Left to itself, Ray takes the one that faces the internet.
+address() {
+    local name found
+    name=$(scontrol show node "$SLURMD_NODENAME" | grep -o 'NodeAddr=[^ ]*' | cut -d= -f2)
+    found=$(getent ahostsv4 "$name" | awk '$1 !~ /^127\./ && !seen++ {print $1}')
+    [[ $found ]] || echo "$SLURMD_NODENAME has no address but loopback under the name $name; edit address()" >&2
+    [[ $found ]] && echo "$found"
+}
+
+# Bytes for this node's workers: the job's, less 1.5 GB or a third for Ray itself and the driver. Left to itself,
+# Ray may count on the whole machine's.
+memory() {
+    local megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
+    ((megabytes > 0)) || return 0  # --mem=0 is all of it
+    echo "--memory=$(((megabytes - (megabytes < 4500 ? megabytes / 3 : 1500)) * 2 ** 20))"
+}
 
 # One Ray node, until it gets SIGTERM. Its other ports are the system's choice.
 node() {
-    local home
+    local home own
+    own=$(address) || return
     home=$(mktemp -d /tmp/ffecmc-XXXXXX)  # Ray's sockets need a short path
     echo '{}' > "$home/ray_bootstrap_config.yaml"  # or Ray asks cloud metadata addresses where it runs
-    PYTHONUSERBASE=$(python -m site --user-base) HOME=$home ray start --block --temp-dir="$home" \
+    PYTHONUSERBASE=$(python -P -m site --user-base) HOME=$home ray start --block --temp-dir="$home" \
         --object-store-memory=100000000 --dashboard-agent-listen-port=0 --min-worker-port=0 --max-worker-port=0 \
-        "$@" > /dev/null &
+        --node-ip-address="$own" "$@" > /dev/null &
     trap 'kill $! 2> /dev/null' TERM
     wait $! || wait $! || true
     rm -rf "$home"
 }
-export -f node
+export -f address memory node
+host=$(address)
 
 started=()
 finish() {
@@ -48,14 +68,14 @@ finish() {
 }
 trap finish EXIT
 
-node --head --node-ip-address="$host" --port="$port" --ray-client-server-port=$((port + 1)) \
+node --head --port="$port" --ray-client-server-port=$((port + 1)) \
     --num-cpus=0 --include-dashboard=false &
 started+=($!)
 until (: < "/dev/tcp/$host/$port") 2> /dev/null; do
     kill -0 "${started[0]}"
     sleep 1
 done
-srun --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'node "$@"' node \
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'node $(memory) "$@"' node \
     --address="$host:$port" --num-cpus="$SLURM_CPUS_PER_TASK" &
 started+=($!)
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import jsonschema
@@ -28,6 +29,21 @@ def test_the_manifest_and_the_image_agree():
         assert f"--store {pod['containers'][0]['volumeMounts'][0]['mountPath']}/" in JOB["spec"]["entrypoint"]
 
 
+@pytest.mark.skipif(os.getuid() != 0 or not shutil.which("setpriv"), reason="needs root and setpriv")
+def test_the_pods_user_can_write_to_a_volume_that_came_as_roots():
+    pod = JOB["spec"]["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]
+    [first], user = pod["initContainers"], pod["securityContext"]["runAsUser"]
+    assert f"USER {user}" in (DEPLOY / "Dockerfile").read_text()
+    assert first["securityContext"]["runAsUser"] == 0
+    with tempfile.TemporaryDirectory(dir="/tmp") as volume:
+        os.chmod(volume, 0o755)
+        write = ["setpriv", f"--reuid={user}", f"--regid={user}", "--clear-groups", "mkdir", f"{volume}/study"]
+        assert subprocess.run(write, capture_output=True).returncode
+        mount = first["volumeMounts"][0]["mountPath"]
+        subprocess.run([word.replace(mount, volume) for word in first["command"]], check=True)
+        subprocess.run(write, check=True)
+
+
 def closed(schema):
     """The schema, refusing keys that it does not list, as kubectl does."""
     if not isinstance(schema, dict):
@@ -48,7 +64,7 @@ def test_the_manifest_follows_kuberays_schema():
 
 SLURM_CONF = """
 ClusterName=test
-SlurmctldHost=node
+SlurmctldHost=node(fabric)
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket,cred_expire=10
 StateSaveLocation={folder}/state
@@ -62,17 +78,20 @@ TaskPlugin=task/none
 MpiDefault=none
 SelectType=select/cons_tres
 SlurmdParameters=config_overrides
-NodeName=node CPUs=2
+NodeName=node NodeAddr=fabric CPUs=2 RealMemory=4000
 PartitionName=all Nodes=node Default=YES
 """
 # The study is endless, until the job has been requeued; then it is replaced by one that ends.
 SCENARIO = """
 ip link set lo up; ip link add side type veth peer name other; ip address add 10.9.9.1/32 dev side; ip link set side up
-hostname node; printf '127.0.0.1 localhost\\n10.9.9.1 node\\n' > hosts; mount --bind hosts /etc/hosts
+hostname node; printf '127.0.0.1 localhost\\n127.0.1.1 node\\n10.9.9.1 fabric\\n' > hosts
+mount --bind hosts /etc/hosts
 mungekey --create --keyfile=munge.key
 munged --force --key-file=munge.key --socket=munge.socket --pid-file=munge.pid --log-file=munge.log --seed-file=seed
 slurmctld; slurmd
 sbatch --nodes=1 --cpus-per-task=2 --time=2 --output=job.log "$0" study.toml store
+until [ -e store/ffecmc.json ] && pgrep -f ray::Worker > /dev/null || grep -qs 'Ray has ended' job.log; do sleep 1; done
+ps -e -ww -o args > during
 until scontrol show job 1 | grep -q 'Restarts=1\\|JobState=FAILED'; do sleep 1; done
 until scontrol show job 1 | grep -q 'JobState=PENDING\\|JobState=FAILED'; do sleep 0.2; done
 ps -e -o args > between
@@ -91,7 +110,7 @@ def test_the_slurm_script_requeues_until_done(tmp_path):
     (tmp_path / "slurm.conf").write_text(SLURM_CONF.format(folder=tmp_path))
     file = save(study(grid={"N": 2500}, sweeps=1e9, sample_every=10), tmp_path / "study.toml")
     own = {"SLURM_CONF": str(tmp_path / "slurm.conf"), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    own |= {"RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9"}
+    (tmp_path / "secrets.py").write_text("raise SystemExit('a script of the user')")
     apart = ["unshare", "--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child"]
     command = [*apart, "bash", "-ec", SCENARIO.replace("=munge", f"={tmp_path}/munge"), DEPLOY / "slurm.sbatch"]
     job = subprocess.check_output(command, cwd=tmp_path, env=os.environ | own, text=True, timeout=600)
@@ -99,6 +118,10 @@ def test_the_slurm_script_requeues_until_done(tmp_path):
     assert re.search("JobState=COMPLETED.*Restarts=1.*ExitCode=0:0", job, re.DOTALL)
     assert re.search("wall time is over.*tau_int", log, re.DOTALL)
     assert not re.search("Killed|TIME LIMIT", log.rpartition("tau_int")[2])
+    nodes = [line for line in (tmp_path / "during").read_text().splitlines() if "ray start" in line]
+    assert len(nodes) >= 2
+    assert all("--node-ip-address=10.9.9.1 " in line for line in nodes)
+    assert any(f"--memory={(2048 - 2048 // 3) * 2**20} " in line for line in nodes)
     assert "raylet" not in (tmp_path / "between").read_text()
     assert json.loads((tmp_path / "status.json").read_text())["replicas"][0]["sweeps"] > 0
     assert "nothing is damaged" in ffecmc("verify", tmp_path / "store").stdout
