@@ -1,96 +1,23 @@
-"""Real Ray clusters of several nodes, all on loopback."""
+"""Runs and jobs on real Ray clusters."""
 
-import contextlib
 import json
-import os
-import secrets
-import shutil
 import socket
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
-import psutil
 import pytest
+from clusters import BIN
 from stores import actors, assert_same, ffecmc, fill, running, save, saved_samples, study, wait_for
 
-from ffecmc_sweeps.private_ray import ENVIRONMENT
-
-BIN = Path(sys.executable).parent
-JOIN = """
-import signal, ray._private.node, ray._private.parameter
-node = ray._private.node.Node(ray._private.parameter.RayParams(**{}), head=False)
-print("joined", flush=True)
+OTHER_WORK = """
+import ray, signal
+ray.init({!r})
+other = ray.remote(num_cpus=0, memory=520_000_000)(type("Other", (), {{}})).remote()
+ray.get(other.__ray_ready__.remote())
+print("holding", flush=True)
 signal.pause()
 """
-
-
-def free_port():
-    """Below the range from which the system hands out ports, so that none of Ray's own sockets takes it first."""
-    while True:
-        with (
-            contextlib.suppress(OSError),
-            socket.create_server(("127.0.0.1", 20000 + secrets.randbelow(12000))) as server,
-        ):
-            return server.getsockname()[1]
-
-
-class Cluster:
-    def __init__(self):
-        self.home, self.nodes = tempfile.mkdtemp(prefix="ray-", dir="/tmp"), []
-        Path(self.home, "ray_bootstrap_config.yaml").write_text("{}")
-        self.port, self.dashboard = free_port(), free_port()
-        self.address, self.url = f"127.0.0.1:{self.port}", f"http://127.0.0.1:{self.dashboard}"
-        self.env = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | ENVIRONMENT
-        self.env |= {"HOME": self.home, "PATH": f"{BIN}:{os.environ['PATH']}", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-        self.env |= {"RAY_USAGE_STATS_REPORT_URL": self.url}
-
-    def start(self, *command):
-        self.nodes.append(psutil.Popen(command, env=self.env, cwd=self.home, stdout=subprocess.PIPE, text=True))
-        return self.nodes[-1]
-
-    def head(self, cpus=0):
-        options = {"port": self.port, "dashboard-port": self.dashboard, "ray-client-server-port": free_port()}
-        options |= {"dashboard-agent-listen-port": free_port(), "min-worker-port": 0, "max-worker-port": 0}
-        options |= {"num-cpus": cpus, "temp-dir": self.home, "object-store-memory": 80_000_000}
-        self.env["PYTHONUNBUFFERED"] = "1"
-        node = self.start(BIN / "ray", "start", "--head", "--block", *(f"--{k}={v}" for k, v in options.items()))
-        assert any("will now block" in line for line in node.stdout)
-
-    def add(self, memory=None, prefix=()):
-        """As `ray.cluster_utils` does it, but in a process of its own: `ray start` joins no cluster on loopback."""
-        options = {"gcs_address": self.address, "node_ip_address": "127.0.0.1", "num_cpus": 1, "memory": memory}
-        options |= {"object_store_memory": 80_000_000, "dashboard_agent_listen_port": free_port()}
-        options["temp_dir"] = tempfile.mkdtemp(prefix="", dir=self.home)  # or nodes delete each other's code
-        node = self.start(
-            *prefix, sys.executable, "-c", JOIN.format(options | {"min_worker_port": 0, "max_worker_port": 0})
-        )
-        assert "joined\n" in node.stdout
-        return node
-
-    def python(self, code):
-        script = f"import ray; ray.init({self.address!r}); {code}"
-        return subprocess.run(
-            [sys.executable, "-c", script], env=self.env, capture_output=True, text=True
-        ).stdout.strip()
-
-    def kill(self, node):
-        for process in [*node.children(recursive=True), node]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
-        node.wait()
-        self.nodes.remove(node)
-
-
-@pytest.fixture
-def cluster():
-    made = Cluster()
-    yield made
-    for node in made.nodes[::-1]:
-        made.kill(node)
-    shutil.rmtree(made.home, ignore_errors=True)
 
 
 def hidden(folder):
@@ -197,3 +124,47 @@ def test_waiting_work_is_bounded_demand_and_a_point_that_fits_no_node_is_reporte
     done = ffecmc("run", large, "--store", tmp_path / "b", "--address", cluster.address, status=1, env=cluster.env)
     assert "fits no node" in done.stderr
     assert "tau_int" in done.stdout
+
+
+@pytest.mark.verify
+def test_the_advice_for_a_cluster_without_tokens_works(cluster, tmp_path):
+    del cluster.env["RAY_AUTH_TOKEN"]
+    cluster.env["RAY_AUTH_MODE"] = "disabled"
+    cluster.head(cpus=1)
+    run = "run", save(study(), tmp_path / "study.toml"), "--store", tmp_path / "store", "--address", cluster.address
+    refused = ffecmc(*run, status=2, env=cluster.env | {"RAY_AUTH_MODE": "token"})
+    assert "set RAY_AUTH_MODE=disabled" in refused.stderr
+    ffecmc(*run, env=cluster.env)
+    assert_same(tmp_path / "store", fill(study(), tmp_path / "local"))
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("module", ["numba", "numpy"])  # without the second, no worker can even be made
+def test_a_run_whose_only_node_is_unfit_says_why_and_ends(cluster, tmp_path, module):
+    cluster.head()
+    (tmp_path / "broken").mkdir()
+    (tmp_path / f"broken/{module}.py").write_text(f"raise ImportError('No module named {module}')")
+    run = "run", save(study(), tmp_path / "study.toml"), "--store", tmp_path / "store", "--address", cluster.address
+    with running(*run, env=cluster.env) as waiting:
+        assert any("waiting for a node with a CPU" in line for line in waiting.stderr)
+        cluster.add(prefix=["env", f"PYTHONPATH={tmp_path}/broken"])
+        last = waiting.stderr.readlines()[-1]
+        assert waiting.wait() == 1
+    assert "no node is fit" in last
+    assert f"No module named {module}" in last
+
+
+@pytest.mark.verify
+def test_small_points_run_while_large_ones_wait_for_memory_and_say_so(cluster, tmp_path):
+    cluster.head()
+    cluster.add(memory=10**9)
+    other = cluster.start(sys.executable, "-c", OTHER_WORK.format(cluster.address))
+    assert "holding\n" in other.stdout
+    content = study(grid={"N": [64, "1024^2"], "replicas": 3}, sweeps=4, warmup=0, sample_every=1)
+    run = "run", save(content, tmp_path / "study.toml"), "--store", tmp_path / "store", "--address", cluster.address
+    with running(*run, env=cluster.env) as waiting:
+        wait_for(lambda: len(list(tmp_path.glob("store/points/N64-*/zarr.json"))) == 3)
+        assert any("waiting for a worker to start with 1 CPU and" in line for line in waiting.stderr)
+        assert not any(tmp_path.glob("store/checkpoints/N1048576-*"))
+        cluster.kill(other)
+        assert waiting.wait() == 0

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import random
+import re
 import shlex
 import signal
 import subprocess
@@ -135,7 +136,7 @@ def test_an_actor_that_wakes_after_it_was_replaced_does_no_harm(tmp_path):
 def test_a_frozen_actor_is_replaced(tmp_path):
     content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.01)
     file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
-    with running("run", file, "--store", store, env={"FFECMC_SILENCE_SECONDS": "5"}) as run:
+    with running("run", file, "--store", store, env={"FFECMC_SILENCE_SECONDS": "30"}) as run:
         wait_for(lambda: saved_samples(store))
         [actor] = actors(run)
         actor.suspend()
@@ -145,5 +146,18 @@ def test_a_frozen_actor_is_replaced(tmp_path):
             with contextlib.suppress(psutil.NoSuchProcess):
                 actor.resume()
         run.terminate()
-        assert "lost the worker" in run.communicate()[1]
+        assert re.search("(?s)waiting for the worker of .* does not answer.*lost the worker", run.communicate()[1])
+    finish_and_compare(content, file, store, tmp_path)
+
+
+@pytest.mark.verify
+def test_a_run_whose_raylet_dies_ends_and_says_so(tmp_path):
+    content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.01)
+    file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
+    with running("run", file, "--store", store) as run:
+        wait_for(lambda: saved_samples(store))
+        next(child for child in run.children(recursive=True) if child.name() == "raylet").kill()
+        print(said := run.communicate(timeout=300)[1])
+        assert run.returncode == 1
+        assert "Ray" in said.splitlines()[-1]
     finish_and_compare(content, file, store, tmp_path)

@@ -45,6 +45,9 @@ def test_a_live_run_is_private_readable_exclusive_and_saves_on_sigterm(tmp_path)
         family = [run, *run.children(recursive=True)]
         sockets = [one for process in family if not is_gone(process) for one in process.net_connections()]
         assert len(sockets) > 5
+        commands = " ".join(" ".join(process.cmdline()[:3]) for process in family if not is_gone(process))
+        assert "raylet" in commands
+        assert not any(needless in commands for needless in ("monitor.py", "dashboard.py"))
         for address in (ipaddress.ip_address(end.ip) for one in sockets for end in (one.laddr, one.raddr) if end):
             assert (getattr(address, "ipv4_mapped", None) or address).is_loopback
 

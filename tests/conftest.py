@@ -1,0 +1,21 @@
+import contextlib
+import os
+
+import pytest
+from clusters import Cluster
+
+
+@pytest.fixture
+def cluster():
+    with contextlib.closing(Cluster()) as made:
+        yield made
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    from s3_server import Server  # moto is slow to import
+
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    with contextlib.closing(Server(monkeypatch.setenv)) as server:
+        yield server
