@@ -2,12 +2,13 @@
 
 import csv
 
+import gsd.fl
 import gsd.hoomd
 import numpy as np
 import pytest
 from stores import assert_same, ffecmc, fill, study
 
-from ffecmc_sweeps import InputError, open_sweep, run_study
+from ffecmc_sweeps import InputError, open_sweep
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +29,9 @@ def test_gsd_reads_the_export(store, frames, tmp_path):
         assert len(file) == 4
         assert file[3].configuration.box.tolist() == pytest.approx([frames.L.item()] * 2 + [0] * 4)
         assert np.allclose(file[3].particles.position[:, :2] + frames.L.item() / 2, frames[3], atol=1e-6)
+    with gsd.fl.open(tmp_path / "out.gsd", "r") as file:  # what gsd 3 and 4 demand
+        assert file.schema_version == (1, 4)
+        assert file.read_chunk(0, "particles/position").dtype == np.float32
 
 
 def test_xyz_and_csv(store, frames, tmp_path):
@@ -59,7 +63,10 @@ def test_a_study_starts_from_a_store_or_a_file(store, frames, tmp_path):
     np.save(tmp_path / "start.npy", frames[-1])
     write_gsd(tmp_path / "foreign.gsd", frames[-1].values, frames.L.item(), diameter=2.5)
     ffecmc("export", store, tmp_path / "own.gsd", "--select", "N=64")
-    for k, start in enumerate([store, tmp_path / "start.npy", tmp_path / "foreign.gsd", tmp_path / "own.gsd"]):
+    ffecmc("export", store, tmp_path / "own.xyz", "--select", "N=64")
+    np.savetxt(tmp_path / "a b", frames[-1] / frames.L.item())
+    files = [tmp_path / name for name in ("start.npy", "foreign.gsd", "own.gsd", "own.xyz")]
+    for k, start in enumerate([store, *files, (tmp_path / "a b").as_uri()]):
         frozen = open_sweep(fill(starting(start), tmp_path / str(k))).positions.squeeze()[-1, :, 1]
         assert np.allclose(frozen, frames[-1, :, 1], atol=1e-5)
 
@@ -72,7 +79,7 @@ def test_resuming_does_not_need_the_start_again_and_refuses_another(frames, tmp_
     fill(longer, tmp_path / "b")
     np.save(start, frames[0])
     with pytest.raises(InputError, match="no longer the configuration"):
-        run_study(longer, tmp_path / "a")
+        fill(longer, tmp_path / "a")
     start.unlink()
     assert_same(fill(longer, tmp_path / "a"), tmp_path / "b")
 
@@ -91,11 +98,11 @@ def test_overlaps_and_a_wrong_box_are_refused(store, frames, tmp_path):
         ("good.npy", {"eta": 0.75}, "but the box"),
         ("good.gsd", {"eta": 0.66}, "its box is"),
         ("text.npy", {}, "run.start"),
-        ("absent.gsd", {}, "run.start"),
+        ("absent.txt", {}, "no store or file"),
         (store, {"eta": 0.6}, "no configuration with N = 64 and eta = 0.6"),
     ]:
         with pytest.raises(InputError, match=message):
-            run_study(starting(tmp_path / start, **grid), tmp_path / "new")
+            fill(starting(tmp_path / start, **grid), tmp_path / "new")
     assert not (tmp_path / "new").exists()
 
 

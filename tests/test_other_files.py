@@ -1,0 +1,150 @@
+"""Configurations as other programs write them."""
+
+import gsd.hoomd
+import numpy as np
+import pytest
+
+from ffecmc_core import Simulation
+from ffecmc_core.configurations import closest_pair
+from ffecmc_core.parameters import Parameters
+from ffecmc_sweeps.other_files import read_positions
+
+P = Parameters(64, 0.67)
+L = P.L
+CELL = f'Lattice="{L!r} 0 0 0 {L!r} 0 0 0 1"'
+
+
+@pytest.fixture(scope="module")
+def xy():
+    """A fluid with two disks in contact, so that rounding can make an overlap."""
+    positions = Simulation(64, 0.67, seed=1, warmup=100).positions
+    gaps = (positions[:, None] - positions + L / 2) % L - L / 2
+    distances = np.hypot(*gaps.transpose(2, 0, 1)) + L * np.eye(64)
+    i, j = np.unravel_index(distances.argmin(), distances.shape)
+    positions[i] = (positions[j] + gaps[i, j] / distances[i, j]) % L
+    return positions
+
+
+def lines(values, form="{:.17g} {:.17g}"):
+    return "".join(form.format(*row) + "\n" for row in values)
+
+
+def xyz(values, comment="", form="C {:.17g} {:.17g} 0"):
+    return f"{len(values)}\n{comment}\n{lines(values, form)}"
+
+
+def one_line(values):
+    return " ".join(map(str, values.ravel())) + "\n"
+
+
+def read(tmp_path, name, text):
+    (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return read_positions(tmp_path / name, P)
+
+
+def assert_is(found, expected, within=1e-6):
+    assert np.abs((found - expected + L / 2) % L - L / 2).max() < within
+    assert closest_pair(found, L)[0] >= 1
+
+
+SIZED = "Properties=id:I:1:radius:R:1:pos:R:3"
+GOOD = {
+    "diameters.txt": lambda xy: lines(xy),
+    "unit.dat": lambda xy: lines(xy / L),
+    "centred.dat": lambda xy: lines((xy / L + 0.5) % 1 - 0.5),
+    "historic-disks": lambda xy: one_line(xy[::-1] / L) + one_line(xy / L),
+    "sheet.csv": lambda xy: ("\ufeffx,y\n" + lines(xy, "{},{}")).replace("\n", "\r\n"),
+    "powershell.txt": lambda xy: ("# made by hand\n\n" + lines(xy, "\t{}\t{} 0 # a disk")).encode("utf-16"),
+    "plain.xyz": lambda xy: xyz(xy[::-1]) + xyz(xy) + "\n",
+    "flat.XYZ": lambda xy: xyz(xy / L, form="C {} {}"),
+    "cell.xyz": lambda xy: xyz(xy, CELL),
+    "sized.xyz": lambda xy: xyz(3 * xy, f'{SIZED} Lattice="{3 * L:.6f} 0 0 0 {3 * L:.6f} 0 0 0 1"', "7 1.5 {} {} 2"),
+}
+
+
+@pytest.mark.parametrize("name", GOOD)
+def test_text_is_read_as_it_is_meant(tmp_path, xy, name):
+    assert_is(read(tmp_path, name, GOOD[name](xy)), xy)
+
+
+def test_overlaps_that_the_printing_made_are_mended(tmp_path, xy, capsys):
+    rounded = [np.array([[float(f"{x:g}") for x in row] for row in (xy / L + shift / 10) % 1]) for shift in range(10)]
+    assert min(closest_pair(values * L, L)[0] for values in rounded) < 1 - 1e-7
+    for values in rounded:
+        assert_is(read(tmp_path, "start.txt", lines(values, "{:g} {:g}")), values * L, 1e-4)
+    assert "in a unit box" in capsys.readouterr().err
+
+
+def test_an_array_in_a_unit_box_is_scaled(tmp_path, xy):
+    for kind in (np.float64, np.float32):
+        np.save(tmp_path / "start.npy", (xy / L).astype(kind))
+        assert_is(read_positions(tmp_path / "start.npy", P), xy, 1e-5)
+
+
+TWO = "Properties=species:S:1:pos:R:3:radius:R:1"
+BAD = [
+    *((f"start.{suffix}", lambda _: "", "is empty") for suffix in ("gsd", "npy", "xyz", "txt")),
+    ("a.txt", lambda _: "# nothing\n", "is empty"),
+    ("a.xyz", lambda _: "\n", "is empty"),
+    ("a.h5", lambda _: b"\x89HDF\r\n\x1a\n\0\0", r"not text.*\.gsd, \.npy or \.xyz"),
+    ("a.txt", lambda _: "one two\n", r"could not convert.*\.xyz"),
+    ("a.txt", lambda xy: lines(xy[1:]), "has 63 particles"),
+    ("a.txt", lambda xy: one_line(xy) + one_line(xy[9:]), "cut short"),
+    ("a.txt", lambda xy: lines(xy, "{} {} 0.5"), "more than 2 column"),
+    ("a.txt", lambda xy: lines(xy / 2), "span only .* in diameters or in a unit square"),
+    ("a.txt", lambda xy: lines(xy * 2), "span .* but the box"),
+    ("a.txt", lambda xy: lines(xy / L * 0.99), "unit box.*overlap.*at this eta"),
+    ("a.txt", lambda xy: lines(xy, "{:.1f} {:.1f}"), "overlap"),
+    ("a.txt", lambda xy: lines(xy[1:]) + "nan 0\n", "not finite"),
+    ("a.xyz", lambda xy: lines(xy), "begins with the number"),
+    ("a.xyz", lambda xy: xyz(xy) + xyz(xy)[:900], "cut short"),
+    ("a.xyz", lambda xy: xyz(xy).replace("C", "O", 5), "several kinds"),
+    ("a.xyz", lambda xy: xyz(xy, form="C {} {} 0 0.5"), "Properties="),
+    ("a.xyz", lambda xy: xyz(xy, TWO, "C {} {} 0 0.5").replace(" 0.5\n", " 0.3\n", 5), "diameters from 0.6 to 1"),
+    ("a.xyz", lambda xy: xyz(xy, form="C {0} {1} {0}"), "lie in 2 dim"),
+    ("a.xyz", lambda xy: xyz(xy, 'Lattice="9 0 0 0 9 0 0 0 1"'), "its box is 9 × 9"),
+    ("a.xyz", lambda xy: xyz(xy, f'Lattice="{L} 0 0 1 {L} 0 0 0 1"'), "tilted"),
+]
+
+
+@pytest.mark.parametrize(("name", "text", "cause"), BAD, ids=[cause for *_, cause in BAD])
+def test_bad_text_gets_its_cause(tmp_path, xy, name, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(tmp_path, name, text(xy))
+
+
+def read_gsd(path, xy, shapes, unit=1, kinds=2, diameter=None):
+    frame = gsd.hoomd.Frame()
+    frame.configuration.box = [unit * L, unit * L, 0, 0, 0, 0]
+    frame.particles.N, frame.particles.position = 64, np.pad(unit * (xy - L / 2), ((0, 0), (0, 1)))
+    frame.particles.types, frame.particles.typeid = ["A", "B"], np.arange(64) % kinds
+    frame.particles.type_shapes = [{"type": "Sphere", "diameter": s} if np.isscalar(s) else s for s in shapes]
+    frame.particles.diameter = diameter and [diameter] * 64
+    with gsd.hoomd.open(path, "w") as file:
+        file.append(frame)
+    return read_positions(path, P)
+
+
+def test_the_sizes_in_a_gsd_file_count_wherever_they_stand(tmp_path, xy):
+    path = tmp_path / "start.gsd"
+    assert_is(read_gsd(path, xy, [2.5, 2.5], unit=2.5), xy, 1e-5)
+    assert_is(read_gsd(path, xy, [1.0, 0.7], kinds=1), xy, 1e-5)
+    assert_is(read_gsd(path, xy, [{}, {}], unit=2, diameter=2), xy, 1e-5)
+    for shapes, options, cause in [
+        ([1.0, 0.7], {}, "diameters from 0.7 to 1"),
+        ([0.7, 0.7], {}, "its box is"),
+        ([1.0, 1.0], {"unit": 2, "diameter": 2}, "but 1 in type_shapes"),
+        ([1.0, {"type": "Polygon"}], {}, "the shape 'Polygon'"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            read_gsd(path, xy, shapes, **options)
+    gsd.hoomd.open(path, "w").close()
+    with pytest.raises(ValueError, match="no frame"):
+        read_positions(path, P)
+
+
+def test_rods_are_read_from_one_column(tmp_path):
+    rods, x = Parameters(20, 0.5, dimension=1), 2.0 * np.arange(20)
+    for values in (x, x / rods.L):
+        np.savetxt(tmp_path / "rods.txt", values)
+        assert read_positions(tmp_path / "rods.txt", rods)[:, 0] == pytest.approx(x)
