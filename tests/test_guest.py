@@ -34,7 +34,7 @@ def folder(tmp_path):
     (work := tmp_path / "work").mkdir()
     save(study(), work / "study.toml")
     for name in ("numba", "timeit"):
-        (work / f"{name}.py").write_text("import traceback, sys; traceback.print_stack(file=open(__file__ + '.ran', 'a'))")
+        (work / f"{name}.py").write_text("import traceback; traceback.print_stack(file=open(__file__ + '.ran', 'a'))")
     yield work
     assert [file.read_text() for file in work.glob("*.ran")] == []
 
@@ -52,11 +52,13 @@ def test_before_inside_and_after_the_users_own_ray(folder, cluster, tmp_path):
     code = """
         run("before")
         assert "ray" not in sys.modules
+        os.rename("timeit.py", "aside")  # Ray itself would import it, here and in its workers
         import ray
         ray.init(address="local", include_dashboard=False, num_cpus=1)
         run("inside")
         assert os.getcwd() in ray.get(ray.remote(lambda: sys.path).remote())
         ray.shutdown()
+        os.rename("aside", "timeit.py")
         run("after")
     """
     script(folder, code, env=cluster.env | {"RAY_TMPDIR": cluster.home})  # an environment in which Ray stays quiet
