@@ -50,7 +50,8 @@ node() {
     own=$(address) || return
     home=$(mktemp -d /tmp/ffecmc-XXXXXX)  # Ray's sockets need a short path
     echo '{}' > "$home/ray_bootstrap_config.yaml"  # or Ray asks cloud metadata addresses where it runs
-    PYTHONUSERBASE=$(python -P -m site --user-base) HOME=$home ray start --block --temp-dir="$home" \
+    cd "$home"  # Ray's processes import from their working folder
+    PYTHONUSERBASE=$(python -m site --user-base) HOME=$home ray start --block --temp-dir="$home" \
         --object-store-memory=100000000 --dashboard-agent-listen-port=0 --min-worker-port=0 --max-worker-port=0 \
         --node-ip-address="$own" "$@" > /dev/null &
     trap 'kill $! 2> /dev/null' TERM

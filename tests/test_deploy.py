@@ -90,7 +90,7 @@ mungekey --create --keyfile=munge.key
 munged --force --key-file=munge.key --socket=munge.socket --pid-file=munge.pid --log-file=munge.log --seed-file=seed
 slurmctld; slurmd
 sbatch --nodes=1 --cpus-per-task=2 --time=2 --output=job.log "$0" study.toml store
-until [ -e store/ffecmc.json ] && pgrep -f ray::Worker > /dev/null || grep -qs 'Ray has ended' job.log; do sleep 1; done
+until [ -e store/ffecmc.json ] && pgrep -f ^ray::Worker > /dev/null || grep -qs 'Ray has ended' job.log; do sleep 1; done
 ps -e -ww -o args > during
 until scontrol show job 1 | grep -q 'Restarts=1\\|JobState=FAILED'; do sleep 1; done
 until scontrol show job 1 | grep -q 'JobState=PENDING\\|JobState=FAILED'; do sleep 0.2; done
@@ -101,6 +101,18 @@ sed -i "s/^sweeps.*/sweeps = $sweeps/" study.toml
 until scontrol show job 1 | grep -q 'JobState=COMPLETED\\|JobState=FAILED'; do sleep 1; done
 scontrol show job 1
 """
+# Even when it is told its address, Ray looks up the route to a public one, and drops the answer. This spares it that.
+NO_LOOKUP = """
+import sys
+
+class Finder:
+    def find_spec(name, path, target=None):
+        if name == "ray._common.network_utils":
+            from ray import _raylet
+            _raylet.node_ip_address_from_perspective = lambda address=None: "127.0.1.1"
+
+sys.meta_path.insert(0, Finder)
+"""
 
 
 @pytest.mark.verify
@@ -110,6 +122,9 @@ def test_the_slurm_script_requeues_until_done(tmp_path):
     (tmp_path / "slurm.conf").write_text(SLURM_CONF.format(folder=tmp_path))
     file = save(study(grid={"N": 2500}, sweeps=1e9, sample_every=10), tmp_path / "study.toml")
     own = {"SLURM_CONF": str(tmp_path / "slurm.conf"), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/sitecustomize.py").write_text(NO_LOOKUP)
+    own["PYTHONPATH"] = str(tmp_path / "site")
     (tmp_path / "secrets.py").write_text("raise SystemExit('a script of the user')")
     apart = ["unshare", "--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child"]
     command = [*apart, "bash", "-ec", SCENARIO.replace("=munge", f"={tmp_path}/munge"), DEPLOY / "slurm.sbatch"]
@@ -117,6 +132,7 @@ def test_the_slurm_script_requeues_until_done(tmp_path):
     print(log := (tmp_path / "job.log").read_text())
     assert re.search("JobState=COMPLETED.*Restarts=1.*ExitCode=0:0", job, re.DOTALL)
     assert re.search("wall time is over.*tau_int", log, re.DOTALL)
+    assert "external connectivity" not in log
     assert not re.search("Killed|TIME LIMIT", log.rpartition("tau_int")[2])
     nodes = [line for line in (tmp_path / "during").read_text().splitlines() if "ray start" in line]
     assert len(nodes) >= 2
