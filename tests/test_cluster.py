@@ -13,7 +13,8 @@ from stores import actors, assert_same, ffecmc, fill, running, save, saved_sampl
 OTHER_WORK = """
 import ray, signal
 ray.init({!r})
-other = ray.remote(num_cpus=0, memory=520_000_000)(type("Other", (), {{}})).remote()
+[where] = [{{"ray.io/node-id": node["NodeID"]}} for node in ray.nodes() if "CPU" in node["Resources"]]
+other = ray.remote(num_cpus=0, memory=520_000_000, label_selector=where)(type("Other", (), {{}})).remote()
 ray.get(other.__ray_ready__.remote())
 print("holding", flush=True)
 signal.pause()
