@@ -85,6 +85,16 @@ def test_a_job_loses_a_node_gains_one_is_stopped_and_resumes_to_the_same_bits(cl
 
 
 @pytest.mark.verify
+def test_a_job_that_lacks_a_dependency_points_to_install(cluster, tmp_path):
+    usual = cluster.env
+    (tmp_path / "typer.py").write_text("raise ModuleNotFoundError('No module named typer')")
+    cluster.env = usual | {"PYTHONPATH": str(tmp_path)}
+    cluster.head(cpus=1)
+    done = ffecmc("submit", "demo", "--store", tmp_path / "store", "--address", cluster.url, status=1, env=usual)
+    assert "submit with --install" in done.stderr
+
+
+@pytest.mark.verify
 def test_a_wrong_token_and_another_ray_are_refused(cluster, tmp_path):
     cluster.head(cpus=1)
     run = "run", "fig1", "--store", tmp_path / "store", "--address", cluster.address

@@ -62,6 +62,8 @@ def _follow(client: Any, job: str, install: bool) -> int:
         return 143
     if info.status == "FAILED" and not info.driver_exit_code:
         raise SweepError(f"the job could not run: {' '.join((info.message or '').split())[-600:]}")
+    if info.status == "FAILED" and not install and "No module named" in log[-1000:]:
+        say("the cluster lacks a dependency; install ffecmc on every node, or submit with --install")
     status: int = info.driver_exit_code or 0
     return 128 - status if status < 0 else status
 
