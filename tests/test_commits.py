@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from stores import assert_same, contents, fill, study
 
-from ffecmc_sweeps import damage, open_sweep, series
+from ffecmc_sweeps import damage, lease, open_sweep, series
 from ffecmc_sweeps.catalog import Catalog, open_store
 from ffecmc_sweeps.errors import SupersededError
 from ffecmc_sweeps.jobs import Job
@@ -29,6 +29,8 @@ def test_a_kill_at_any_operation_leaves_a_prefix_and_resumes_to_the_same_bits(tm
     """Before each call that changes the disk, the store is copied: that is what a kill there would leave."""
     monkeypatch.setattr(series, "_CHUNK_VALUES", 256)  # so that chunks fill up on the way
     monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here; the next test is about it
+    monkeypatch.setattr(lease, "_BEAT", 1e6)  # so that no file changes while the store is copied
+    monkeypatch.setattr(lease, "_SILENCE", 0)  # each copy names a driver that lives, and would be listened for
     content = study(sweeps=30, record_every=10, observables=["pressure", "shear"], directions="x")
     undisturbed = fill(content, tmp_path / "undisturbed")
     whole, live, states = open_sweep(undisturbed).load(), tmp_path / "live", {}

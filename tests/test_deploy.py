@@ -90,7 +90,7 @@ mungekey --create --keyfile=munge.key
 munged --force --key-file=munge.key --socket=munge.socket --pid-file=munge.pid --log-file=munge.log --seed-file=seed
 slurmctld; slurmd
 sbatch --nodes=1 --cpus-per-task=2 --time=2 --output=job.log "$0" study.toml store
-until [ -e store/ffecmc.json ] && pgrep -f ^ray::Worker > /dev/null || grep -qs 'Ray has ended' job.log; do sleep 1; done
+until pgrep -f ^ray::Worker > /dev/null || grep -qs 'Ray has ended' job.log; do sleep 1; done
 ps -e -ww -o args > during
 until scontrol show job 1 | grep -q 'Restarts=1\\|JobState=FAILED'; do sleep 1; done
 until scontrol show job 1 | grep -q 'JobState=PENDING\\|JobState=FAILED'; do sleep 0.2; done
