@@ -91,7 +91,8 @@ def places(request, tmp_path, monkeypatch):
     monkeypatch.setattr(lease, "_BEAT", 1e6)
     monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here
     monkeypatch.setattr("ffecmc_sweeps.records.for_each", lambda _, function, points: list(map(function, points)))
-    with no_summary():
+    with no_summary() as write_summary:
+        write_summary.side_effect = lambda claim, *_: claim.put("summary.zarr/stand-in", b"")  # it needs the lease, too
         yield (f"{base}/{number}" for number in itertools.count())
 
 
