@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import psutil
+import pytest
 import xarray as xr
 
 from ffecmc_sweeps import open_sweep, records, results
@@ -22,6 +23,10 @@ from ffecmc_sweeps.storage import open_storage
 from ffecmc_sweeps.study import Study
 
 COMMAND = [sys.executable, "-m", "ffecmc_sweeps"]
+needs_mounts = pytest.mark.skipif(
+    subprocess.run("unshare -rm mount -t tmpfs none /mnt", shell=True, capture_output=True).returncode != 0,
+    reason="needs a mount namespace",
+)
 
 
 def study(seed=1, grid=(), **run):

@@ -13,14 +13,22 @@ import time
 import numpy as np
 import psutil
 import pytest
-from stores import COMMAND, actors, assert_same, ffecmc, fill, is_gone, running, save, saved_samples, study, wait_for
+from stores import (
+    COMMAND,
+    actors,
+    assert_same,
+    ffecmc,
+    fill,
+    is_gone,
+    needs_mounts,
+    running,
+    save,
+    saved_samples,
+    study,
+    wait_for,
+)
 
 from ffecmc_sweeps.scheduler import MOST_LOSSES
-
-needs_mounts = pytest.mark.skipif(
-    subprocess.run("unshare -rm mount -t tmpfs none /mnt", shell=True, capture_output=True).returncode != 0,
-    reason="needs a mount namespace",
-)
 
 
 def test_a_failing_point_does_not_stop_the_others(tmp_path):
@@ -71,6 +79,12 @@ def test_a_full_disk_and_a_read_only_store_give_one_line_and_resume(tmp_path):
     assert_same(fill(content, tmp_path / "rescued"), fill(content, tmp_path / "undisturbed"))
 
 
+def endless(folder, N, **run):
+    """A study that saves all the time and never ends: its content, its file, and a place for its store."""
+    content = study(grid={"N": N}, sweeps=1e9, sample_every=10, checkpoint_every=0.01, **run)
+    return content, save(content, folder / "study.toml"), folder / "store"
+
+
 def finish_and_compare(content, file, store, folder):
     content["run"]["sweeps"] = 10 * max(row["samples"] for row in replicas(store)) + 1000
     ffecmc("run", save(content, file), "--store", store)
@@ -84,8 +98,7 @@ def replicas(store):
 
 @pytest.mark.verify
 def test_chaos_of_fifty_kills(tmp_path):
-    content = study(grid={"N": [900, 1024]}, sweeps=1e9, sample_every=10, record_every=2000, checkpoint_every=0.01)
-    file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
+    content, file, store = endless(tmp_path, N=[900, 1024], record_every=2000)
     luck, kills = random.Random(), {"actor": 0, "driver": 0}
     while sum(kills.values()) < 50 or kills["driver"] < 8:
         with running("run", file, "--store", store) as run:
@@ -107,8 +120,7 @@ def test_chaos_of_fifty_kills(tmp_path):
 @pytest.mark.verify
 def test_an_actor_that_wakes_after_it_was_replaced_does_no_harm(tmp_path):
     """Its whole Ray is frozen with it, so that nothing can kill it, and another run takes the store."""
-    content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.01)
-    file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
+    content, file, store = endless(tmp_path, N=2500)
     with running("run", file, "--store", store) as old:
         wait_for(lambda: saved_samples(store))
         [actor], family = actors(old), old.children(recursive=True)
@@ -134,8 +146,7 @@ def test_an_actor_that_wakes_after_it_was_replaced_does_no_harm(tmp_path):
 
 @pytest.mark.verify
 def test_a_frozen_actor_is_replaced(tmp_path):
-    content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.01)
-    file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
+    content, file, store = endless(tmp_path, N=2500)
     with running("run", file, "--store", store, env={"FFECMC_SILENCE_SECONDS": "30"}) as run:
         wait_for(lambda: saved_samples(store))
         [actor] = actors(run)
@@ -152,8 +163,7 @@ def test_a_frozen_actor_is_replaced(tmp_path):
 
 @pytest.mark.verify
 def test_a_run_whose_raylet_dies_ends_and_says_so(tmp_path):
-    content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.01)
-    file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
+    content, file, store = endless(tmp_path, N=2500)
     with running("run", file, "--store", store) as run:
         wait_for(lambda: saved_samples(store))
         next(child for child in run.children(recursive=True) if child.name() == "raylet").kill()

@@ -8,7 +8,7 @@ import textwrap
 
 import psutil
 import pytest
-from stores import assert_same, ffecmc, fill, is_gone, save, saved_samples, study, wait_for
+from stores import COMMAND, assert_same, ffecmc, fill, is_gone, needs_mounts, save, saved_samples, study, wait_for
 
 from ffecmc_sweeps import InputError, WalltimeReached, run_study
 
@@ -45,7 +45,6 @@ def script(folder, code, *arguments, env=os.environ):
         [sys.executable, "script.py", *arguments], cwd=folder, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return done
 
 
 def test_before_inside_and_after_the_users_own_ray(folder, cluster, tmp_path):
@@ -78,10 +77,10 @@ def test_two_threads_at_once_one_locally_and_one_on_a_cluster(folder, cluster, t
         assert_same(folder / store, fill(study(), tmp_path / "undisturbed"))
 
 
-@pytest.mark.skipif(subprocess.run("unshare -rm true", shell=True).returncode != 0, reason="needs a mount namespace")
+@needs_mounts
 def test_the_command_runs_beside_the_users_scripts_on_half_a_cpu(folder, tmp_path):
     limit = 'mount -t tmpfs none /sys/fs/cgroup; echo 50000 100000 > /sys/fs/cgroup/cpu.max; exec "$@"'
-    command = ["unshare", "-rm", "sh", "-ec", limit, "sh", sys.executable, "-m", "ffecmc_sweeps"]
+    command = ["unshare", "-rm", "sh", "-ec", limit, "sh", *COMMAND]
     subprocess.run([*command, "run", "study.toml", "--store", "store"], cwd=folder, check=True, timeout=300)
     assert_same(folder / "store", fill(study(), tmp_path / "undisturbed"))
 
