@@ -98,6 +98,7 @@ def test_overlaps_and_a_wrong_box_are_refused(store, frames, tmp_path):
         ("good.npy", {"eta": 0.75}, "but the box"),
         ("good.gsd", {"eta": 0.66}, "its box is"),
         ("text.npy", {}, "run.start"),
+        ("absent.gsd", {}, "run.start"),
         ("absent.txt", {}, "no store or file"),
         (store, {"eta": 0.6}, "no configuration with N = 64 and eta = 0.6"),
     ]:
