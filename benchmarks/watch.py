@@ -7,10 +7,10 @@ import statistics
 import tempfile
 import time
 
-from ffecmc_sweeps.jobs import Job
-from ffecmc_sweeps.replica import Replica
-from ffecmc_sweeps.storage import open_storage
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps.running.jobs import Job
+from ffecmc_sweeps.running.replica import Replica
+from ffecmc_sweeps.store.storage import open_storage
+from ffecmc_sweeps.study.loading import Study
 
 CASES = [
     *(({"N": N}, {}) for N in (72, 870, 64**2, 256**2)),

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from ffecmc_sweeps.private_ray import ENVIRONMENT
+from ffecmc_sweeps.running.on_ray.private_ray import ENVIRONMENT
 
 BIN = Path(sys.executable).parent
 JOIN = """

@@ -14,13 +14,14 @@ import psutil
 import pytest
 import xarray as xr
 
-from ffecmc_sweeps import open_sweep, records, results
-from ffecmc_sweeps.catalog import Catalog
-from ffecmc_sweeps.driver import bring_up
-from ffecmc_sweeps.replica import Replica
-from ffecmc_sweeps.stopping import Stop
-from ffecmc_sweeps.storage import open_storage
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps import open_sweep
+from ffecmc_sweeps.running.driver import bring_up
+from ffecmc_sweeps.running.replica import Replica
+from ffecmc_sweeps.running.stopping import Stop
+from ffecmc_sweeps.store import records, results
+from ffecmc_sweeps.store.catalog import Catalog
+from ffecmc_sweeps.store.storage import open_storage
+from ffecmc_sweeps.study.loading import Study
 
 COMMAND = [sys.executable, "-m", "ffecmc_sweeps"]
 needs_mounts = pytest.mark.skipif(

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from stores import assert_same, contents, fill, study
 
-from ffecmc_sweeps import damage, lease, open_sweep, series
-from ffecmc_sweeps.catalog import Catalog, open_store
+from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.errors import SupersededError
-from ffecmc_sweeps.jobs import Job
-from ffecmc_sweeps.replica import Replica
-from ffecmc_sweeps.storage import Disk
+from ffecmc_sweeps.running.jobs import Job
+from ffecmc_sweeps.running.replica import Replica
+from ffecmc_sweeps.store import damage, lease, series
+from ffecmc_sweeps.store.catalog import Catalog, open_store
+from ffecmc_sweeps.store.storage import Disk
 
 CHANGES = ("mkdir", "fsync", "replace", "rename", "unlink", "rmdir")
 

@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 from stores import assert_same, contents, ffecmc, fill, save, study
 
-from ffecmc_sweeps import DamagedError, InputError, damage, open_sweep, run_study
-from ffecmc_sweeps.catalog import FORMAT, open_store
+from ffecmc_sweeps import DamagedError, InputError, open_sweep, run_study
+from ffecmc_sweeps.store import damage
+from ffecmc_sweeps.store.catalog import FORMAT, open_store
 
 STUDY = study(record_every=50, observables=["pressure"])
 

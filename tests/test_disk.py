@@ -9,9 +9,9 @@ import pytest
 from stores import assert_same, fill, study
 
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.cluster import require_shared
 from ffecmc_sweeps.errors import StorageError
-from ffecmc_sweeps.storage import disk, open_storage
+from ffecmc_sweeps.running.on_ray.cluster import require_shared
+from ffecmc_sweeps.store.storage import disk, open_storage
 
 CALLS = [(os, name) for name in ("open", "stat", "listdir", "mkdir", "replace", "rename", "unlink")]
 

@@ -10,7 +10,7 @@ from stores import assert_same, fill, study
 
 from ffecmc_core.samplers import SAMPLERS, Entry
 from ffecmc_sweeps import open_sweep
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps.study.loading import Study
 
 ROOT = Path(__file__).parents[1]
 

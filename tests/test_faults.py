@@ -28,7 +28,7 @@ from stores import (
     wait_for,
 )
 
-from ffecmc_sweeps.scheduler import MOST_LOSSES
+from ffecmc_sweeps.running.on_ray.scheduler import MOST_LOSSES
 
 
 def test_a_failing_point_does_not_stop_the_others(tmp_path):

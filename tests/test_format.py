@@ -11,8 +11,8 @@ from stores import assert_same, contents, ffecmc, fill
 
 from ffecmc_analysis import mean
 from ffecmc_sweeps import open_sweep
-from ffecmc_sweeps.catalog import COPIES, FORMAT
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps.store.catalog import COPIES, FORMAT
+from ffecmc_sweeps.study.loading import Study
 
 PINNED = sorted(Path(__file__).with_name("formats").glob("*.tar.xz"))
 MELTING = Path(__file__).with_name("formats") / "1-melting.tar.xz"

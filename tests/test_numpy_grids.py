@@ -8,7 +8,7 @@ import xarray as xr
 from stores import contents, fill, study
 
 from ffecmc_sweeps import InputError, run_study
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps.study.loading import Study
 
 
 @pytest.mark.parametrize(

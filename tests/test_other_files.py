@@ -7,7 +7,7 @@ import pytest
 from ffecmc_core import Simulation
 from ffecmc_core.configurations import closest_pair
 from ffecmc_core.parameters import Parameters
-from ffecmc_sweeps.other_files import read_positions
+from ffecmc_sweeps.study.other_files import read_positions
 
 P = Parameters(64, 0.67)
 L = P.L

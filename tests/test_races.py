@@ -12,13 +12,14 @@ import types
 import pytest
 from stores import OneByOne, fill, no_summary, study
 
-from ffecmc_sweeps import InputError, lease
-from ffecmc_sweeps.catalog import Catalog
-from ffecmc_sweeps.driver import bring_up
+from ffecmc_sweeps import InputError
 from ffecmc_sweeps.errors import SupersededError
-from ffecmc_sweeps.stopping import Stop
-from ffecmc_sweeps.storage import open_storage
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps.running.driver import bring_up
+from ffecmc_sweeps.running.stopping import Stop
+from ffecmc_sweeps.store import lease
+from ffecmc_sweeps.store.catalog import Catalog
+from ffecmc_sweeps.store.storage import open_storage
+from ffecmc_sweeps.study.loading import Study
 
 # The warm-up is not in a replica's name, so these two write to the same keys.
 STUDIES = [study(sweeps=4, warmup=warmup, sample_every=1, observables=["pressure"]) for warmup in (1, 2)]
@@ -90,7 +91,7 @@ def places(request, tmp_path, monkeypatch):
     monkeypatch.setattr(lease, "time", clock)
     monkeypatch.setattr(lease, "_BEAT", 1e6)
     monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here
-    monkeypatch.setattr("ffecmc_sweeps.records.for_each", lambda _, function, points: list(map(function, points)))
+    monkeypatch.setattr("ffecmc_sweeps.store.records.for_each", lambda _, function, points: list(map(function, points)))
     with no_summary() as write_summary:
         write_summary.side_effect = lambda claim, *_: claim.put("summary.zarr/stand-in", b"")  # it needs the lease, too
         yield (f"{base}/{number}" for number in itertools.count())

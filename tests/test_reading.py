@@ -12,7 +12,7 @@ from stores import ffecmc, fill, study
 
 from ffecmc_analysis import correlation_time, fit_exponent, in_cpu_seconds
 from ffecmc_sweeps import open_sweep
-from ffecmc_sweeps.storage import Disk
+from ffecmc_sweeps.store.storage import Disk
 
 
 @pytest.fixture(scope="module")

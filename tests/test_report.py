@@ -9,7 +9,7 @@ import nbformat
 import pytest
 from stores import ffecmc, fill, save, study
 
-from ffecmc_sweeps.presentation import write_report
+from ffecmc_sweeps.commands.presentation import write_report
 
 FIELDS = {"h_ff": [0, "optimal"]}
 

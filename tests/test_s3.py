@@ -10,8 +10,8 @@ from stores import actors, assert_same, ffecmc, fill, is_gone, running, save, sa
 
 from ffecmc_sweeps import DamagedError, InputError, open_sweep, waits
 from ffecmc_sweeps.errors import StorageError, SupersededError
-from ffecmc_sweeps.storage import open_storage
-from ffecmc_sweeps.storage import s3 as client
+from ffecmc_sweeps.store.storage import open_storage
+from ffecmc_sweeps.store.storage import s3 as client
 
 
 def test_a_killed_and_resumed_run_equals_a_local_one_and_leaks_no_credentials(s3, tmp_path):

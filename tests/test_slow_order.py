@@ -13,8 +13,9 @@ from witnesses import ar1, least_distance
 from ffecmc_analysis import correlation_time, equilibration, local_psi6, mean
 from ffecmc_analysis.estimator import order_time
 from ffecmc_core import Simulation, slow_order
-from ffecmc_sweeps import InputError, open_sweep, points
-from ffecmc_sweeps.study import Study
+from ffecmc_sweeps import InputError, open_sweep
+from ffecmc_sweeps.study import points
+from ffecmc_sweeps.study.loading import Study
 
 # βP(2σ)² and its error: Li et al., J. Chem. Phys. 157, 234111 (2022).
 PUBLISHED = {(870, 0.69): (8.969898, 0.000075), (870, 0.708): (9.07174, 0.00036), (72, 0.7): (8.55170, 0.00059)}

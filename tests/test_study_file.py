@@ -7,8 +7,8 @@ import pytest
 from stores import ffecmc
 
 from ffecmc_sweeps import InputError
-from ffecmc_sweeps.study import Study
-from ffecmc_sweeps.study_file import shipped
+from ffecmc_sweeps.study.loading import Study
+from ffecmc_sweeps.study.study_file import shipped
 
 CLEAN = """# Größe, à la café
 seed = 1

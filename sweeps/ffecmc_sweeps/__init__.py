@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from .errors import DamagedError, InputError, SweepError, WalltimeReached
 
 if TYPE_CHECKING:
-    from .dataset import open_sweep
-    from .guest import run_study
+    from .running.guest import run_study
+    from .store.dataset import open_sweep
 
 __all__ = ["DamagedError", "InputError", "SweepError", "WalltimeReached", "open_sweep", "run_study"]
 
@@ -17,11 +17,11 @@ __all__ = ["DamagedError", "InputError", "SweepError", "WalltimeReached", "open_
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command starts at once."""
     if name == "open_sweep":
-        from .dataset import open_sweep
+        from .store.dataset import open_sweep
 
         return open_sweep
     if name == "run_study":
-        from .guest import run_study
+        from .running.guest import run_study
 
         return run_study
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

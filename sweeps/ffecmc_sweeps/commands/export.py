@@ -1,0 +1,129 @@
+"""A store's configurations and results in other programs' formats."""
+
+import contextlib
+import csv
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ffecmc_core import __version__, spelling
+from ffecmc_core.parameters import READERS
+
+from ..errors import InputError
+from ..store.catalog import Catalog
+from ..store.damage import last_positions
+from ..store.records import latest_record
+from ..store.series import Array, Series
+from ..store.storage import Storage
+from ..study.other_files import import_gsd
+from ..study.points import Point
+
+Frame = tuple[Point, int, Array]
+"""The replica, the samples taken until then, and the positions."""
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that becomes `path` only if it is completed."""
+    draft = path.with_name(f".{os.getpid()}-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
+    readers = READERS | {"replica": lambda value: spelling.count(value, 0, 10**6)}
+    keys = {key.lower(): key for key in ("N", "eta", "h_ff", "tau_chain", "w_lane", "sampler", "replica")}
+    points = catalog.points
+    for choice in choices:
+        word, _, text = choice.partition("=")
+        try:
+            value = readers[key := keys[spelling.keyword(word, keys)]](text)
+        except ValueError as error:
+            raise InputError(f"--select {choice}: {error}") from None
+        points = [p for p in points if getattr(p if key == "replica" else p.parameters, key) == value]
+        if not points:
+            raise InputError(f"--select {choice}: no point of the store matches")
+    return points
+
+
+def _frames(storage: Storage, points: Iterable[Point]) -> Iterator[Frame]:
+    """The recorded configurations of each replica, or its last one if none was recorded."""
+    count = 0
+    for point in points:
+        if (record := latest_record(storage, point)) is None:
+            continue
+        rows, checksum = record.series.get("positions", (0, 0))
+        recorded = (frame for chunk in Series(point, "positions").chunks(storage, rows, checksum) for frame in chunk)
+        for k, positions in enumerate(recorded, 1):
+            yield point, k * point.samples_per_frame, positions
+        if not rows and (last := last_positions(storage, point)) is not None:
+            yield point, record.samples, last
+            count += 1
+        count += rows
+    if not count:
+        raise InputError("there is no configuration to export yet: no chosen replica is past its warm-up")
+
+
+def _write_gsd(path: Path, frames: Iterable[Frame]) -> None:
+    gsd = import_gsd()
+    # gsd 5 would write schema 2, which gsd 3 and 4, and the programs built on them, refuse.
+    raw = gsd.fl.open(str(path), "w", application=f"ffecmc {__version__}", schema="hoomd", schema_version=[1, 4])
+    with gsd.hoomd.HOOMDTrajectory(raw) as file:
+        for point, samples, positions in frames:
+            p, frame = point.parameters, gsd.hoomd.Frame()
+            half = np.float32(p.L) / 2
+            centred = (positions - p.L / 2).astype(np.float32).clip(-half, np.nextafter(half, np.float32(0)))
+            frame.configuration.step, frame.configuration.dimensions = samples, 2
+            frame.configuration.box = [p.L, p.L if p.dimension == 2 else 1, 0, 0, 0, 0]
+            frame.particles.N, frame.particles.types = p.N, ["disk"]
+            frame.particles.position = np.pad(centred, ((0, 0), (0, 3 - p.dimension)))
+            frame.particles.diameter = np.ones(p.N)
+            frame.particles.type_shapes = [{"type": "Sphere", "diameter": 1.0}]
+            frame.log = {"particles/ffecmc/position": positions, "ffecmc/replica": np.array([point.replica])}
+            file.append(frame)
+
+
+def _write_xyz(path: Path, frames: Iterable[Frame]) -> None:
+    with path.open("w") as file:
+        for point, samples, positions in frames:
+            p = point.parameters
+            cell = f'Lattice="{p.L!r} 0 0 0 {p.L if p.dimension == 2 else 1!r} 0 0 0 1"'
+            about = f'pbc="T {"T" if p.dimension == 2 else "F"} F" sample={samples} point="{point}"'
+            file.write(f"{p.N}\n{cell} Properties=species:S:1:pos:R:3:radius:R:1 {about}\n")
+            np.savetxt(file, positions, "X " + "%.17g " * p.dimension + "0 " * (3 - p.dimension) + "0.5")
+
+
+def _write_csv(path: Path, storage: Storage, catalog: Catalog, points: list[Point]) -> None:
+    from ffecmc_analysis.summary import summarize
+    from ffecmc_analysis.tables import result_rows
+
+    from ..store.dataset import assemble
+
+    chosen = {point.name for point in points}
+    records = [latest_record(storage, point) if point.name in chosen else None for point in catalog.points]
+    if not (rows := result_rows(summarize(assemble(storage, catalog, records, costs=False)))):
+        raise InputError("there are no results to export yet")
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def export(storage: Storage, catalog: Catalog, path: Path, choices: Sequence[str]) -> None:
+    if (kind := path.suffix.lower()) not in (".gsd", ".xyz", ".csv"):
+        raise InputError(f"{path}: the name must end in .gsd, .xyz or .csv")
+    points = _selected(catalog, choices)
+    with replacing(path) as draft:
+        if kind == ".csv":
+            _write_csv(draft, storage, catalog, points)
+        else:
+            (_write_gsd if kind == ".gsd" else _write_xyz)(draft, _frames(storage, points))

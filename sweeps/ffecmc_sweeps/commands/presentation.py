@@ -1,0 +1,66 @@
+"""The analysis behind `ffecmc fit` and `ffecmc report`."""
+
+import json
+import os
+from pathlib import Path
+
+from ffecmc_analysis import tables
+from ffecmc_analysis.summary import observables, summarize
+from ffecmc_core import __version__, spelling
+
+from ..errors import InputError
+from ..store.catalog import open_store
+from ..store.dataset import assemble, read_records
+from ..terminal import duration, table
+from .export import replacing
+from .status import status
+
+
+def fit_text(store: str, observable: str | None, L_min: float, plot: Path | None, as_json: bool) -> str:
+    storage, catalog = open_store(store)
+    ds = assemble(storage, catalog, read_records(storage, catalog), costs=True)
+    relaxing = observables(ds, "relaxes") or observables(ds)
+    if observable is None and len(relaxing) != 1:
+        raise InputError(f"--observable is needed; choose from {', '.join(observables(ds))}")
+    try:
+        name = spelling.keyword(observable or relaxing[0], observables(ds))
+    except ValueError as error:
+        raise InputError(f"--observable: {error} (the store has {', '.join(observables(ds))})") from None
+    summary = summarize(ds[[name]])
+    rows, fits = tables.result_rows(summary), tables.fit_rows(tables.quiet_fit(summary, L_min=L_min))
+    if not rows:
+        raise InputError(f"{storage.url} has no samples of {name} yet")
+    if plot is not None:
+        from ffecmc_analysis.report import scaling_figure
+
+        figure = scaling_figure(summary.isel(observable=0).assign_attrs(observable=ds[name].long_name), L_min=L_min)
+        if plot.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+            raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
+        with replacing(plot) as draft:
+            figure.savefig(draft, dpi=130)
+    if as_json:
+        return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
+    exponents = table(tables.fits_text(fits)) if fits else "A fit needs two box sizes or more."
+    return f"{table(tables.results_text(rows))}\n\n{exponents}"
+
+
+def write_report(store: str, path: Path) -> None:
+    from ffecmc_analysis.report import report_html
+
+    storage, catalog = open_store(store)
+    records, progress = read_records(storage, catalog), status(storage, catalog)
+    ds, begun = assemble(storage, catalog, records, costs=True), [record for record in records if record]
+    warnings = [f"{row['point']} failed: {row['cause']}" for row in progress["replicas"] if row["cause"]]
+    if (done := progress["counts"]["done"]) < len(records):
+        warnings.insert(0, f"Only {done} of {len(records)} replicas are done.")
+    run = [
+        f"store: {storage.url}",
+        f"CPU time: {duration(progress['cpu_seconds'])}",
+        f"hosts: {', '.join(sorted({host for record in begun for host in record.hosts}))}",
+        *(f"run with: {versions}" for versions in sorted({v for record in begun for v in record.versions})),
+        f"analysed with: ffecmc {__version__}",
+    ]
+    provenance = {"Run": "\n".join(run), "Study": catalog.study}
+    page = report_html(f"ffecmc: {os.path.basename(storage.url)}", ds, summarize(ds), warnings, provenance)
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,42 @@
+"""What the driver and its workers say to each other."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..study.points import Point
+
+
+@dataclass(frozen=True)
+class Job:
+    """Bring a replica up to what its point asks. Doing it twice is harmless."""
+
+    point: Point
+    checkpoint_every: float = 60
+    epoch: str = "000000-000000000"
+    """The run and the attempt. A later epoch disables the writers of all earlier ones."""
+    damaged: bool = False
+    start: tuple[str, int] | None = None
+    """The key and checksum of the starting configuration, if the study gives one."""
+
+
+class Progress(NamedTuple):
+    phase: str
+    sweeps: float
+    """Of this phase."""
+    events: int
+    commits: int
+    """By this worker, on this job."""
+
+
+class Report(NamedTuple):
+    epoch: str | None
+    progress: Progress | None
+    """None until the replica is loaded."""
+    wait: str | None
+    """What the worker waits for, if it does."""
+
+
+class Outcome(NamedTuple):
+    kind: str
+    """"finished", "stopped", "failed" (do not try again), "lost" (try again) or "storage" (stop the run)."""
+    cause: str = ""

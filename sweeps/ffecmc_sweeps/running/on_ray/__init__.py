@@ -1,0 +1,1 @@
+"""The only modules that start Ray or schedule on it."""

@@ -1,0 +1,87 @@
+"""Starting a study from given configurations: a file, or an earlier store.
+
+They are checked and copied into the store, so that resuming never needs the source again.
+"""
+
+import io
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ffecmc_core.spelling import label
+
+from ..errors import InputError, SweepError
+from ..store.catalog import open_store
+from ..store.damage import last_positions
+from ..store.sealed import crc
+from ..store.series import Array
+from ..store.storage import local_path
+from ..study.loading import Study
+from ..study.other_files import read_positions
+from ..study.points import Point
+
+
+def _is_binary(start: str) -> bool:
+    return start.lower().endswith((".npy", ".gsd"))
+
+
+def start_key(point: Point) -> str | None:
+    """Where a point's start is kept. Replicas share that of a .npy or .gsd file; any other name may be a store's."""
+    if point.settings.start is None:
+        return None
+    replica = "" if _is_binary(point.settings.start) else f"-r{point.replica}"
+    return f"starts/N{point.parameters.N}-eta{label(point.parameters.eta)}{replica}.npy"
+
+
+def _from_file(path: Path, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Array]]:
+    found: dict[tuple[int, float], Array] = {}
+    for key, point in wanted.items():
+        if (box := (point.parameters.N, point.parameters.eta)) not in found:
+            found[box] = read_positions(path, point.parameters)
+        yield key, found[box]
+
+
+def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Array]]:
+    """The last configuration at the same N and η, of the same replica if the source has one."""
+    storage, catalog = open_store(place)
+    sources: dict[tuple[int, int, float], list[Point]] = {}
+    for source in sorted(catalog.points, key=lambda source: source.name):
+        sources.setdefault((catalog.settings.dimension, source.parameters.N, source.parameters.eta), []).append(source)
+    for key, point in wanted.items():
+        p = point.parameters
+        candidates = sources.get((p.dimension, p.N, p.eta), [])
+        replicas = 1 + max((source.replica for source in candidates), default=0)
+        for source in sorted(candidates, key=lambda source: source.replica != point.replica % replicas):
+            if (positions := last_positions(storage, source)) is not None:
+                yield key, positions
+                break
+        else:
+            raise ValueError(f"it has no configuration with N = {p.N} and eta = {p.eta} that is past its warm-up")
+
+
+def gather(study: Study, points: list[Point], known: Mapping[str, int], lost: Mapping[str, str]) -> dict[str, bytes]:
+    """The starts that the store lacks, or has `lost` to damage. A source that has changed is refused."""
+    if (start := study.settings.start) is None:
+        return {}
+    path = local_path(start)
+    place = start if path is None else str(study.folder / Path(path).expanduser())
+    is_file = _is_binary(start) or os.path.isfile(place)
+    recheck = is_file and os.path.exists(place)
+    wanted = {key: p for p in points if (key := start_key(p)) and (key not in known or key in lost or recheck)}
+    found = {}
+    try:
+        if wanted and path is not None and not os.path.exists(place):
+            raise ValueError(f"there is no store or file at {os.path.abspath(place)}")
+        if wanted and path is None and is_file:
+            raise ValueError("a file must be on a disk; only a store can be read from an address")
+        for key, positions in _from_file(Path(place), wanted) if is_file or not wanted else _from_store(place, wanted):
+            np.save(buffer := io.BytesIO(), positions, allow_pickle=False)
+            if key in known and known[key] != crc(buffer.getvalue()):
+                raise ValueError("it is no longer the configuration that this store began from; use a new store")
+            if key not in known or key in lost:
+                found[key] = buffer.getvalue()
+    except (ValueError, OSError, RuntimeError, IndexError, SweepError) as error:
+        raise InputError(f"run.start: {start}: {error}") from None
+    return found

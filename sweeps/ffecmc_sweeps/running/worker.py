@@ -1,0 +1,96 @@
+"""What runs on the nodes: the proof that a node is fit, and the actor that owns one replica at a time."""
+
+import os
+import socket
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ffecmc_core import __version__
+from ffecmc_core.version import source_digest
+
+from ..errors import StorageError, SupersededError, SweepError
+from ..store.lease import last_run
+from ..store.storage import open_storage
+from ..waits import present_wait
+from . import import_path
+from .jobs import Job, Outcome, Report
+
+if TYPE_CHECKING:
+    from .replica import Replica
+
+
+def code_version() -> str:
+    return f"{__version__} ({source_digest()[:6]}{source_digest(Path(__file__).parents[1])[:6]})"
+
+
+class Expectation(NamedTuple):
+    """What a node must see to be trusted with this run."""
+
+    store: str
+    token: str
+    """Of the driver's lease: a folder of the same name on another disk does not have it."""
+    version: str
+    users_folders: list[str]
+    """A Ray that the user has connected puts them first on its workers' import path."""
+
+
+def objection(expected: Expectation, patient: bool = False) -> str | None:
+    """Why this node cannot take part, if it cannot."""
+    sys.path[:] = import_path.without(expected.users_folders)
+    node = f"the node {socket.gethostname()}"
+    if (version := code_version()) != expected.version:
+        return f"{node} runs ffecmc {version}, but the driver runs {expected.version}"
+    try:
+        from . import replica  # noqa: F401
+
+        run = last_run(open_storage(expected.store, patient)).record
+    except ImportError as error:
+        return f"{node} lacks a dependency: {error}"
+    except SweepError as error:
+        return f"{node} cannot use the store: {error}"
+    if run is None or run["token"] != expected.token:
+        return f"{node} does not see the driver's store at {expected.store}; use a shared file system or s3://"
+    return None
+
+
+class Worker:
+    """Runs in two threads: `work` in one, and the short calls in the other."""
+
+    def __init__(self, expected: Expectation, home: str | None) -> None:
+        if home is not None:
+            os.environ["HOME"] = home  # a private Ray has a home of its own
+        self._expected, self._stop = expected, threading.Event()
+        self._replica: Replica | None = None
+
+    def introduce(self) -> tuple[str, str | None]:
+        """The node's id, and why it cannot take part, if it cannot."""
+        import ray
+
+        return ray.get_runtime_context().get_node_id(), objection(self._expected, patient=True)
+
+    def work(self, job: Job) -> Outcome:
+        from .replica import Replica
+
+        try:
+            self._replica = Replica(open_storage(self._expected.store, patient=True), job)
+            return Outcome("finished" if self._replica.run(self._stop.is_set) else "stopped")
+        except StorageError as error:
+            return Outcome("storage", str(error))
+        except (SupersededError, MemoryError) as error:
+            return Outcome("lost", str(error) or "out of memory")
+        except Exception as error:
+            return Outcome("failed", f"{type(error).__name__}: {error}")
+        finally:
+            self._replica = None
+
+    def report(self) -> Report:
+        if (replica := self._replica) is None:
+            return Report(None, None, present_wait())
+        return Report(replica.job.epoch, replica.progress, present_wait())
+
+    def stop(self) -> bool:
+        """Ask `work` to save and return. False if it has nothing to save, so that nobody need wait."""
+        self._stop.set()
+        return (replica := self._replica) is not None and (replica.unsaved or replica.done)

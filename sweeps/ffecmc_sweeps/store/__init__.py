@@ -1,0 +1,1 @@
+"""What is kept: catalog, records, series, damage, and the Dataset."""

@@ -1,0 +1,180 @@
+"""A store as one lazily read xarray Dataset."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ffecmc_core import OBSERVABLES
+
+from ..errors import DamagedError
+from ..study.points import Point, in_order
+from .catalog import Catalog, open_store
+from .lazy import Cell, ReadWhenTransposed, Saved, SlowTimes, StoredArray, explained
+from .numbering import numbered
+from .records import Record, for_each, latest_record
+from .series import attributes
+from .storage import Storage
+from .watch import watched_sweeps
+
+_DIMENSIONS = {
+    "sampler": ("sampler", "sampler", "1"),
+    "N": ("N", "number of particles", "1"),
+    "eta": ("eta", "packing fraction η", "1"),
+    "h_ff": ("h_ff", "factor field", "1"),
+    "tau_chain": ("tau_chain", "chain time", "1"),
+    "w_lane": ("w_lane_max", "widest lane allowed", "diameter"),
+}
+"""For each key of the grid: its dimension, the long name and the units."""
+
+
+def _value(point: Point, record: Record | None, key: str) -> float:
+    """What the replica froze; before that, what the equation of state says."""
+    frozen = record.values.get(key) if record else None
+    return float(getattr(point.parameters.values(), key)) if frozen is None else frozen
+
+
+def _slow_order(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid: Cell) -> dict[str, xr.Variable]:
+    """These belong to a point and not to a replica, so that they outlive any selection or mean of replicas."""
+    points: dict[Cell, list[Saved]] = {}
+    length = np.zeros(grid)
+    for cell, saved in sorted(sampled.items()):
+        points.setdefault(cell[:-1], []).append(saved)
+        length[cell[:-1]] += watched_sweeps(*saved)
+    described = {
+        "slow_tau": (
+            SlowTimes(storage, points, grid).as_data(ReadWhenTransposed),
+            "correlation time of the slow order",
+        ),
+        "slow_length": (length, "time for which the slow order was watched, in all replicas"),
+    }
+    return {
+        name: xr.Variable(dims, data, {"long_name": text, "units": "sweeps"})
+        for name, (data, text) in described.items()
+    }
+
+
+def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool) -> xr.Dataset:
+    """The Dataset for some records, one for each of the catalog's points."""
+    settings, points = catalog.settings, catalog.points
+    keys = [key for key in _DIMENSIONS if any(key in grid.axes for grid in catalog.grids)]
+    axes = {key: in_order(key, (getattr(point.parameters, key) for point in points)) for key in keys}
+    places = {key: {value: k for k, value in enumerate(values)} for key, values in axes.items()}
+    dims = [*(_DIMENSIONS[key][0] for key in keys), "replica"]
+    shape = (*map(len, axes.values()), 1 + max(point.replica for point in points))
+    cells = {
+        (*(places[key][getattr(point.parameters, key)] for key in keys), point.replica): (point, record)
+        for point, record in zip(points, records, strict=True)
+    }
+    sampled = {cell: (point, record) for cell, (point, record) in cells.items() if record and record.samples}
+
+    def over(
+        names: Sequence[str], source: dict[Cell, Any], value: Callable[[Point, Any], float], *about: str
+    ) -> xr.Variable:
+        """A coordinate along some dimensions; the mean, where the points along the others differ."""
+        along = [k for k, dim in enumerate(dims) if dim in names]
+        found: dict[Cell, set[float]] = {}
+        for cell, pair in source.items():
+            found.setdefault(tuple(cell[k] for k in along), set()).add(value(*pair))
+        array = np.full([shape[k] for k in along], np.nan)
+        for index, values in found.items():
+            array[index] = sum(sorted(values)) / len(values)
+        return xr.Variable([dims[k] for k in along], array, dict(zip(("long_name", "units"), about, strict=True)))
+
+    def spacing(point: Point, record: Record) -> float:
+        return record.events / (point.parameters.N * record.samples)
+
+    coords = {
+        dim: xr.Variable(
+            dim,
+            np.array(axes[key], object if isinstance(axes[key][0], str) else None),
+            {"long_name": name, "units": units},
+        )
+        for key in keys
+        for dim, name, units in [_DIMENSIONS[key]]
+    }
+    # Every store gives the same coordinates, or `concat` would refuse to join two.
+    framed = {} if settings.record_every is None else sampled
+    share_mean = settings.directions == "xy" or settings.dimension == 1
+    about = {"long_name": "replica", "units": "1", "replicas_share_mean": int(share_mean)}
+    coords |= {
+        "replica": xr.Variable("replica", np.arange(shape[-1]), about),
+        "L": over(["N", "eta"], cells, lambda p, _: p.parameters.L, "box size", "diameter"),
+        "w_lane": over(
+            ["N", "eta", "w_lane_max"], cells, lambda p, _: p.parameters.lane_width, "lane width", "diameter"
+        ),
+        "h_ff_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "h_ff"), "factor field", "diameter^-1"),
+        "tau_chain_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "tau_chain"), "chain time", "diameter"),
+        "sample_spacing": over(dims, sampled, spacing, "measured time between samples", "sweeps"),
+        "sample_every": over(dims[:-1], sampled, lambda p, _: p.sample_every, "set time between samples", "sweeps"),
+        "frame_spacing": over(
+            dims, framed, lambda p, r: spacing(p, r) * p.samples_per_frame, "measured time between frames", "sweeps"
+        ),
+        "record_every": over(
+            dims[:-1], framed, lambda p, _: p.sample_every * p.samples_per_frame, "set time between frames", "sweeps"
+        ),
+        "run_length": over(dims, sampled, lambda p, r: r.samples * p.sample_every, "length of production", "sweeps"),
+        "warmup_length": over(dims, sampled, lambda _, r: r.warmup_sweeps, "length of the warm-up", "sweeps"),
+        **_slow_order(storage, sampled, dims[:-1], shape[:-1]),
+    }
+    settled = over(dims, sampled, lambda _, r: r.warmup_settled, "whether the warm-up had stopped drifting", "1")
+    coords["warmup_settled"] = settled.copy(data=settled.values != 0)
+    # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
+    coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
+    if costs:
+        coords["sweep_seconds"] = over(
+            dims,
+            sampled,
+            lambda p, r: r.production_seconds * p.parameters.N / max(1, r.events),
+            "cost of a sweep",
+            "CPU seconds",
+        )
+
+    def variable(name: str, inner: dict[str, int], **more: int) -> xr.Variable:
+        data = StoredArray(storage, name, sampled, shape, tuple(inner.values())).as_data()
+        return xr.Variable([*dims, *inner], data, attributes(name, settings.dimension) | more)
+
+    variables, samples = {}, max((record.samples for _, record in sampled.values()), default=0)
+    for name in settings.observables:
+        flags = {
+            "relaxes": OBSERVABLES[name].relaxes,
+            "stationary": OBSERVABLES[name].stationary,
+            "replicas_share_mean": share_mean and not OBSERVABLES[name].one_direction,
+        }
+        variables[name] = variable(name, {"sample": samples}, **{flag: int(value) for flag, value in flags.items()})
+    if settings.record_every is not None:
+        frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)
+        variables["positions"] = variable(
+            "positions", {"frame": frames, "disk": axes["N"][-1], "axis": settings.dimension}
+        )
+    attrs = {
+        "format": catalog.format,
+        "seed": str(settings.seed),
+        "dimension": settings.dimension,
+        "directions": settings.directions,
+    }
+    ds = xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start), "start_as": settings.start_as})
+    slow = any(point.samples_per_watch for point, _ in sampled.values())
+    for dim in ("sample", "frame"):
+        ds = numbered(ds, dim, has_slow_order=int(slow)) if dim in ds.dims else ds
+    return numbered(ds, "disk") if "disk" in ds.dims else ds
+
+
+def open_sweep(store: str | os.PathLike[str], *, costs: bool = False) -> xr.Dataset:
+    """The sweep in a store, as far as it has been saved. Series are read, and checked, only when used.
+
+    The dimensions are `N`, `eta`, `h_ff`, `tau_chain`, `replica` and `sample`; docs/python.md has the rest.
+    A series is NaN past its end. The Dataset is the same whatever machines ran it, unless `costs` adds
+    the coordinate `sweep_seconds`. Damaged data raises a `DamagedError`.
+    """
+    storage, catalog = open_store(store)
+    return assemble(storage, catalog, read_records(storage, catalog), costs)
+
+
+def read_records(storage: Storage, catalog: Catalog) -> list[Record | None]:
+    try:
+        return for_each(storage, lambda point: latest_record(storage, point), catalog.points)
+    except DamagedError as error:
+        raise explained(error, storage) from None

@@ -1,0 +1,132 @@
+"""The commit protocol of one replica.
+
+Data first: the chunks, then the checkpoint, each written whole and synced. Then one small record, which
+alone makes them valid. Then old checkpoints go. A kill between any two steps leaves the previous record true.
+"""
+
+import dataclasses
+import io
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import DamagedError
+from ..study.points import Point
+from .records import Record, folder, read_record, record_names
+from .sealed import crc, get_checked, seal
+from .series import Appender, Array, Series
+from .storage import Storage
+from .storage.base import MARKER, REMOVED
+
+
+def read_state(storage: Storage, point: Point, record: Record) -> dict[str, Array] | None:
+    if record.state is None:
+        return None
+    name, checksum = record.state
+    with np.load(io.BytesIO(get_checked(storage, f"{folder(point)}/{name}", checksum)), allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def check_series(storage: Storage, point: Point, record: Record) -> None:
+    for name, (rows, checksum) in record.series.items():
+        for _ in Series(point, name).chunks(storage, rows, checksum):
+            pass
+
+
+class Journal:
+    """The one writer of a replica. Making it disables all earlier ones, and finds where to go on from."""
+
+    def __init__(self, storage: Storage, point: Point, epoch: str, damaged: bool = False) -> None:
+        """With `damaged`, all earlier samples are checked, and not just what is needed to go on."""
+        self.storage, self.point, self.epoch = storage, point, epoch
+        self.claim = storage.claim(folder(point), epoch)
+        self._commits = 0
+        self._kept: list[tuple[str, Record]] = []
+        for name in record_names(storage, point):
+            try:
+                self._kept.append((name, read_record(storage, point, name)))
+            except DamagedError:
+                continue
+        owed = max((max(record.samples, record.owed) for _, record in self._kept), default=0)
+        if damaged:
+            owed = max(owed, self._samples_in_metadata())
+        identity = {"name": point.name, "seed": point.settings.seed, "replica": point.replica}
+        while True:
+            record = self._kept[-1][1] if self._kept else Record(identity | dataclasses.asdict(point.parameters))
+            try:
+                self._open(record, damaged)
+                break
+            except DamagedError:
+                self._kept.pop()
+        # Before any chunk is touched, so that no record of an earlier writer can be the newest.
+        phase = "production" if record.phase == "finished" else record.phase
+        self._publish(dataclasses.replace(record, owed=owed if owed > record.samples else 0, phase=phase, metadata={}))
+
+    def _samples_in_metadata(self) -> int:
+        """The length at which the replica once finished, if its records are all lost."""
+        lengths = set()
+        for name in self.point.observables:
+            try:
+                lengths.add(
+                    int(json.loads(self.storage.get(f"{Series(self.point, name).folder}/zarr.json") or b"")["shape"][0])
+                )
+            except (ValueError, LookupError, TypeError):
+                continue
+        return 0 if self._kept else min(lengths, default=0)
+
+    def _open(self, record: Record, damaged: bool) -> None:
+        self.state = read_state(self.storage, self.point, record)
+        if damaged:
+            check_series(self.storage, self.point, record)
+        self.series = {
+            series.name: Appender(series, self.claim, *record.series.get(series.name, (0, 0)))
+            for series in Series.all_of(self.point)
+        }
+
+    def _next_name(self) -> str:
+        return f"{self.epoch}-{self._commits:09d}"
+
+    def _publish(self, record: Record) -> None:
+        name = f"{self._next_name()}.json"
+        self.claim.put(f"{folder(self.point)}/{name}", seal(dataclasses.asdict(record)))
+        self.record, self._commits = record, self._commits + 1
+        # Against damage, keep the record before this one, and the checkpoint before this one.
+        older = [pair for pair in self._kept if pair[1].state not in (record.state, None)]
+        self._kept = sorted(dict([*older[-1:], *self._kept[-1:], (name, record)]).items())
+        needed = {name for name, _ in self._kept} | {kept.state[0] for _, kept in self._kept if kept.state}
+        # Records go before their checkpoints. Later names would be a successor's.
+        for old in sorted(self.storage.names(folder(self.point)), key=lambda old: not old.endswith(".json")):
+            if old not in needed and not old.startswith(MARKER) and (old < name or old.startswith(REMOVED)):
+                self.storage.delete(f"{folder(self.point)}/{old}")
+
+    def commit(self, state: Mapping[str, Array], **changes: Any) -> None:
+        """Make valid all that was appended, with the state that follows it."""
+        for appender in self.series.values():
+            appender.flush()
+        np.savez(buffer := io.BytesIO(), allow_pickle=False, **state)
+        data, name = buffer.getvalue(), f"{self._next_name()}.npz"
+        self.claim.put(f"{folder(self.point)}/{name}", data)
+        series = {name: (appender.rows, appender.checksum) for name, appender in self.series.items()}
+        self._publish(dataclasses.replace(self.record, state=(name, crc(data)), series=series, **changes))
+
+    def finish(self) -> None:
+        """After a commit: write the metadata with which any Zarr reader opens the replica."""
+        point, record = self.point, self.record
+        arrays = {name: appender.series.metadata(appender.rows) for name, appender in self.series.items()}
+        told = ("events", "samples_per_watch", "warmup_sweeps", "warmup_settled", "cpu_seconds", "hosts", "versions")
+        attributes = record.point | {key: getattr(record, key) for key in told}
+        attributes |= {f"{key}_value": value for key, value in record.values.items()}
+        attributes |= {"L": point.parameters.L, "sample_spacing": record.events / (point.parameters.N * record.samples)}
+        group = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {key: value for key, value in attributes.items() if value is not None},
+            "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+        }
+        checksums = {}
+        for key, content in {**{f"{name}/zarr.json": a for name, a in arrays.items()}, "zarr.json": group}.items():
+            self.claim.put(f"points/{point.name}.zarr/{key}", data := json.dumps(content).encode())
+            checksums[key] = crc(data)
+        self._publish(dataclasses.replace(record, phase="finished", metadata=checksums, owed=0))

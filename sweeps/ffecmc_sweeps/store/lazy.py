@@ -1,0 +1,120 @@
+"""Arrays over a store's whole grid that read, and check, only the replicas that are asked for."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from ..errors import DamagedError
+from ..study.points import Point
+from . import watch
+from .records import Record
+from .series import Array, Series
+from .storage import Storage
+
+Cell = tuple[int, ...]
+Saved = tuple[Point, Record]
+
+
+def explained(error: DamagedError, storage: Storage) -> DamagedError:
+    return DamagedError(f"{storage.url} is damaged: {error}. `ffecmc run` with its study recomputes that")
+
+
+class _GridArray(BackendArray, ABC):
+    storage: Storage
+    shape: Cell
+    dtype = np.dtype(float)
+
+    @abstractmethod
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        """Given the indices along each axis, write what there is over the NaN of the result."""
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        picks = [
+            np.arange(*k.indices(n)) if isinstance(k, slice) else np.atleast_1d(k)
+            for k, n in zip(key, self.shape, strict=True)
+        ]
+        try:
+            self._fill(picks, out := np.full([len(pick) for pick in picks], np.nan))
+        except DamagedError as error:
+            raise explained(error, self.storage) from None
+        return out.squeeze(tuple(axis for axis, k in enumerate(key) if isinstance(k, int | np.integer)))
+
+    def as_data(self, lazily: type[indexing.LazilyIndexedArray] = indexing.LazilyIndexedArray) -> Any:
+        """For a Variable, as `xarray.open_dataset` wraps it: an assignment changes a copy in memory."""
+        wrap: Any = indexing  # its annotations differ from release to release
+        return wrap.MemoryCachedArray(wrap.CopyOnWriteArray(lazily(self)))
+
+
+def _cells(picks: Sequence[Array]) -> Iterator[tuple[Cell, Cell]]:
+    """Each place in the result, with its cell of the grid."""
+    places = np.ndindex(*map(len, picks))
+    return zip(places, itertools.product(*(pick.tolist() for pick in picks)), strict=True)
+
+
+class StoredArray(_GridArray):
+    """One variable."""
+
+    def __init__(self, storage: Storage, name: str, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell) -> None:
+        self.storage, self.depth, self.shape = storage, len(grid), (*grid, *extent)
+        self.cells = {
+            cell: (Series(point, name), *r.series[name]) for cell, (point, r) in cells.items() if name in r.series
+        }
+        self._last: tuple[Any, Array] = (None, np.empty(0))
+
+    def _rows(self, cell: Cell, wanted: Array) -> Array:
+        series, rows, checksum = self.cells[cell]
+        if not series.row_shape:  # small enough to read whole, and so to check whole
+            return np.concatenate(list(series.chunks(self.storage, rows, checksum)))[wanted]
+        frames = np.empty((len(wanted), *series.row_shape))
+        for k, (chunk, row) in enumerate(zip(*np.divmod(wanted, series.chunk_rows), strict=True)):
+            if (last := self._last)[0] != (cell, chunk):
+                self._last = last = (cell, chunk), series.read_chunk(self.storage, int(chunk), rows)
+            frames[k] = last[1][row]
+        return frames
+
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        depth = self.depth
+        for place, cell in _cells(picks[:depth]):
+            if cell not in self.cells:
+                continue
+            series, rows, _ = self.cells[cell]
+            inside = [
+                np.flatnonzero(pick < n) for pick, n in zip(picks[depth:], (rows, *series.row_shape), strict=True)
+            ]
+            if all(map(len, inside)):
+                values = self._rows(cell, picks[depth][inside[0]])
+                for axis in range(1, values.ndim):
+                    values = values.take(picks[depth + axis][inside[axis]], axis)
+                out[place][np.ix_(*inside)] = values
+
+
+class ReadWhenTransposed(indexing.LazilyIndexedArray):
+    """For a coordinate: xarray cannot select a scalar from a lazy array that it has transposed."""
+
+    __slots__ = ()
+
+    def transpose(self, order: Sequence[int]) -> Any:
+        return np.transpose(np.asarray(self), order)
+
+
+class SlowTimes(_GridArray):
+    """The slow order's time at each point, from all its replicas."""
+
+    def __init__(self, storage: Storage, points: Mapping[Cell, Sequence[Saved]], grid: Cell) -> None:
+        self.storage, self.points, self.shape = storage, points, grid
+        self._known: dict[Cell, float] = {}
+
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        for place, cell in _cells(picks):
+            if cell in self.points:
+                if cell not in self._known:
+                    self._known[cell] = watch.stored_time(self.storage, self.points[cell])
+                out[place] = self._known[cell]

@@ -1,0 +1,100 @@
+"""A replica's records: each says what of its data is valid. Readers trust the newest, and nothing else."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from ..errors import DamagedError
+from ..study.points import Point
+from .sealed import unseal
+from .storage import Disk, Storage
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Record:
+    point: dict[str, Any]
+    """The parameters, the seed and the replica's number."""
+    phase: str = "warm-up"
+    """Then "production", then "finished": the Zarr metadata is written."""
+    state: tuple[str, int] | None = None
+    """The name and checksum of the checkpoint; None before the first."""
+    series: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """For each array, the valid rows and their checksum."""
+    metadata: dict[str, int] = field(default_factory=dict)
+    """The checksum of each zarr.json, once finished."""
+    samples: int = 0
+    events: int = 0
+    """In production, up to the last sample."""
+    samples_per_watch: int = 0
+    """Between two values of the slow order; 0 if it is not watched."""
+    owed: int = 0
+    """Samples that were saved once, but lost to damage: the run goes at least that far."""
+    precision: float | None = None
+    """The best relative error of the correlation times at any check so far."""
+    values: dict[str, float | None] = field(default_factory=dict)
+    """The pressure, field and chain time frozen for production. None stands for an infinite or absent one."""
+    warmup_sweeps: float = 0
+    warmup_settled: bool = True
+    cpu_seconds: float = 0
+    production_seconds: float = 0
+    hosts: list[str] = field(default_factory=list)
+    versions: list[str] = field(default_factory=list)
+
+    def satisfies(self, point: Point) -> bool:
+        return self.phase == "finished" and point.is_enough(self.samples, self.precision)
+
+
+def folder(point: Point) -> str:
+    return f"checkpoints/{point.name}"
+
+
+def record_names(storage: Storage, point: Point) -> list[str]:
+    """Oldest first: a name is the run, the attempt within it, and the commit within that."""
+    return [name for name in storage.names(folder(point)) if name.endswith(".json") and name[0].isdigit()]
+
+
+def read_record(storage: Storage, point: Point, name: str) -> Record:
+    if (data := storage.get(key := f"{folder(point)}/{name}")) is None:
+        raise DamagedError(f"{key} is missing")
+    content = unseal(data, key)
+    if content["point"]["name"] != point.name:
+        raise DamagedError(f"{key} belongs to another point")
+    content["series"] = {array: tuple(pair) for array, pair in content["series"].items()}
+    content["state"] = content["state"] and tuple(content["state"])
+    return Record(**content)
+
+
+def steadily(storage: Storage, point: Point, read: Callable[[list[str]], T]) -> T:
+    """Call `read` with the records' names, again if a live writer cleared away what it was reading."""
+    names = record_names(storage, point)
+    while True:
+        try:
+            return read(names)
+        except DamagedError:
+            names, before = record_names(storage, point), names
+            if names == before:
+                raise
+
+
+def latest_record(storage: Storage, point: Point) -> Record | None:
+    """None for a replica that has not begun."""
+
+    def read(names: list[str]) -> Record | None:
+        if names:
+            return read_record(storage, point, names[-1])
+        if storage.names(f"points/{point.name}.zarr"):  # a writer publishes a record before any data
+            raise DamagedError(f"{folder(point)} has lost its records")
+        return None
+
+    return steadily(storage, point, read)
+
+
+def for_each(storage: Storage, function: Callable[[Point], T], points: Iterable[Point]) -> list[T]:
+    """Map over points; many at once where each request waits for a network."""
+    if isinstance(storage, Disk):
+        return list(map(function, points))
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(function, points))

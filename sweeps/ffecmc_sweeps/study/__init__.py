@@ -1,0 +1,1 @@
+"""From a file to settings, points and their costs. Nothing here knows a store."""
