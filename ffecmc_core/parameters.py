@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from . import spelling
-from .equation_of_state import FLUID_LIMIT, disk_pressure, rod_pressure
+from .models.equation_of_state import FLUID_LIMIT, disk_pressure, rod_pressure
 from .samplers import SAMPLERS, Entry
 
 MAX_N = 4096**2

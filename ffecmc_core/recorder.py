@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .compiler import Array
+from .numerics.compiler import Array
 from .observables import OBSERVABLES
 from .parameters import Parameters, Values
 from .samplers.base import Sampler

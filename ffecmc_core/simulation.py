@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import configurations, recorder, spelling
-from .compiler import Array
+from . import recorder, spelling
+from .models import configurations
+from .numerics.compiler import Array
 from .observables import OBSERVABLES
 from .parameters import START_AS, Parameters
 from .warmup import Warmup

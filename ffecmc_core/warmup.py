@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from . import configurations
-from .compiler import Array
-from .equation_of_state import FLUID_LIMIT
+from .models import configurations
+from .models.equation_of_state import FLUID_LIMIT
+from .numerics.compiler import Array
 from .parameters import Parameters
 from .recorder import Recorder
 from .samplers.base import Sampler

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from ffecmc_core import cache_folder
-from ffecmc_core.compiler import kernel
+from ffecmc_core.numerics import cache_folder
+from ffecmc_core.numerics.compiler import kernel
 
 
 def triple(x):

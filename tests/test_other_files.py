@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ffecmc_core import Simulation
-from ffecmc_core.configurations import closest_pair
+from ffecmc_core.models.configurations import closest_pair
 from ffecmc_core.parameters import Parameters
 from ffecmc_sweeps.study.other_files import read_positions
 

@@ -6,7 +6,7 @@ import pytest
 from measuring import measure_until
 
 from ffecmc_core import Simulation
-from ffecmc_core.equation_of_state import disk_pressure
+from ffecmc_core.models.equation_of_state import disk_pressure
 
 # βP(2σ)² and its error at η = 0.67: Li et al., J. Chem. Phys. 157, 234111 (2022).
 PUBLISHED = {72: (7.85637, 0.00011), 870: (7.986779, 0.000025)}

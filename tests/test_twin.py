@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from twin import Twin, fraction, generators
 
-from ffecmc_core import Simulation, random_streams
+from ffecmc_core import Simulation
+from ffecmc_core.numerics import random_streams
 from ffecmc_core.parameters import Parameters
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ffecmc_core.random_streams import STREAMS, minus_log
+from ffecmc_core.numerics.random_streams import STREAMS, minus_log
 from ffecmc_core.samplers.chains import NEVER
 
 

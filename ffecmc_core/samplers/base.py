@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..compiler import Array
+from ..numerics.compiler import Array
 from ..parameters import Parameters, Values
 
 _CALL_NANOSECONDS = 25e6

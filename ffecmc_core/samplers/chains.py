@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import random_streams
-from ..compiler import Array, inline
-from ..grid import Grid
+from ..numerics import random_streams
+from ..numerics.compiler import Array, inline
+from ..numerics.grid import Grid
+from ..numerics.random_streams import WAITS, below, fill_waits, uniform
 from ..parameters import Parameters, Values
-from ..random_streams import WAITS, below, fill_waits, uniform
 from .base import Sampler
 
 NEVER = 2**63 - 1

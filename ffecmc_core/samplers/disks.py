@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy import int64, uint64
 
-from ..compiler import Array, inline, kernel
-from ..grid import as_float
-from ..intrinsics import load, pick, prefetch
+from ..numerics.compiler import Array, inline, kernel
+from ..numerics.grid import as_float
+from ..numerics.intrinsics import load, pick, prefetch
+from ..numerics.random_streams import WAITS
 from ..parameters import Parameters, Values
-from ..random_streams import WAITS
 from .chains import NEVER, EventChains, account, begin_chain, refill, take_pressures
 from .graph import FOUR, ONE, THREE, TWO, Graph, Scratch, build, rebuild, tag_bits, turn
 

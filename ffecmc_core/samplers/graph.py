@@ -24,9 +24,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import int64, uint64
 
-from ..compiler import Array, inline, kernel
-from ..grid import Grid, as_float, rounded
-from ..intrinsics import WINDOW, lowest_bit, matches, prefetch
+from ..numerics.compiler import Array, inline, kernel
+from ..numerics.grid import Grid, as_float, rounded
+from ..numerics.intrinsics import WINDOW, lowest_bit, matches, prefetch
 
 ROWS_PER_STRIP = 4
 ONE, TWO, THREE, FOUR = uint64(1), uint64(2), uint64(3), uint64(4)  # a signed constant would make a float

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import random_streams
-from ..compiler import Array, inline, kernel
-from ..equation_of_state import sound_speed
+from ..models.equation_of_state import sound_speed
+from ..numerics import random_streams
+from ..numerics.cell_lists import END, CellLists, enter, laps, leave
+from ..numerics.compiler import Array, inline, kernel
+from ..numerics.random_streams import minus_log, uniform
 from ..parameters import Parameters, Values
-from ..random_streams import minus_log, uniform
 from .base import Sampler
-from .cell_lists import END, CellLists, enter, laps, leave
 
 _LONGEST_EPOCH = 256  # sweeps
 _TICKS_PER_SWEEP = 2**32

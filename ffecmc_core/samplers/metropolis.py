@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .. import random_streams
-from ..compiler import Array, inline, kernel
-from ..grid import Grid, nearest
+from ..numerics import random_streams
+from ..numerics.cell_lists import END, CellLists, enter, laps, leave
+from ..numerics.compiler import Array, inline, kernel
+from ..numerics.grid import Grid, nearest
+from ..numerics.random_streams import below, uniform
 from ..parameters import Parameters, Values
-from ..random_streams import below, uniform
 from .base import Sampler
-from .cell_lists import END, CellLists, enter, laps, leave
 
 _ACCEPTANCE = 0.35
 _TUNINGS, _SWEEPS_EACH = 32, 4

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from ..compiler import Array, inline, kernel
-from ..grid import Grid
-from ..intrinsics import pick
+from ..numerics.compiler import Array, inline, kernel
+from ..numerics.grid import Grid
+from ..numerics.intrinsics import pick
+from ..numerics.random_streams import WAITS
 from ..parameters import Parameters, Values
-from ..random_streams import WAITS
 from .chains import EventChains, account, begin_chain, refill, take_pressures
 
 

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from ffecmc_core import OBSERVABLES, __version__, slow_order
+from ffecmc_core import OBSERVABLES, __version__
+from ffecmc_core.observables import slow_order
 from ffecmc_core.recorder import Recorder
 from ffecmc_core.warmup import Warmup
 

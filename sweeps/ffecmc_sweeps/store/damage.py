@@ -55,7 +55,7 @@ def last_positions(storage: Storage, point: Point) -> Array | None:
 
 
 def overlap(storage: Storage, point: Point) -> str | None:
-    from ffecmc_core.configurations import closest_pair
+    from ffecmc_core.models.configurations import closest_pair
 
     if (positions := last_positions(storage, point)) is not None:
         distance, i, j = closest_pair(positions, point.parameters.L)

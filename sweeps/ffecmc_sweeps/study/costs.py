@@ -1,8 +1,8 @@
 """What a replica is expected to cost: for `plan`, for the order of work, and for the time left."""
 
 from ffecmc_core import OBSERVABLES
+from ffecmc_core.observables.slow_order import guessed_time
 from ffecmc_core.parameters import Parameters
-from ffecmc_core.slow_order import guessed_time
 
 from ..store.records import Record
 from .points import Point

@@ -219,7 +219,7 @@ def _require_filled(positions: Array, p: Parameters) -> None:
 
 def read_positions(path: Path, p: Parameters) -> Array:
     """The file's last configuration, checked, in diameters and in [0, L)."""
-    from ffecmc_core.configurations import checked
+    from ffecmc_core.models.configurations import checked
 
     if path.is_file() and not path.stat().st_size:
         raise ValueError("it is empty")

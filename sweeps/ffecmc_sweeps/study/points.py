@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import Any
 
 from ffecmc_core import OBSERVABLES
+from ffecmc_core.observables.slow_order import watch_every
 from ffecmc_core.parameters import START_AS, TURN_EVERY, Parameters
-from ffecmc_core.slow_order import watch_every
 from ffecmc_core.spelling import label
 
 MOST_SAMPLES = 2**24

@@ -117,7 +117,7 @@ class RayPool:
             yield
 
     def check(self, expected: Expectation) -> None:
-        from ffecmc_core.cache_folder import choice
+        from ffecmc_core.numerics.cache_folder import choice
 
         from .nodes import check_nodes
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from .compiler import Array
-    from .parameters import Parameters
+    from ..numerics.compiler import Array
+    from ..parameters import Parameters
 
     Measure = Callable[[Array, Array], None]
     """Takes frames of shape (samples, coordinates, N) and writes one value for each."""
@@ -59,7 +59,7 @@ def _mode(axis: int) -> Callable[[Parameters, Array], Measure]:
 
 def global_psi6(frame: Array, L: float) -> tuple[float, float]:
     """The real and imaginary part of ψ₆ of a (2, N) frame."""
-    from .neighbours import Cells, psi6
+    from ..numerics.neighbours import Cells, psi6
 
     return psi6(Cells.of(frame[0], frame[1], L, cutoff=1.5))
 

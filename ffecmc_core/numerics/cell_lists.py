@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..compiler import Array, inline
+from .compiler import Array, inline
 
 END = -1
 

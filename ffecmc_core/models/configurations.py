@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiler import Array
-from .grid import Grid
-from .neighbours import Cells, push_apart
-from .parameters import Parameters
+from ..numerics.compiler import Array
+from ..numerics.grid import Grid
+from ..numerics.neighbours import Cells, push_apart
+from ..parameters import Parameters
 
 _LARGEST_THROW = 2**14
 

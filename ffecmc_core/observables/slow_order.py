@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .observables import OBSERVABLES, global_psi6
+from . import OBSERVABLES, global_psi6
 
 if TYPE_CHECKING:
-    from .compiler import Array
-    from .parameters import Parameters
-    from .samplers.base import Sampler
+    from ..numerics.compiler import Array
+    from ..parameters import Parameters
+    from ..samplers.base import Sampler
 
 ONSET = 0.675
 """The packing fraction above which it is watched (docs/analysis.md)."""

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from .version import source_digest
+from ..version import source_digest
 
 
 class Choice(NamedTuple):

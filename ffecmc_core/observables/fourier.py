@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import float32
 
-from .compiler import Array, inline, kernel
+from ..numerics.compiler import Array, inline, kernel
 
 _UNIT = 2.0**30
 
