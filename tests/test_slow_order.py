@@ -11,7 +11,7 @@ from stores import assert_same, ffecmc, fill, study
 from witnesses import ar1, least_distance
 
 from ffecmc_analysis import correlation_time, equilibration, local_psi6, mean
-from ffecmc_analysis.estimator import order_time
+from ffecmc_analysis.statistics.estimator import order_time
 from ffecmc_core import Simulation
 from ffecmc_core.observables import slow_order
 from ffecmc_sweeps import InputError, open_sweep

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from . import estimator
-from .findings import WITH_UNITS, about_zero, findings
 from .points import describe
-from .series import Clock, Runs, map_runs
-from .verdict import judged, warn
+from .statistics import estimator
+from .statistics.findings import WITH_UNITS, about_zero, findings
+from .statistics.series import Clock, Runs, map_runs
+from .statistics.verdict import judged, warn
 
 RESULTS = (*WITH_UNITS, "samples", "reliable", "resolved", "more_sweeps")
 

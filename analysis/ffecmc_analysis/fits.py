@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .estimator import Array
-from .findings import TIMES, WITH_UNITS
 from .points import coordinates, describe, flag, with_dimensions
+from .statistics.estimator import Array
+from .statistics.findings import TIMES, WITH_UNITS
 
 
 class LeftOutWarning(UserWarning):

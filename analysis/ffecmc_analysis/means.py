@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from .findings import findings
 from .points import describe
-from .verdict import alarm, judged, warn
+from .statistics.findings import findings
+from .statistics.verdict import alarm, judged, warn
 
 
 def mean(series: xr.DataArray) -> xr.Dataset:

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .estimator import Array
 from .points import box, coordinates, describe, frames, one_point, require, with_dimensions
-from .series import as_samples
+from .statistics.estimator import Array
+from .statistics.series import as_samples
 
 _FRAMES = ("frame", "disk", "axis")
 

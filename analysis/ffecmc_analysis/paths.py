@@ -7,7 +7,7 @@ import xarray as xr
 
 from .correlation import with_time
 from .points import box, coordinates, describe, one_point
-from .series import Clock, Runs, map_runs, stride
+from .statistics.series import Clock, Runs, map_runs, stride
 
 
 def active_path(ds: xr.Dataset) -> xr.Dataset:

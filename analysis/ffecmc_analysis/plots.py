@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LogNorm, hsv_to_rgb
 
-from .estimator import Array
 from .fits import best_setting
 from .points import box, flag, groups, one_point, with_dimensions
+from .statistics.estimator import Array
 from .structure import configuration, local_psi6
 from .tables import quiet_fit, with_error
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .estimator import Array
+from .statistics.estimator import Array
 
 _OF_RUNS = {"sample_every", "record_every", "run_length", "slow_length", "warmup_length", "warmup_settled"}
 """Coordinates that serve to time and to judge a series. Results are better without them: they join more easily."""

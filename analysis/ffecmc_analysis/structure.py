@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from .estimator import Array
 from .points import box, coordinates, describe, frames, map_points, one_point, require
+from .statistics.estimator import Array
 
 _FRAMES = ("frame", "disk", "axis")
 

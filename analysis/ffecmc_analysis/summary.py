@@ -3,9 +3,9 @@
 import xarray as xr
 
 from .correlation import RESULTS, described_times
-from .findings import findings
 from .points import describe
-from .verdict import judged
+from .statistics.findings import findings
+from .statistics.verdict import judged
 
 
 def observables(ds: xr.Dataset, attribute: str = "stationary") -> list[str]:

@@ -111,7 +111,7 @@ class Replica:
             self._check_precision()
 
     def _check_precision(self) -> None:
-        from ffecmc_analysis.estimator import length_needed, times
+        from ffecmc_analysis.statistics.estimator import length_needed, times
 
         names = [name for name in self.point.observables if OBSERVABLES[name].stationary]
         errors, stride = [], math.ceil(self.samples / _MOST_CHECKED)

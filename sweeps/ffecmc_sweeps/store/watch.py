@@ -17,7 +17,7 @@ def watched_sweeps(point: Point, record: Record) -> float:
 
 def slow_time(point: Point, stride: int, replicas: Sequence[Array]) -> float:
     """In sweeps, from rows of (Re ψ₆, Im ψ₆) that are `stride` samples apart."""
-    from ffecmc_analysis.estimator import order_time
+    from ffecmc_analysis.statistics.estimator import order_time
 
     # With one direction, the frozen y keep the order from averaging to zero.
     time = order_time([rows @ [1, 1j] for rows in replicas], point.parameters.directions == "xy")

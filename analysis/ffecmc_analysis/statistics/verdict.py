@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..points import describe
 from .estimator import length_needed
-from .points import describe
 
 _MARGIN = 1.5  # a short series underestimates its own τ
 _MOST_SHOWN = 5

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..points import map_points, read, require
 from .estimator import Array, varies
-from .points import map_points, read, require
 
 _NAMES = {
     "sample": ("sample_number", "sample_spacing", "sample_every"),
