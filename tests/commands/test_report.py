@@ -74,6 +74,6 @@ def test_the_notebook_runs_and_writes_its_figure(tmp_path, monkeypatch):
     monkeypatch.setenv(
         "STORE", str(fill(study(grid=grid, sweeps=8000, directions="x", observables=["shear"]), tmp_path / "s"))
     )
-    notebook = nbformat.read(Path(__file__).parents[1] / "analysis/examples/scaling.ipynb", as_version=4)
+    notebook = nbformat.read(Path(__file__).parents[2] / "analysis/examples/scaling.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=tmp_path)
     assert (tmp_path / "scaling.pdf").read_bytes().startswith(b"%PDF")
