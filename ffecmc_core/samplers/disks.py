@@ -8,107 +8,60 @@ from numpy import int64, uint64
 
 from ..numerics.compiler import Array, inline, kernel
 from ..numerics.grid import as_float
-from ..numerics.intrinsics import load, pick, prefetch
+from ..numerics.intrinsics import pick
 from ..numerics.random_streams import WAITS
 from ..parameters import Parameters, Values
 from .chains import NEVER, EventChains, account, begin_chain, refill, take_pressures
-from .graph import FOUR, ONE, THREE, TWO, Graph, Scratch, build, rebuild, tag_bits, turn
+from .events import (
+    NO_EVENT,
+    as_length,
+    as_ticks,
+    disk_hit,
+    disk_in,
+    disk_lifted_to,
+    distance_ahead,
+    distance_behind,
+    first_of,
+    free_path,
+    move,
+    next_collisions,
+    next_lift,
+    read_ahead,
+    slot_of,
+)
+from .graph import ONE, Graph, Scratch, build, rebuild, turn
 
-_CACHED = 1 << 13  # disks that may be trusted to stay in the cache
 _BURST = 1 << 18  # events; so many in next to no time mean a ring of touching disks
-
-
-@inline
-def _overtake(g: Graph, i: Any, step: Any) -> None:
-    """Keep a wide lane in order of (x, y) as slot i is about to move by `step`.
-
-    An order frozen at the start of the leg would not do: it would depend on the past, and break balance.
-    """
-    first = g.in_front[i]
-    while g.in_front[i] != i:
-        j = g.in_front[i]
-        tie = uint64(g.y[j] < g.y[i])  # at equal x, j counts as behind
-        if g.nodes[FOUR * j] - g.nodes[FOUR * i] - tie >= step:
-            break
-        before, after = g.behind[i], g.in_front[j]
-        if before != j:
-            g.in_front[before], g.in_front[j], g.in_front[i] = j, i, after
-            g.behind[j], g.behind[i], g.behind[after] = before, j, i
-        if g.in_front[i] == first:
-            break
-
-
-@inline
-def _move(g: Graph, i: Any, x: Any, step: Any, wide: bool) -> Any:
-    if wide:
-        _overtake(g, i >> TWO, step)
-    g.nodes[i] = x + step
-    if x + step < x:
-        g.laps[i >> TWO] += 1
-    return x + step
-
-
-@inline
-def _fetch_ahead(nodes: Array, i: Any, lower: Any, upper: Any, strip: int, field: bool) -> None:
-    """Ask the cache for nodes that the chain may soon need. The offsets, in words, were found by trial."""
-    if not field:  # the chain runs forward
-        for ahead in (48, 56):
-            prefetch(nodes, lower + ahead)
-            prefetch(nodes, upper + ahead)
-    if len(nodes) > 4 * _CACHED:  # and strays into the strips beside its own
-        for ahead in (-24, 24) if field else (96, 104):
-            prefetch(nodes, i + strip + ahead)
-            prefetch(nodes, i - strip + ahead)
-            if field:
-                prefetch(nodes, i + 2 * ahead)
-
-
-@inline
-def _arrows(nodes: Array, i: Any) -> tuple[Any, Any, Any]:
-    return load(nodes, i + ONE), load(nodes, i + TWO), load(nodes, i + THREE)
-
-
-@inline
-def _either(condition: Any, yes: tuple[Any, Any, Any], no: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-    return pick(condition, yes[0], no[0]), pick(condition, yes[1], no[1]), pick(condition, yes[2], no[2])
+_ZERO = uint64(0)
 
 
 @inline
 def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bool) -> tuple[int, int]:
-    """The event loop, in the words of `graph`. It runs for up to `time` ticks, and counts ticks and events."""
-    nodes, (low, tag) = g.nodes, tag_bits(g.grid)
-    i, wait, used, left = (FOUR * uint64(chain.active), uint64(chain.wait_left), chain.waits_used, uint64(time) << low)
-    x, events, forward, backward = nodes[i], 0, uint64(0), uint64(0)
-    a, b, c = _arrows(nodes, i)
+    """The event loop. It runs for up to `time` ticks, and gives the ticks and the events that passed."""
+    active, left = disk_in(g, chain.active), as_length(g, time)
+    wait, used = uint64(chain.wait_left), chain.waits_used  # until the next lift; of the random `waits`
+    events, forward, backward = 0, _ZERO, _ZERO
     while events < _BURST and not (field and used == WAITS):
-        j, k, m = a & tag, b & tag, c & tag
-        _fetch_ahead(nodes, int64(i), int64(j), int64(m), g.strip_words, field)
-        # The first collision: the least of three free paths, each tagged with its disk.
-        to_j, to_k, to_m, back = nodes[j] + (a - x), nodes[k] + (b - x), nodes[m] + (c - x), ~uint64(0)
-        if field:  # a lift to the predecessor in the lane may come sooner
-            back = min(wait, back >> low) << low | FOUR * g.behind[i >> TWO]
-            prefetch(nodes, int64(back & tag))
-        one, other = pick(to_j < to_k, to_j, to_k), pick(to_m < back, to_m, back)
-        event = pick(one < other, one, other)
-        if not field:  # the next arrows are read while the race is still open; with four runners that does not pay
-            a, b, c = _either(
-                one < other, _either(to_j < to_k, _arrows(nodes, j), _arrows(nodes, k)), _arrows(nodes, m)
-            )
-        step, lift = event & ~tag, field and event == back
-        if step >= left:
-            _move(g, i, x, left, wide)
-            wait, left = wait - (left >> low) * uint64(field), uint64(0)
+        collisions = next_collisions(g, active, field)
+        lift = next_lift(g, active, wait) if field else NO_EVENT
+        event = first_of(collisions, lift)
+        arrows = active.arrows if field else read_ahead(g, active, collisions)
+        step, lifts = free_path(g, event), field and event == lift
+
+        if step >= left:  # the end of the chain, or a sample, comes first
+            move(g, active, left, wide)
+            wait, left = wait - as_ticks(g, left) * uint64(field), _ZERO
             break
-        stop, left, events = _move(g, i, x, step, wide), left - step, events + 1
-        i = FOUR * g.behind[i >> TWO] if wide and lift else event & tag  # it may have just overtaken
-        x = nodes[i]
-        forward += pick(lift, uint64(0), (x - stop) >> low)
+
+        stop, left, events = move(g, active, step, wide), left - step, events + 1
+        active = disk_lifted_to(g, active, event, wide and lifts) if field else disk_hit(g, event, arrows)
+
+        forward += pick(lifts, _ZERO, distance_ahead(g, stop, active))  # the sums of eq. 1
         if field:
-            a, b, c = _arrows(nodes, i)
-            backward += pick(lift, ((stop - x - ONE) >> low) + ONE, uint64(0))  # a whole box for a lone disk
-            wait, used = pick(lift, uint64(waits[uint64(used)]), wait - (step >> low)), used + lift
-    chain.active, chain.wait_left, chain.waits_used = i >> TWO, wait, used
-    time -= int64(left >> low)
+            backward += pick(lifts, distance_behind(g, stop, active), _ZERO)
+            wait, used = pick(lifts, uint64(waits[uint64(used)]), wait - as_ticks(g, step)), used + lifts
+    chain.active, chain.wait_left, chain.waits_used = slot_of(active), wait, used
+    time -= int64(as_ticks(g, left))
     account(chain, time, events, int64(forward), int64(backward))
     return time, events
 
@@ -166,7 +119,7 @@ def _advance(g: Graph, scratch: Scratch, chain: Any, streams: Array, waits: Arra
 
 @inline
 def _length(g: Graph, word: Any) -> float:
-    return as_float(word >> tag_bits(g.grid)[0]) * g.grid.tick
+    return as_float(as_ticks(g, word)) * g.grid.tick
 
 
 @kernel
