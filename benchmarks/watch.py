@@ -24,10 +24,10 @@ CASES = [
 
 def seconds(replica, samples, watch):
     """For one sample, over some."""
-    replica._watch, first, began = watch, replica.samples, time.thread_time()
-    while replica.samples < first + samples:
+    replica.trajectory.watch, first, began = watch, replica.trajectory.samples, time.thread_time()
+    while replica.trajectory.samples < first + samples:
         replica.step()
-    return (time.thread_time() - began) / (replica.samples - first)
+    return (time.thread_time() - began) / (replica.trajectory.samples - first)
 
 
 def share(grid, run, folder):

@@ -1,22 +1,13 @@
 """Hard disks and rods: event-chain Monte Carlo with a factor field, Metropolis and molecular dynamics.
 
-The public names are those in `__all__`. Numba is imported with `Simulation`, not with the package.
+The public names are those in `__all__`. Numba is imported when something is simulated, not with the package.
 """
 
-from typing import TYPE_CHECKING, Any
-
+from .checking import check_sampler
 from .observables import OBSERVABLES
+from .observables.own import observable
+from .samplers.base import Sampler
+from .simulation import Simulation
 from .version import __version__
 
-if TYPE_CHECKING:
-    from .simulation import Simulation
-
-__all__ = ["OBSERVABLES", "Simulation", "__version__"]
-
-
-def __getattr__(name: str) -> Any:
-    if name == "Simulation":
-        from .simulation import Simulation
-
-        return Simulation
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = ["OBSERVABLES", "Sampler", "Simulation", "__version__", "check_sampler", "observable"]

@@ -1,55 +1,19 @@
-"""What defines a simulation, as written (`Parameters`) and as numbers (`Values`).
+"""The one table of parameters. The study file, `Simulation`, the Dataset, `plan` and the manual all read it.
 
 The diameter and β are 1. Monte Carlo time is the distance that active disks travel.
 """
 
+import dataclasses
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from . import spelling
-from .models.equation_of_state import FLUID_LIMIT, disk_pressure, rod_pressure
-from .samplers import SAMPLERS, Entry
-
-MAX_N = 4096**2
-TURN_EVERY = 4.0
-"""Sweeps in a leg: the least CPU time per independent sample (docs/speed.md)."""
-START_AS = ("ordered", "disordered")
-
-
-def _packing_fraction(value: object) -> float:
-    eta = spelling.number(value)
-    if 1 <= eta <= 95:
-        raise ValueError(f"is a fraction, not {value!r}; did you mean {eta / 100:g}?")
-    if eta < 0.01 or eta >= 1:
-        raise ValueError(f"must be between 0.01 and 0.75 (0.99 for rods), not {value!r}")
-    return eta
-
-
-READERS: dict[str, Callable[[Any], Any]] = {
-    "N": lambda value: spelling.count(value, 20, MAX_N),
-    "eta": _packing_fraction,
-    "h_ff": spelling.field,
-    "tau_chain": spelling.chain_time,
-    "w_lane": lambda value: spelling.within(value, 0.1, 1e5),
-    "directions": lambda value: spelling.keyword(value, ("xy", "x")),
-    "turn_every": lambda value: spelling.auto_or(value, 1e-3, 1e6) or TURN_EVERY,
-    "redraw_every": lambda value: spelling.auto_or(value, 1e-3, 1e12),
-    "sampler": lambda value: spelling.keyword(value, dict.fromkeys(name for name, _ in SAMPLERS)),
-    "dimension": lambda value: spelling.count(value, 1, 2),
-}
-"""For each parameter, the function that checks a value and gives its one spelling."""
-
-# What a setting is held at for a sampler that has no use for it, so that equal points are equal.
-_UNUSED = {
-    "h_ff": "0",
-    "tau_chain": "auto",
-    "w_lane": 1.0,
-    "directions": "xy",
-    "turn_every": TURN_EVERY,
-    "redraw_every": None,
-}
+from . import samplers, spelling
+from .keys import key, keys_of
+from .models import MODELS, Model
+from .samplers import Entry
 
 
 class Values(NamedTuple):
@@ -63,101 +27,186 @@ class Values(NamedTuple):
     """The Monte Carlo time in which N events are expected."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Parameters:
     """One simulation's settings in their one spelling. Make it with `read`."""
 
-    N: int
-    eta: float
-    h_ff: str = "optimal"
-    tau_chain: str = "auto"
-    w_lane: float = 1.0
-    """The widest lane allowed; see `lane_width`."""
-    directions: str = "xy"
-    turn_every: float = TURN_EVERY
-    redraw_every: float | None = None
-    sampler: str = "ecmc"
-    dimension: int = 2
+    sampler: str = key(
+        samplers.label,
+        '`"ecmc"`, `"metropolis"`, `"md"`, or [your own](own-code.md#a-sampler) as `"FILE.py:Class"`. '
+        "Settings that mean nothing to a sampler make no further points",
+        "ecmc",
+        section="grid",
+        axis="if named",
+        long_name="sampler",
+    )
+    N: int = key(
+        lambda value: spelling.count(value, 20, 4096**2),
+        "20 to 4096². It need not be a square",
+        section="grid",
+        axis="always",
+        long_name="number of particles",
+        of_model=True,
+    )
+    eta: float = key(
+        spelling.packing_fraction,
+        "The packing fraction: 0.01 to 0.75, or to 0.99 for rods",
+        section="grid",
+        axis="always",
+        long_name="packing fraction η",
+        of_model=True,
+    )
+    h_ff: str = key(
+        spelling.field,
+        'The factor field: a number per diameter, `"optimal"` (P × the lane width), '
+        'or a multiple such as `"0.9 optimal"`',
+        "optimal",
+        section="grid",
+        axis="always",
+        long_name="factor field",
+        unused="0",
+        comes_to=lambda p: p.values().h_ff,
+    )
+    tau_chain: str = key(
+        spelling.chain_time,
+        "The chain time; see below",
+        "auto",
+        section="grid",
+        axis="always",
+        long_name="chain time",
+        unused="auto",
+        comes_to=lambda p: p.values().tau_chain,
+    )
+    w_lane: float = key(
+        lambda value: spelling.within(value, 0.1, 1e5),
+        "The widest lane allowed, from 0.1. The lanes are L/⌈L/`w_lane`⌉ wide",
+        1.0,
+        section="grid",
+        axis="if named",
+        long_name="widest lane allowed",
+        units="diameter",
+        dim="w_lane_max",
+        unused=1.0,
+        comes_to=lambda p: p.lane_width,
+    )
+    dimension: int = key(
+        lambda value: spelling.count(value, min(MODELS), max(MODELS)),
+        "2 for disks, or 1 for rods on a ring, which have only event chains",
+        2,
+        section="grid",
+        of_model=True,
+    )
+    directions: str = key(
+        lambda value: spelling.keyword(value, ("xy", "x")),
+        '`"x"` freezes y after the warm-up, as in section III of the paper',
+        "xy",
+        unused="xy",
+    )
+    turn_every: float = key(
+        lambda value: spelling.auto_or(value, 1e-3, 1e6),
+        "Sweeps in a *leg*: the direction turns at the first chain end after it",
+        4.0,  # the least CPU time per independent sample (docs/speed.md)
+        unused=4.0,
+    )
+    redraw_every: float | None = key(
+        lambda value: spelling.auto_or(value, 1e-3, 1e12),
+        'For `"md"`, sweeps between new velocities: a quarter period of the longest sound wave',
+        None,
+        unused=None,
+    )
+
+    own: Entry | None = field(default=None, compare=False, repr=False)
+    """The sampler, if it is a user's."""
+    kept: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What a store has recorded of `auto`."""
 
     @classmethod
-    def read(cls, **written: Any) -> Self:
+    def read(cls, own: Entry | None = None, /, **written: Any) -> Self:
         """Check and normalise values as people write them. A ValueError names the key."""
         given = {}
-        for key, value in written.items():
-            with spelling.key(key):
-                given[key] = READERS[key](value)
-        raw = cls(**given)
-        if (raw.sampler, raw.dimension) not in SAMPLERS:
-            raise ValueError(f"sampler: {raw.sampler!r} does not exist in dimension {raw.dimension}")
-        if raw.eta > (densest := 0.75 if raw.dimension == 2 else 0.99):
-            raise ValueError(f"eta: must be between 0.01 and {densest}, not {raw.eta}")
-        given |= {key: value for key, value in _UNUSED.items() if key not in raw.entry.settings}
-        if raw.dimension == 1 or given.get("directions") == "x":
-            given |= {"directions": "x", "turn_every": TURN_EVERY}
-        parameters = cls(**given)
+        for name, value in written.items():
+            with spelling.key(name):
+                given[name] = value if own and name == "sampler" else KEYS[name].read(value)
+        raw = cls(own=own, **{name: value for name, value in given.items() if value is not None})
+        with spelling.key("sampler"):
+            unused = {
+                name: row.unused for name, row in KEYS.items() if row.is_setting and name not in raw.entry.settings
+            }
+        raw.model.check()
+        parameters = dataclasses.replace(raw, **with_one_spelling(raw.written | unused))
         parameters.values()
         return parameters
 
     @property
+    def written(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in KEYS}
+
+    @cached_property
+    def model(self) -> Model:
+        kind = MODELS[self.dimension]
+        return kind(**{taken.name: getattr(self, taken.name) for taken in dataclasses.fields(kind)})
+
+    @property
     def entry(self) -> Entry:
-        return SAMPLERS[self.sampler, self.dimension]
+        return samplers.entry(self.sampler, self.model, self.own)
+
+    @cached_property
+    def auto(self) -> dict[str, Any]:
+        """All that is chosen for the user and shapes the trajectory. A later release may choose otherwise."""
+        return self.model.choices() | self.entry.choices(self) | dict(self.kept)
 
     @property
     def L(self) -> float:
-        return math.sqrt(math.pi * self.N / (4 * self.eta)) if self.dimension == 2 else self.N / self.eta
+        return self.model.L
 
     @property
     def density(self) -> float:
-        return self.N / (self.L * self.L if self.dimension == 2 else self.L)
+        return self.N / self.model.volume
 
     @property
     def lanes(self) -> int:
-        return math.ceil(self.L / self.w_lane) if self.dimension == 2 else 1
+        return self.model.lanes(self.w_lane)
 
     @property
     def lane_width(self) -> float:
-        """The widest lane up to `w_lane` that divides the box. Rods are one lane of width 1."""
-        return self.L / self.lanes if self.dimension == 2 else 1.0
+        """The widest lane up to `w_lane` that divides the box."""
+        return self.model.lane_width(self.w_lane)
+
+    @property
+    def moves_freely(self) -> bool:
+        """Whether no coordinate is frozen, so that replicas share their means."""
+        return len(self.directions) == self.dimension
 
     @property
     def chain(self) -> str:
         """`tau_chain` with "auto" spelled out."""
-        if self.tau_chain != "auto":
-            return self.tau_chain
-        if self.h_ff != "0":
-            return "inf"
-        return "0.54 L" if self.dimension == 2 else "random 1 L"  # a fixed time can resonate on a ring
+        return str(self.auto["tau_chain"]) if self.tau_chain == "auto" else self.tau_chain
 
     def values(self, pressure: float | None = None) -> Values:
         """The numbers for a given pressure, by default that of the equation of state."""
         if pressure is None:
-            pressure = disk_pressure(self.eta) if self.dimension == 2 else rod_pressure(self.N, self.L)
+            pressure = self.model.pressure
         factor, unit = spelling.split(self.h_ff) or (0.0, "")
         h_ff = factor * pressure * self.lane_width if unit else factor
-        collisions = (pressure / self.density - 1) * (4 / math.pi if self.dimension == 2 else 1)
-        sweep_time = self.N / (collisions + h_ff)
+        sweep_time = self.N / ((pressure / self.density - 1) * self.model.collisions_per_virial + h_ff)
+        if "tau_chain" not in self.entry.settings:
+            return Values(pressure, h_ff, math.nan, sweep_time)
         leg = self.turn_every * sweep_time if self.directions == "xy" else math.inf
         factor, unit = spelling.split(self.chain.removeprefix("random")) or (0.0, "")
         scale = {"": 1.0, "l": self.L * self.density / pressure, "sweeps": sweep_time}
         tau_chain = leg if unit == "inf" else factor * scale[unit]
-        if "tau_chain" not in self.entry.settings:
-            return Values(pressure, h_ff, math.nan, sweep_time)
         # Clocks are 64-bit counts of up to 2³¹ ticks a diameter.
-        for key, time in (("turn_every", leg), ("tau_chain", tau_chain)):
+        for name, time in (("turn_every", leg), ("tau_chain", tau_chain)):
             if 4e9 < time < math.inf:
-                raise ValueError(f"{key}: comes to {time:.3g} diameters at N = {self.N}; the limit is 4e9")
+                raise ValueError(f"{name}: comes to {time:.3g} diameters at N = {self.N}; the limit is 4e9")
         return Values(pressure, h_ff, tau_chain, sweep_time)
 
-    @property
-    def tiles(self) -> int:
-        """How many copies of a small, equilibrated box span the start of a large fluid one."""
-        return max(1, math.isqrt(self.N // 1024)) if self.dimension == 2 and self.eta <= FLUID_LIMIT else 1
 
-    @property
-    def least_warmup(self) -> float:
-        """The sweeps with which an "auto" warm-up begins. Rods start in equilibrium."""
-        if self.dimension == 1:
-            return 0
-        if self.eta > FLUID_LIMIT:
-            return 256 * max(100, math.isqrt(self.N))
-        return (256 if self.eta < 0.6 else 2048 if self.eta <= 0.675 else 8192) * (1 if self.tiles > 1 else 4)
+KEYS = keys_of(Parameters)
+
+
+def with_one_spelling(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Values of the keys, with those that the others leave no room for at their fixed values."""
+    if values["dimension"] == 1 or values["directions"] == "x":
+        return {**values, "directions": "x", "turn_every": KEYS["turn_every"].unused}
+    return dict(values)

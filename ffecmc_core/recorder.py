@@ -1,16 +1,26 @@
 """Measuring a sampler at fixed Monte Carlo times, in short steps that can be saved between."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
-from .numerics.compiler import Array
-from .observables import OBSERVABLES
+from .numerics import Array
+from .observables import Observable
+from .observables.own import Measurement
 from .parameters import Parameters, Values
 from .samplers.base import Sampler
+from .samplers.own import POSITIONS
 
 _BATCH_BYTES = 2**21  # of frames: enough to hide Python, few enough to stay in the cache
+_OWN_SECONDS = 0.025  # in a step, for the user's functions
+
+
+def started(p: Parameters, positions: Array, seed: np.random.SeedSequence, pressure: float | None = None) -> Sampler:
+    sampler = p.entry.load()(p, p.values(pressure))
+    sampler.start(positions, seed)
+    return sampler
 
 
 def save(sampler: Sampler) -> dict[str, Array]:
@@ -24,58 +34,97 @@ def load(p: Parameters, state: Mapping[str, Array]) -> Sampler:
     return sampler
 
 
+def saved_positions(p: Parameters, state: Mapping[str, Array]) -> Array:
+    """It runs none of the user's code."""
+    return state[POSITIONS] if p.own else load(p, state).positions
+
+
 class Recorder:
     """Takes a sample of some observables every so many sweeps. Sampling never disturbs the chain."""
 
-    def __init__(self, sampler: Sampler, names: Sequence[str], every: float, after: float = 0) -> None:
-        """The first interval begins `after` some sweeps."""
+    def __init__(
+        self, sampler: Sampler, wanted: Mapping[str, Observable], every: float, after: float = 0, tried: bool = True
+    ) -> None:
+        """The first interval begins `after` some sweeps. `tried` is as for a `Measurement`."""
         p = sampler.parameters
-        self.sampler, self.names = sampler, tuple(names)
+        self.sampler = sampler
         self.interval = self.due = max(1, sampler.ticks(every))
         self.lead, self.events_before = sampler.ticks(after), sampler.events
         self.events = 0  # from the beginning of the first interval to the last sample
         self.origin = np.empty((p.dimension if p.directions == "x" else 0, p.N))
         sampler.snapshot(self.origin)
         sampler.take_tallies(1)
-        self._prepare()
+        self._prepare(wanted, tried)
 
-    def _prepare(self) -> None:
-        p, wanted = self.sampler.parameters, {name: OBSERVABLES[name] for name in self.names}
+    def _prepare(self, wanted: Mapping[str, Observable], tried: bool) -> None:
+        p = self.sampler.parameters
+        self._tallies = {name: p.entry.tallies.index(name) for name, o in wanted.items() if o.is_tally}
         self._measures = {name: o.prepare(p, self.origin) for name, o in wanted.items() if o.prepare}
+        self._own = {name: Measurement(o, tried=tried) for name, o in wanted.items() if o.code}
         coordinates = max((o.coordinates for o in wanted.values()), default=0)
         batch = min(self.sampler.ticks_per_call // self.interval, _BATCH_BYTES // (8 * coordinates * p.N + 64))
         self._frames = np.empty((max(1, batch), coordinates, p.N))
 
     def step(self, most: int) -> dict[str, Array]:
-        """Work for a few hundredths of a second at most. Gives up to `most` new samples, or perhaps none."""
+        """Work for a few hundredths of a second at most. Gives up to `most` new samples of each, or nothing."""
         if self.lead:
             self.sampler.advance(ticks := min(self.lead, self.sampler.ticks_per_call))
             self.sampler.take_tallies(1)
             self.lead, self.events_before = self.lead - ticks, self.sampler.events
-            return {name: np.empty(0) for name in self.names}
+            return {}
         if self.due > self.sampler.ticks_per_call:
-            self.sampler.advance(self.sampler.ticks_per_call)
-            self.due -= self.sampler.ticks_per_call
-            return {name: np.empty(0) for name in self.names}
-        frames, own = self._frames[:most], self.sampler.parameters.entry.tallies
-        tallies = np.empty((len(frames), len(own)))
-        self.sampler.sample(self.due, self.interval, tallies, frames)
+            self.approach(0)
+            return {}
+        frames = self._frames[:most]
+        tallies = np.empty((len(frames), len(self.sampler.parameters.entry.tallies)))
+        if self._own:
+            count, samples = self._one_by_one(tallies, frames)
+        else:
+            self.sampler.sample(self.due, self.interval, tallies, frames)
+            count, samples = len(frames), {}
         self.due, self.events = self.interval, self.sampler.events - self.events_before
-        samples = {name: tallies[:, own.index(name)] for name in self.names if name not in self._measures}
+        samples |= {name: tallies[:count, column] for name, column in self._tallies.items()}
         for name, measure in self._measures.items():
-            samples[name] = np.empty(len(frames))
-            measure(frames, samples[name])
+            samples[name] = np.empty(count)
+            measure(frames[:count], samples[name])
         return samples
+
+    def approach(self, due: int) -> None:
+        """One short step toward the time at which the next sample is `due` ticks away."""
+        self.sampler.advance(ticks := min(self.due - due, self.sampler.ticks_per_call))
+        self.due -= ticks
+
+    def own_values(self) -> dict[str, Array]:
+        """Of the present configuration."""
+        positions = self.sampler.positions if self._own else np.empty(0)
+        return {name: measure(positions, self.sampler.parameters.model) for name, measure in self._own.items()}
+
+    def _one_by_one(self, tallies: Array, frames: Array) -> tuple[int, dict[str, Array]]:
+        rows, end = list[dict[str, Array]](), time.monotonic() + _OWN_SECONDS
+        for k in range(len(frames)):
+            self.sampler.sample(self.interval if k else self.due, self.interval, tallies[k : k + 1], frames[k : k + 1])
+            rows.append(self.own_values())
+            if time.monotonic() > end:
+                break
+        return len(rows), {name: np.array([row[name] for row in rows]) for name in self._own}
 
     def state(self) -> dict[str, Array]:
         # As decimal digits: a long interval does not fit 64 bits.
         clock = np.array([str(n) for n in (self.interval, self.due, self.lead, self.events_before, self.events)], "S")
         return save(self.sampler) | {"sample_clock": clock, "origin": self.origin}
 
+    @staticmethod
+    def due_in(state: Mapping[str, Array]) -> int:
+        return int(state["sample_clock"][1])
+
+    def is_at(self, state: Mapping[str, Array]) -> bool:
+        """Whether it has come to the same configuration as the recorder that gave `state`."""
+        return np.array_equal(self.sampler.positions, saved_positions(self.sampler.parameters, state))
+
     @classmethod
-    def from_state(cls, p: Parameters, names: Sequence[str], state: Mapping[str, Array]) -> Self:
+    def from_state(cls, p: Parameters, wanted: Mapping[str, Observable], state: Mapping[str, Array]) -> Self:
         self = cls.__new__(cls)
-        self.sampler, self.names, self.origin = load(p, state), tuple(names), state["origin"]
+        self.sampler, self.origin = load(p, state), state["origin"]
         self.interval, self.due, self.lead, self.events_before, self.events = map(int, state["sample_clock"])
-        self._prepare()
+        self._prepare(wanted, tried=True)
         return self

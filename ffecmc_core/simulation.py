@@ -1,26 +1,59 @@
 """One simulation, for use from Python."""
 
-import dataclasses
 import json
-from collections.abc import Mapping, Sequence
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import recorder, spelling
-from .models import configurations
-from .numerics.compiler import Array
-from .observables import OBSERVABLES
-from .parameters import START_AS, Parameters
+from . import observables, recorder, samplers, spelling
+from .models.base import START_AS
+from .numerics import Array
+from .observables import OBSERVABLES, Observable
+from .observables import own as own_observables
+from .own_code import Code, reference
+from .parameters import KEYS, Parameters
+from .samplers import own as own_samplers
 from .warmup import Warmup
+
+Asked = str | Callable[..., Any]
+
+
+def _own_sampler(given: Any) -> samplers.Entry | None:
+    with spelling.key("sampler"):
+        own = given if callable(given) else reference(given)
+        return own_samplers.described(Code.here(own)) if own else None
+
+
+def parameters_from(keys: Mapping[str, Any]) -> Parameters:
+    """From a Python call, in which the sampler may be a class."""
+    for name in keys.keys() - KEYS.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}; {spelling.suggestion(name, KEYS)}")
+    own = _own_sampler(keys.get("sampler"))
+    return Parameters.read(own, **{**keys, "sampler": own.code.label} if own and own.code else keys)
+
+
+def _wanted(asked: Sequence[Asked], p: Parameters) -> dict[str, Observable]:
+    found: dict[str, Observable] = {}
+    for one in dict.fromkeys(one if callable(one) else observables.label(one) for one in asked):
+        if isinstance(one, str) and one in OBSERVABLES:
+            name, observable = one, OBSERVABLES[one]
+        else:
+            name, observable = (code := Code.here(one)).name, own_observables.described(code)
+        if problem := (name in found and f"two are named {name!r}") or observable.objection(name, p):
+            raise ValueError(problem)
+        found[name] = observable
+    if not found:
+        raise ValueError("the list is empty")
+    return found
 
 
 class Simulation:
     """Hard disks in a periodic square, or hard rods on a ring, in units of the diameter.
 
-    The arguments are the study file's keys, in any of their spellings (docs/study-file.md). Without
-    `positions` the constructor makes a start and warms it up; with them it begins right there, unless
+    The arguments are the study file's keys, in any of their spellings (docs/study-file.md); `sampler` may also be a
+    class. Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
     `warmup` asks otherwise. Bad arguments raise a ValueError that names them.
 
     >>> sim = Simulation(N=1024, eta=0.67, h_ff="optimal", seed=1)
@@ -33,41 +66,26 @@ class Simulation:
         self,
         N: int | str,
         eta: float,
-        h_ff: float | str = "optimal",
-        tau_chain: float | str = "auto",
-        directions: str = "xy",
+        h_ff: float | str = Parameters.h_ff,
+        tau_chain: float | str = Parameters.tau_chain,
+        directions: str = Parameters.directions,
         seed: int = 0,
         *,
         positions: ArrayLike | None = None,
         warmup: float | str | None = None,
-        w_lane: float = 1.0,
-        turn_every: float | str = "auto",
-        sampler: str = "ecmc",
-        dimension: int = 2,
-        redraw_every: float | str = "auto",
         start_as: str = "auto",
+        **keys: Any,
     ) -> None:
-        p = Parameters.read(
-            N=N,
-            eta=eta,
-            h_ff=h_ff,
-            tau_chain=tau_chain,
-            directions=directions,
-            w_lane=w_lane,
-            turn_every=turn_every,
-            sampler=sampler,
-            dimension=dimension,
-            redraw_every=redraw_every,
-        )
+        p = parameters_from({"N": N, "eta": eta, "h_ff": h_ff, "tau_chain": tau_chain, "directions": directions} | keys)
         with spelling.key("seed"):
             warm, main = np.random.SeedSequence(spelling.count(seed, 0, 2**128 - 1)).spawn(2)
         with spelling.key("warmup"):
             sweeps = 0 if warmup is None and positions is not None else spelling.auto_or(warmup, 0, 1e12)
         with spelling.key("start_as"):
             start_as = spelling.keyword(start_as, ("auto", *START_AS))
-            if start_as != "auto" and (positions is not None or p.dimension == 1):
-                raise ValueError("it is for disks, without `positions`")
-        warming = Warmup(p, sweeps, warm, None if positions is None else configurations.checked(positions, p), start_as)
+            if start_as != "auto" and (positions is not None or p.model.why_one_start):
+                raise ValueError(p.model.why_one_start or "`positions` gives the configuration")
+        warming = Warmup(p, sweeps, warm, None if positions is None else p.model.checked(positions), start_as)
         while not warming.done:
             warming.step()
         self._sampler = warming.production(main)
@@ -83,41 +101,43 @@ class Simulation:
         for ticks in self._sampler.calls(total):
             self._sampler.advance(ticks)
 
-    def measure(self, observables: str | Sequence[str], samples: int, every: float = 1) -> dict[str, Array]:
+    def measure(self, observables: Asked | Sequence[Asked], samples: int, every: float = 1) -> dict[str, Array]:
         """Run on, taking `samples` values of each observable, `every` sweeps apart.
 
+        An observable is a name, `"FILE.py:function"`, or a function of a frame.
         `shear` and `compression` are displacements from where this call began.
         """
         with spelling.key("observables"):
-            asked = [observables] if isinstance(observables, str) else observables
-            names = list(dict.fromkeys(spelling.keyword(name, OBSERVABLES) for name in asked))
-            if not names:
-                raise ValueError("the list is empty")
-            for name in names:
-                if objection := OBSERVABLES[name].objection(name, self._sampler.parameters):
-                    raise ValueError(objection)
+            single = isinstance(observables, str) or callable(observables)
+            wanted = _wanted([observables] if single else observables, self._sampler.parameters)  # type: ignore[list-item, arg-type]
         with spelling.key("samples"):
             samples = spelling.count(samples, 0, 2**40)
         with spelling.key("every"):
-            source = recorder.Recorder(self._sampler, names, spelling.within(every, 1e-9, 1e9))
-        series, n = {name: np.empty(samples) for name in names}, 0
+            every = spelling.within(every, 1e-9, 1e9)
+        source, parts, n = recorder.Recorder(self._sampler, wanted, every, tried=False), [], 0
         while n < samples:
-            for name, values in source.step(samples - n).items():
-                series[name][n : n + len(values)] = values
-            n += len(values)
-        return series
+            if new := source.step(samples - n):
+                parts.append(new)
+                n += len(next(iter(new.values())))
+        return {name: np.concatenate([part[name] for part in parts] or [np.empty(0)]) for name in wanted}
 
     def state(self) -> dict[str, Array]:
         """Everything, the random stream included, as plain arrays that `numpy.savez` takes."""
-        text = json.dumps(dataclasses.asdict(self._sampler.parameters))
+        text = json.dumps(self._sampler.parameters.written)
         own = {"parameters": np.array(text, "S"), "events_before": np.array(self._events_before)}
         return recorder.save(self._sampler) | own
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Array]) -> Self:
-        """The simulation that gave `state`. It continues bit for bit."""
-        self = cls.__new__(cls)
-        self._sampler = recorder.load(Parameters(**json.loads(state["parameters"].item())), state)
+    def from_state(cls, state: Mapping[str, Array], sampler: type | str | None = None) -> Self:
+        """The simulation that gave `state`. It continues bit for bit.
+
+        A state holds no code, so a `sampler` of your own must be given again.
+        """
+        self, written, own = cls.__new__(cls), json.loads(state["parameters"].item()), _own_sampler(sampler)
+        name, has_own = written["sampler"].rpartition(":")[2], own_samplers.POSITIONS in state
+        if (own.code.name if own and own.code else None) != (name if has_own else None):
+            raise ValueError(f"sampler: the state is of {name}; {'give that class' if has_own else 'leave this out'}")
+        self._sampler = recorder.load(Parameters(own=own, **written), state)
         self._events_before = int(state["events_before"])
         return self
 
@@ -125,6 +145,11 @@ class Simulation:
     def positions(self) -> Array:
         """A new (N, dimension) float64 array in [0, L); row i is always particle i."""
         return self._sampler.positions
+
+    @property
+    def diameters(self) -> Array:
+        """A new (N,) array."""
+        return self._sampler.parameters.model.diameters
 
     @property
     def events(self) -> int:

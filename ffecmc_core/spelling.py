@@ -19,7 +19,7 @@ def key(name: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise ValueError(f"{name}: {error}") from error.__cause__
 
 
 def _text(value: object) -> str:
@@ -92,6 +92,15 @@ def split(text: str) -> tuple[float, str] | None:
     """The factor and the unit of "0.54 L", "0.9*optimal", "optimal" or "3"."""
     match = re.fullmatch(rf"({_NUMBER})? ?[*×]? ?([a-z]*)", _text(text))
     return (float(match[1] or 1) + 0.0, match[2]) if match and (match[1] or match[2]) else None
+
+
+def packing_fraction(value: object) -> float:
+    eta = number(value)
+    if 1 <= eta <= 95:
+        raise ValueError(f"is a fraction, not {value!r}; did you mean {eta / 100:g}?")
+    if eta < 0.01 or eta >= 1:
+        raise ValueError(f"must be between 0.01 and 0.75 (0.99 for rods), not {value!r}")
+    return eta
 
 
 def field(value: object) -> str:

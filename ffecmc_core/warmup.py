@@ -11,42 +11,35 @@ from typing import Self
 
 import numpy as np
 
-from .models import configurations
-from .models.equation_of_state import FLUID_LIMIT
-from .numerics.compiler import Array
-from .parameters import Parameters
-from .recorder import Recorder
+from .numerics import Array
+from .observables import OBSERVABLES, Observable
+from .parameters import KEYS, Parameters
+from .recorder import Recorder, started
 from .samplers.base import Sampler
 
-_WATCHED = ("pressure", "psi6_sq")
 _SAMPLES = 32  # in the first round; each further round doubles the total
 _MOST_SAMPLES = 8 * _SAMPLES
 
 
-def _fastest(p: Parameters) -> Parameters:
-    return Parameters.read(N=p.N, eta=p.eta, dimension=p.dimension)
-
-
-def _started(p: Parameters, positions: Array, seed: np.random.SeedSequence, pressure: float | None) -> Sampler:
-    sampler = p.entry.load()(p, p.values(pressure))
-    sampler.start(positions, seed)
-    return sampler
+def warming(p: Parameters) -> Parameters:
+    """Those of its warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
+    model = {name: value for name, value in p.written.items() if KEYS[name].of_model}
+    chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "xy", "turn_every": 4}
+    return Parameters.read(sampler="ecmc", **model, **chains)
 
 
 def _first_positions(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Array:
-    rng = np.random.Generator(np.random.SFC64(seed))
-    if p.dimension == 1:
-        return configurations.equilibrium_rods(p.N, p.L, rng)
-    if start_as == "disordered":
-        return configurations.disordered(p.N, p.L, rng)
-    if start_as == "ordered" or p.tiles == 1:
-        return configurations.lattice(p.N, p.L, rng)
-    n = math.ceil(p.N / p.tiles**2)
-    small = dataclasses.replace(_fastest(p), N=n, eta=p.eta * n * p.tiles**2 / p.N)
-    sampler = _started(small, configurations.lattice(n, small.L, rng), seed.spawn(1)[0], None)
-    for ticks in sampler.calls(sampler.ticks(small.least_warmup)):
+    rng, tiles = np.random.Generator(np.random.SFC64(seed)), p.auto["tiles"]
+    if start_as != "auto" or tiles == 1:
+        return p.model.start(start_as, rng)
+    from .models import configurations
+
+    tile = p.model.tile(tiles)
+    small = dataclasses.replace(warming(p), N=tile.N, eta=tile.eta)
+    sampler = started(small, tile.start("ordered", rng), seed.spawn(1)[0])
+    for ticks in sampler.calls(sampler.ticks(p.auto["tile_warmup"])):
         sampler.advance(ticks)
-    return configurations.parted(configurations.tiled(sampler.positions, p.tiles, p.N, p.L, rng), p.L)
+    return configurations.parted(configurations.tiled(sampler.positions, tiles, p.N, p.L, rng), p.L)
 
 
 def drifts(series: Array) -> bool:
@@ -74,17 +67,17 @@ class Warmup:
     ) -> None:
         place, move = seed.spawn(2)
         self.parameters, self.automatic = p, sweeps is None
-        self.every = (p.least_warmup if sweeps is None else sweeps) / _SAMPLES
+        self.every = (p.auto["warmup"] if sweeps is None else sweeps) / _SAMPLES
         self.positions = _first_positions(p, place, start_as) if positions is None else positions
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
         if self.every:
-            sampler = _started(_fastest(p), self.positions, move, None)
+            sampler = started(warming(p), self.positions, move)
             self.recorder, self.positions = Recorder(sampler, self._watched, self.every), np.empty(0)
 
     @property
-    def _watched(self) -> tuple[str, ...]:
-        return _WATCHED[: self.parameters.dimension]
+    def _watched(self) -> dict[str, Observable]:
+        return {name: OBSERVABLES[name] for name in self.parameters.model.watched}
 
     @property
     def sweeps(self) -> float:
@@ -106,19 +99,19 @@ class Warmup:
 
     def step(self) -> None:
         assert self.recorder is not None
-        samples = self.recorder.step(_SAMPLES - self.series.shape[1] % _SAMPLES)
-        self.series = np.hstack([self.series, [samples[name] for name in self._watched]])
+        if samples := self.recorder.step(_SAMPLES - self.series.shape[1] % _SAMPLES):
+            self.series = np.hstack([self.series, [samples[name] for name in self._watched]])
 
     def production(self, seed: np.random.SeedSequence) -> Sampler:
         """The point's own sampler, at the positions reached. It has yet to run its `tuning_sweeps`."""
         p, pressure = self.parameters, None
         if self.recorder is not None:
             self.positions, self.recorder = self.recorder.sampler.positions, None  # frees the memory
-            if p.dimension == 2 and p.eta > FLUID_LIMIT:
+            if not p.model.pressure_is_known:
                 late = self.series[0, self.series.shape[1] // 2 :]
                 # A warm-up of a few events measures nothing; the guess is then the better value.
                 pressure = math.fsum(late) / len(late) if self.sweeps * p.N >= 1e4 else None
-        return _started(p, self.positions, seed, pressure)
+        return started(p, self.positions, seed, pressure)
 
     def state(self) -> dict[str, Array]:
         assert self.recorder is not None
@@ -129,5 +122,5 @@ class Warmup:
         self = cls.__new__(cls)
         self.parameters, self.series = p, state["watched"]
         self.every, self.automatic = float(state["plan"][0]), bool(state["plan"][1])
-        self.recorder = Recorder.from_state(_fastest(p), self._watched, state)
+        self.recorder = Recorder.from_state(warming(p), self._watched, state)
         return self

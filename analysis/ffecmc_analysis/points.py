@@ -116,6 +116,10 @@ def groups(data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> Iterato
     for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
         where = dict(zip(dims, index, strict=True))
         values = {dim: data[dim].values[k] for dim, k in where.items() if data.sizes[dim] > 1}
-        if values.get("sampler", "ecmc") != "ecmc":  # the settings of event chains mean nothing to it
-            values = {dim: v for dim, v in values.items() if dim not in ("h_ff", "tau_chain", "w_lane_max")}
+        if "sampler" in values:
+            values = {
+                d: v
+                for d, v in values.items()
+                if values["sampler"] not in data[d].attrs.get("unused_by", "").split("; ")
+            }
         yield ", ".join(str(v) if dim == "sampler" else f"{dim} = {v}" for dim, v in values.items()), where

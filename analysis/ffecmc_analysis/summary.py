@@ -1,11 +1,38 @@
 """All that the table of results holds: means, correlation times and warnings, from one reading of each series."""
 
+import math
+import re
+
+import numpy as np
 import xarray as xr
 
 from .correlation import RESULTS, described_times
 from .points import describe
 from .statistics.findings import findings
 from .statistics.verdict import judged
+
+_MOST_COMPONENTS = 16
+
+
+def in_components(ds: xr.Dataset, wanted: str | None = None) -> xr.Dataset:
+    """With each observable that is an array replaced by its components, such as `modes[2]`.
+
+    Of a large array only the one that is `wanted` is kept.
+    """
+    for name in observables(ds):
+        whole = ds[name]
+        if not (inner := whole.dims[whole.dims.index("sample") + 1 :]):
+            continue
+        shape, ds = [whole.sizes[dim] for dim in inner], ds.drop_vars(name)
+        indices = list(np.ndindex(*shape)) if math.prod(shape) <= _MOST_COMPONENTS else []
+        if match := re.fullmatch(rf"{name}\[(\d+(?:,\d+)*)\]", wanted or "", re.IGNORECASE):
+            index = tuple(map(int, match[1].split(",")))
+            indices += [index] if len(index) == len(shape) and np.less(index, shape).all() else []
+        for index in indices:
+            label, part = f"[{','.join(map(str, index))}]", whole.variable[(..., *index)]
+            part.attrs = whole.attrs | {"long_name": f"{whole.attrs['long_name']} {label}"}
+            ds[name + label] = part
+    return ds
 
 
 def observables(ds: xr.Dataset, attribute: str = "stationary") -> list[str]:
@@ -22,5 +49,9 @@ def summarize(ds: xr.Dataset) -> xr.Dataset:
     along = xr.Variable("observable", names)
     found = xr.concat(parts, along, data_vars="all", coords="minimal", compat="override", join="exact")
     result = described_times(judged(found))[[*RESULTS, "mean", "mean_err", "warning"]]
+    if result["mean"].dtype.kind == "c":  # tables and files get real columns
+        is_complex = xr.Variable("observable", [ds[name].dtype.kind == "c" for name in names])
+        result = result.assign(mean=result["mean"].real, mean_imag=result["mean"].imag.where(is_complex))
+        result = describe(result, mean_imag=("imaginary part of the mean", "as the observable"))
     result.attrs = dict(ds.attrs)
     return describe(result, mean=("mean", "as the observable"))

@@ -1,6 +1,8 @@
 """Results as rows of plain values, for the terminal, CSV files and the report."""
 
+import itertools
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -29,6 +31,7 @@ def result_rows(summary: xr.Dataset) -> list[Row]:
         return []
     names = ["L", "samples", "mean", "mean_err", "tau_int", "tau_int_err", "tau_1e", "tau_1e_err"]
     names += ["tau_envelope", "tau_envelope_err", "reliable", "warning", "more_sweeps"]
+    names += ["mean_imag"] * ("mean_imag" in summary)
     return _rows(summary, names, (summary["samples"] > 0).transpose("observable", ..., "N"))
 
 
@@ -55,10 +58,19 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
+def _mean(row: Row) -> str:
+    if row.get("mean_imag") is None:
+        return with_error(row["mean"], row["mean_err"])
+    real, imaginary = (
+        with_error(row["mean"], row["mean_err"]).partition(" ")[0],
+        with_error(row["mean_imag"], row["mean_err"]),
+    )
+    return real + re.sub(r"^(-?)(\S+)", lambda match: f"{match[1] or '+'}{match[2]}i", imaginary)
+
+
 def _labels(rows: Sequence[Row]) -> list[str]:
     """The settings that differ between rows. N, the field and the observable are always shown."""
-    known = ("observable", "sampler", "eta", "h_ff", "tau_chain", "w_lane_max", "N")
-    present = [key for key in known if key in rows[0]]
+    present = itertools.takewhile(lambda key: key not in ("L", "z"), rows[0])  # the dimensions come first
     return [key for key in present if key in ("observable", "N", "h_ff") or len({row[key] for row in rows}) > 1]
 
 
@@ -67,7 +79,7 @@ def results_text(rows: Sequence[Row]) -> list[list[str]]:
     labels = _labels(rows)
     body = [
         [str(row[key]) for key in labels]
-        + [with_error(row[key], row[f"{key}_err"]) for key in ("mean", "tau_int")]
+        + [_mean(row), with_error(row["tau_int"], row["tau_int_err"])]
         + ["-" if row["tau_envelope"] is None else f"{row['tau_envelope']:.4g}", row["warning"]]
         for row in rows
     ]

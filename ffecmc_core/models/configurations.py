@@ -1,14 +1,17 @@
 """Valid configurations: made from nothing, or checked when given."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics.compiler import Array
+from ..numerics import Array
 from ..numerics.grid import Grid
 from ..numerics.neighbours import Cells, push_apart
-from ..parameters import Parameters
+
+if TYPE_CHECKING:
+    from .base import Model
 
 _LARGEST_THROW = 2**14
 
@@ -68,12 +71,6 @@ def disordered(N: int, L: float, rng: np.random.Generator) -> Array:
     raise ValueError(f'start_as: {N} disks thrown at random jam at this density; use "ordered"')
 
 
-def equilibrium_rods(N: int, L: float, rng: np.random.Generator) -> Array:
-    """An exact sample: points at random on a ring of the free length, with the rods put back in."""
-    x = np.sort(rng.random(N)) * (L - N) + np.arange(N)
-    return np.reshape((x + rng.random() * L) % L, (N, 1))
-
-
 def closest_pair(positions: Array, L: float) -> tuple[float, int, int]:
     """The least distance between two particles, and which they are; for disks, only if they overlap."""
     if positions.shape[1] == 2:
@@ -102,7 +99,7 @@ def parted(positions: Array, L: float) -> Array:
     raise ValueError("positions: the disks are jammed; they touch and cannot be moved apart")
 
 
-def checked(given: ArrayLike, p: Parameters, rounding: float = 1e-9) -> Array:
+def checked(given: ArrayLike, p: "Model", rounding: float) -> Array:
     """A valid copy of positions that a user gave, or a ValueError that says what is wrong with them.
 
     Overlaps within rounding are mended: `rounding`, or the last digits of single precision.

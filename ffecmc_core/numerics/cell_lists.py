@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .compiler import Array, inline
+from . import Array
+from .compiler import inline
 
 END = -1
 

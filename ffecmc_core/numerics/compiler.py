@@ -1,14 +1,12 @@
 """Numba's options."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
-from numpy.typing import NDArray
 
 from .cache import keep_compiled
 
-Array: TypeAlias = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: a trajectory must have the same bits on every CPU. No runtime (`_nrt`): kernels allocate

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .compiler import Array, inline
+from . import Array
+from .compiler import inline
 
 
 class Grid(NamedTuple):

@@ -1,11 +1,12 @@
-"""Sums over the near neighbours of a fixed configuration of disks: overlaps, and the order parameter ψ₆."""
+"""The near neighbours in a fixed configuration of disks, and its overlaps."""
 
 import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .compiler import Array, inline, kernel
+from . import Array
+from .compiler import inline, kernel
 
 _ROOM = 64  # neighbours; valid disks have at most 9 within 1.5 diameters
 
@@ -20,7 +21,7 @@ class Cells(NamedTuple):
     disk: Array
     xy: Array
     near: Array
-    """What `_collect` found: rows of dx, dy and place."""
+    """What `collect` found: rows of dx, dy and place."""
 
     @classmethod
     def of(cls, x: Array, y: Array, L: float, cutoff: float) -> Self:
@@ -57,7 +58,7 @@ def _fill(c: Cells, x: Array, y: Array) -> None:
 
 
 @inline
-def _collect(c: Cells, place: int) -> int:
+def collect(c: Cells, place: int) -> int:
     """List the neighbours of a disk in `near`, and count them."""
     x, y, n = c.xy[place, 0], c.xy[place, 1], 0
     column, row = _cell(c, x), _cell(c, y)
@@ -82,7 +83,7 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
     closest = (c.cutoff, -1, -1)
     for place in range(len(c.disk)):
         i = c.disk[place]
-        for k in range(_collect(c, place)):
+        for k in range(collect(c, place)):
             dx, dy = c.near[k, 0], c.near[k, 1]
             r = math.sqrt(dx * dx + dy * dy)
             if r < closest[0]:
@@ -90,18 +91,3 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
             shifts[i, 0] -= dx * (to - r) / (2 * r)
             shifts[i, 1] -= dy * (to - r) / (2 * r)
     return closest
-
-
-@kernel
-def psi6(c: Cells) -> tuple[float, float]:
-    """The real and imaginary part of ψ₆, eq. 10 of the paper. A disk without neighbours counts as 0."""
-    real, imaginary = 0, 0  # integers, so that the order of the disks does not matter
-    for place in range(len(c.disk)):
-        n, local = _collect(c, place), 0j
-        for k in range(n):
-            z = complex(c.near[k, 0], c.near[k, 1])
-            twice = z * z * (1 / (z.real * z.real + z.imag * z.imag))
-            local += twice * twice * twice
-        real += int(local.real * (2.0**36 / max(n, 1)))
-        imaginary += int(local.imag * (2.0**36 / max(n, 1)))
-    return real / (2.0**36 * len(c.disk)), imaginary / (2.0**36 * len(c.disk))

@@ -7,7 +7,8 @@ logarithm made of plain arithmetic, lets the compiler produce exponential times 
 import numpy as np
 from numpy import uint64
 
-from .compiler import Array, inline
+from . import Array
+from .compiler import inline
 
 STREAMS = 32
 WAITS = 16 * STREAMS

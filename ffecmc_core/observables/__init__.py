@@ -2,42 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .. import spelling
+from ..numerics import Array
+from ..own_code import reference
+from .base import Measure, Observable
 
 if TYPE_CHECKING:
-    from ..numerics.compiler import Array
     from ..parameters import Parameters
 
-    Measure = Callable[[Array, Array], None]
-    """Takes frames of shape (samples, coordinates, N) and writes one value for each."""
-
-
-class Observable(NamedTuple):
-    long_name: str
-    units: str
-    prepare: Callable[[Parameters, Array], Measure] | None = None
-    """Given the frame at which production began, makes the measurement. None if the sampler tallies it."""
-    coordinates: int = 0
-    """How many of (x, y) it reads from each frame."""
-    one_direction: bool = False
-    disks_only: bool = False
-    relaxes: bool = False
-    """Whether its correlation time is a relaxation time: those are what `precision` waits for."""
-    stationary: bool = True
-    """Whether its mean means anything."""
-    nanoseconds: float = 0
-    """The rough cost for each particle."""
-
-    def objection(self, name: str, p: Parameters) -> str | None:
-        """Why it cannot be measured in this simulation, if it cannot."""
-        if self.disks_only and p.dimension != 2:
-            return f"{name!r} needs disks (dimension = 2)"
-        if self.prepare is None and name not in p.entry.tallies:
-            return f"{name!r} is not measured by the sampler {p.sampler!r}"
-        if self.one_direction and p.directions != "x":
-            return f'{name!r} needs event chains with directions = "x"'
-        return None
+__all__ = ["OBSERVABLES", "Observable", "label"]
 
 
 def _structure_factor(p: Parameters, _: Array) -> Measure:
@@ -46,44 +22,51 @@ def _structure_factor(p: Parameters, _: Array) -> Measure:
     return lambda frames, out: structure_factors(frames, p.L, out)
 
 
-def _mode(axis: int) -> Callable[[Parameters, Array], Measure]:
-    def prepare(p: Parameters, origin: Array) -> Measure:
-        from .fourier import projections, sine_wave
+def _mode(axis: int, p: Parameters, origin: Array) -> Measure:
+    from .fourier import projections, sine_wave
 
-        wave = origin[axis].copy()
-        sine_wave(origin[axis], p.L, wave)
-        return lambda frames, out: projections(frames, origin[0], wave, p.L, out)
-
-    return prepare
-
-
-def global_psi6(frame: Array, L: float) -> tuple[float, float]:
-    """The real and imaginary part of ψ₆ of a (2, N) frame."""
-    from ..numerics.neighbours import Cells, psi6
-
-    return psi6(Cells.of(frame[0], frame[1], L, cutoff=1.5))
+    wave = origin[axis].copy()
+    sine_wave(origin[axis], p.L, wave)
+    return lambda frames, out: projections(frames, origin[0], wave, p.L, out)
 
 
 def _psi6_sq(p: Parameters, _: Array) -> Measure:
+    from .orientation import global_psi6
+
     def measure(frames: Array, out: Array) -> None:
         out[:] = [a * a + b * b for a, b in (global_psi6(frame, p.L) for frame in frames)]
 
     return measure
 
 
+_DISKS = ("disks",)
+_Mode = partial(Observable, units="diameter", coordinates=1, one_direction=True, relaxes=True, nanoseconds=1)
+_Active = partial(Observable, units="diameter", one_direction=True, models=_DISKS, stationary=False)
+
 OBSERVABLES: dict[str, Observable] = {
     "pressure": Observable("pressure βP", "diameter^-d"),
     "drift": Observable("pressure less the factor field, βP − h_ff/w_lane", "diameter^-d"),
     "structure_factor": Observable(
-        "structure factor at q = (2π/L, 0)", "1", _structure_factor, 1, relaxes=True, nanoseconds=1.5
+        "structure factor at q = (2π/L, 0)", "1", _structure_factor, coordinates=1, relaxes=True, nanoseconds=1.5
     ),
-    "shear": Observable(
-        "amplitude of the shear mode", "diameter", _mode(1), 1, True, True, relaxes=True, nanoseconds=1
+    "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), models=_DISKS),
+    "compression": _Mode("amplitude of the compression mode", prepare=partial(_mode, 0)),
+    "psi6_sq": Observable(
+        "orientational order |ψ₆|²",
+        "1",
+        _psi6_sq,
+        coordinates=2,
+        models=_DISKS,
+        relaxes=True,
+        nanoseconds=90,
+        least_spacing=32,  # it costs six sweeps, and relaxes over hundreds
+        least_tau=lambda p: 500 if p.eta < 0.69 else 100 * p.N**0.5,
     ),
-    "compression": Observable(
-        "amplitude of the compression mode", "diameter", _mode(0), 1, True, relaxes=True, nanoseconds=1
-    ),
-    "psi6_sq": Observable("orientational order |ψ₆|²", "1", _psi6_sq, 2, disks_only=True, relaxes=True, nanoseconds=90),
-    "active_x": Observable("x of the active disk", "diameter", None, 0, True, True, stationary=False),
-    "active_y": Observable("y of the active disk", "diameter", None, 0, True, True, stationary=False),
+    "active_x": _Active("x of the active disk"),
+    "active_y": _Active("y of the active disk"),
 }
+
+
+def label(value: object) -> str:
+    """The name of one of ours, or the one spelling of "FILE.py:function"."""
+    return reference(value) or spelling.keyword(value, OBSERVABLES)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy import float32
 
-from ..numerics.compiler import Array, inline, kernel
+from ..numerics import Array
+from ..numerics.compiler import inline, kernel
 
 _UNIT = 2.0**30
 

@@ -1,16 +1,34 @@
 """The registry of samplers. It imports none of them, so that a study is checked without Numba."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
+
+from .. import spelling
+from ..models import Model
+from ..own_code import Code, reference
 
 if TYPE_CHECKING:
     from ..parameters import Parameters
     from .base import Sampler
 
 
-class Entry(NamedTuple):
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+    def __call__(self, _: "Parameters") -> float:
+        return self.value
+
+
+def _root(p: "Parameters") -> float:
+    return math.sqrt(p.N)
+
+
+@dataclass(frozen=True)
+class Entry:
     """What must be known about a sampler without loading it."""
 
     path: str
@@ -19,19 +37,39 @@ class Entry(NamedTuple):
     """The optional `Parameters` that it uses. The others make no distinct points."""
     tallies: tuple[str, ...] = ()
     """The observables that it measures itself, in the order of its `take_tallies`."""
-    nanoseconds: "Callable[[Parameters], float]" = lambda _: 100
+    nanoseconds: "Callable[[Parameters], float]" = Constant(100)
     """The rough cost of one event, to size calls and to plan."""
     bytes_per_disk: float = 300
     """The peak memory, checkpoints included."""
-    sample_every: "Callable[[Parameters], float]" = lambda _: 1
-    """The default sweeps between samples, well under the correlation time. Stores depend on it: keep it."""
-    tau_int: "Callable[[Parameters], float]" = lambda p: p.N**0.5
+    sample_every: "Callable[[Parameters], float]" = Constant(1)
+    """The default sweeps between samples, well under the correlation time."""
+    tau_int: "Callable[[Parameters], float]" = _root
     """A guess at the correlation time in sweeps, to plan runs that stop at a precision."""
+    unwraps: bool = False
+    """Whether its snapshots follow each particle round the box, if there is one direction."""
+    code: Code | None = None
+    """Of a user's sampler, as are the next two."""
+    models: tuple[str, ...] = ()
+    timed: float = field(default=0, compare=False)
+    """The nanoseconds of an event, as measured on this machine."""
 
     def load(self) -> "type[Sampler]":
         module, _, name = self.path.rpartition(".")
         sampler: type[Sampler] = getattr(import_module(f".{module}", __name__), name)
         return sampler
+
+    def cost(self, p: "Parameters") -> float:
+        """The best guess at the nanoseconds of an event. No result may depend on it."""
+        return self.timed or self.nanoseconds(p)
+
+    def choices(self, p: "Parameters") -> dict[str, Any]:
+        """Its part of `Parameters.auto`."""
+        chosen: dict[str, Any] = {}
+        if "tau_chain" in self.settings and p.tau_chain == "auto":
+            chosen["tau_chain"] = p.model.chain_without_field if p.h_ff == "0" else "inf"
+        if "redraw_every" in self.settings and p.redraw_every is None:
+            chosen["redraw_periods"] = 0.25  # of the longest sound wave
+        return chosen
 
 
 def _disk_spacing(p: "Parameters") -> float:
@@ -50,8 +88,8 @@ def _rod_tau(p: "Parameters") -> float:
     return 0.8 * math.sqrt(p.N) if p.h_ff != "0" else 0.4 * p.N
 
 
-SAMPLERS: dict[tuple[str, int], Entry] = {
-    ("ecmc", 2): Entry(
+SAMPLERS: dict[tuple[str, str | int], Entry] = {
+    ("ecmc", "disks"): Entry(
         "disks.DiskChains",
         settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every"),
         tallies=("pressure", "drift", "active_x", "active_y"),
@@ -59,8 +97,9 @@ SAMPLERS: dict[tuple[str, int], Entry] = {
         bytes_per_disk=200,
         sample_every=_disk_spacing,
         tau_int=_disk_tau,
+        unwraps=True,
     ),
-    ("ecmc", 1): Entry(
+    ("ecmc", "rods"): Entry(
         "rods.RodChains",
         settings=("h_ff", "tau_chain"),
         tallies=("pressure", "drift"),
@@ -68,21 +107,41 @@ SAMPLERS: dict[tuple[str, int], Entry] = {
         bytes_per_disk=120,
         sample_every=lambda p: max(0.5, _rod_tau(p) // 16),
         tau_int=_rod_tau,
+        unwraps=True,
     ),
-    ("metropolis", 2): Entry(
+    ("metropolis", "disks"): Entry(
         "metropolis.Metropolis",
-        nanoseconds=lambda _: 110,
+        nanoseconds=Constant(110),
         sample_every=lambda p: max(1, p.N // 64),
         tau_int=lambda p: 0.9 * p.eta * p.N,
     ),
-    ("md", 2): Entry(
+    ("md", "disks"): Entry(
         "md.MolecularDynamics",
         settings=("redraw_every",),
         tallies=("pressure",),
-        nanoseconds=lambda _: 1000,
+        nanoseconds=Constant(1000),
         bytes_per_disk=400,
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
         tau_int=lambda p: 1.3 * p.eta * math.sqrt(p.N),
     ),
 }
-"""Samplers by (name, dimension)."""
+"""Samplers by their name and that of a model which they take. A dimension may stand for its equal hard particles."""
+
+
+def label(value: object) -> str:
+    """The name of one of ours, or the one spelling of "FILE.py:Class"."""
+    return reference(value) or spelling.keyword(value, dict.fromkeys(name for name, _ in SAMPLERS))
+
+
+def without_use_for(setting: str, own: Mapping[str, Entry]) -> list[str]:
+    """The labels of the samplers to which a setting means nothing, whatever the model."""
+    entries = [*((name, entry) for (name, _), entry in SAMPLERS.items()), *own.items()]
+    return sorted({name for name, _ in entries} - {name for name, entry in entries if setting in entry.settings})
+
+
+def entry(name: str, model: Model, own: Entry | None) -> Entry:
+    if own and model.name not in own.models:
+        raise ValueError(f"{name!r} takes {' and '.join(own.models)}, not {model.name}: see its `models`")
+    if found := own or SAMPLERS.get((name, model.name)) or SAMPLERS.get((name, model.dimension)):
+        return found
+    raise ValueError(f"{name!r} does not exist in dimension {model.dimension}")

@@ -1,12 +1,12 @@
 """What every sampler offers: it advances, is measured, gives its state as arrays and is rebuilt from them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from ..numerics.compiler import Array
+from ..numerics import Array
 from ..parameters import Parameters, Values
 
 _CALL_NANOSECONDS = 25e6
@@ -17,14 +17,26 @@ class Sampler(ABC):
 
     The one law: `advance(a); advance(b)` must leave the same bits as `advance(a + b)`, also when the
     sampler is measured, or saved and restored, in between.
+
+    A user's sampler defines `start`, `advance` and `positions` (docs/own-code.md); `check_sampler` tests it.
     """
 
-    tuning_sweeps: ClassVar[int] = 0
+    models: ClassVar[Sequence[str]] = ("disks",)
+    """Those that a user's sampler takes. For ffecmc's own, the registry says this and the next two."""
+    settings: ClassVar[Sequence[str]] = ()
+    """The keys that it uses, such as "tau_chain"."""
+    tallies: ClassVar[Sequence[str]] = ()
+    """The observables that `take_tallies` gives, such as "pressure"."""
+    tuning_sweeps: int = 0
     """Sweeps of its own that it needs at the end of the warm-up."""
     ticks_per_sweep: float
-    """Fixed beforehand, so that no sample is taken after a count of events."""
+    """Fixed beforehand, so that no sample is taken after a count of events. A user's sampler has N by default."""
     arrays: dict[str, Array]
     """The whole state, unless `state` and `restore` are overridden."""
+    rng: np.random.Generator
+    """For a user's sampler: it is seeded before `start`, and saved and restored with the state."""
+    elapsed: int = 0
+    """For a user's sampler: the ticks before the present call of `advance`."""
 
     def __init__(self, parameters: Parameters, values: Values) -> None:
         """Subclasses allocate here; `start` or `restore` follows."""
@@ -45,12 +57,12 @@ class Sampler(ABC):
         """(N, dimension) floats in [0, L); row i is always particle i."""
 
     @property
-    @abstractmethod
     def events(self) -> int:
-        """Events since the start."""
+        """Events since the start: unless a sampler counts them, N for each sweep's time."""
+        return round(self.elapsed * self.parameters.N / getattr(self, "ticks_per_sweep", self.parameters.N))
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
-        """The registry's `tallies` over the `ticks` since they were last taken."""
+        """Its `tallies` over the `ticks` since they were last taken."""
         return ()
 
     def snapshot(self, frame: Array) -> None:
@@ -81,7 +93,7 @@ class Sampler(ABC):
     @property
     def ticks_per_call(self) -> int:
         """A stretch that takes a few hundredths of a second, so that signals are heard."""
-        events = _CALL_NANOSECONDS / self.parameters.entry.nanoseconds(self.parameters)
+        events = _CALL_NANOSECONDS / self.parameters.entry.cost(self.parameters)
         return max(1, self.ticks(events / self.parameters.N))
 
     def calls(self, ticks: int) -> Iterator[int]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import random_streams
-from ..numerics.compiler import Array, inline
+from ..numerics import Array, random_streams
+from ..numerics.compiler import inline
 from ..numerics.grid import Grid
 from ..numerics.random_streams import WAITS, below, fill_waits, uniform
 from ..parameters import Parameters, Values

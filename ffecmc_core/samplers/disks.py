@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy import int64, uint64
 
-from ..numerics.compiler import Array, inline, kernel
+from ..numerics import Array
+from ..numerics.compiler import inline, kernel
 from ..numerics.grid import as_float
 from ..numerics.intrinsics import pick
 from ..numerics.random_streams import WAITS

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from numpy import int64, uint64
 
-from ..numerics.compiler import Array, inline
+from ..numerics import Array
+from ..numerics.compiler import inline
 from ..numerics.intrinsics import load, pick, prefetch
 from .graph import FOUR, ONE, THREE, TWO, Graph, tag_bits
 

@@ -24,7 +24,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import int64, uint64
 
-from ..numerics.compiler import Array, inline, kernel
+from ..numerics import Array
+from ..numerics.compiler import inline, kernel
 from ..numerics.grid import Grid, as_float, rounded
 from ..numerics.intrinsics import WINDOW, lowest_bit, matches, prefetch
 

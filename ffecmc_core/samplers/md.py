@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models.equation_of_state import sound_speed
-from ..numerics import random_streams
+from ..numerics import Array, random_streams
 from ..numerics.cell_lists import END, CellLists, enter, laps, leave
-from ..numerics.compiler import Array, inline, kernel
+from ..numerics.compiler import inline, kernel
 from ..numerics.random_streams import minus_log, uniform
 from ..parameters import Parameters, Values
 from .base import Sampler
@@ -193,7 +193,7 @@ class MolecularDynamics(Sampler):
         p, s = self.parameters, self.system
         # Each disk collides at the rate 4 (P/ρ − 1)/√π, and each collision takes two.
         sweep_time = math.sqrt(math.pi) / (2 * (self.values.pressure / p.density - 1))
-        redraw_every = p.redraw_every or p.L / (4 * sound_speed(p.eta)) / sweep_time
+        redraw_every = p.redraw_every or p.auto["redraw_periods"] * p.L / sound_speed(p.eta) / sweep_time
         epochs = math.ceil(redraw_every / _LONGEST_EPOCH)
         s.clock["tick"], s.clock["epochs_per_redraw"] = sweep_time / _TICKS_PER_SWEEP, epochs
         s.clock["epoch_ticks"] = self.ticks(redraw_every / epochs)

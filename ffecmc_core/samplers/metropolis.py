@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..numerics import random_streams
+from ..numerics import Array, random_streams
 from ..numerics.cell_lists import END, CellLists, enter, laps, leave
-from ..numerics.compiler import Array, inline, kernel
+from ..numerics.compiler import inline, kernel
 from ..numerics.grid import Grid, nearest
 from ..numerics.random_streams import below, uniform
 from ..parameters import Parameters, Values

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from ..numerics.compiler import Array, inline, kernel
+from ..numerics import Array
+from ..numerics.compiler import inline, kernel
 from ..numerics.grid import Grid
 from ..numerics.intrinsics import pick
 from ..numerics.random_streams import WAITS

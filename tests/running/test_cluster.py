@@ -39,13 +39,17 @@ def test_a_relative_store_and_an_unreachable_address_are_refused(tmp_path):
 
 def test_submit_ships_the_study_follows_the_log_and_passes_on_the_status(cluster, tmp_path):
     cluster.head(cpus=1)
-    file, store = save(study(), tmp_path / "study.toml"), tmp_path / "store"
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/mine.py").write_text("from beside import x\ndef mine(frame): return x(frame)")
+    (tmp_path / "code/beside.py").write_text("def x(frame): return frame.positions[0, 0]")
+    content = study(observables=["structure_factor", "code/mine.py:mine"])
+    file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
     submit = "submit", file, "--store", store, "--address", cluster.url
     assert "refused the token" in ffecmc(*submit, status=2, env=cluster.env | {"RAY_AUTH_TOKEN": "wrong"}).stderr
     done = ffecmc(*submit, env=cluster.env)
     assert done.stdout.startswith("raysubmit_")
     assert "tau_int" in done.stdout
-    assert_same(store, fill(study(), tmp_path / "local"))
+    assert_same(store, fill(file, tmp_path / "local"))
     save(study(seed=2), file)
     assert "seed is 1 in the store but 2" in ffecmc(*submit, status=2, env=cluster.env).stdout
 

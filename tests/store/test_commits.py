@@ -3,69 +3,37 @@
 import dataclasses
 import itertools
 import os
-import shutil
 
 import numpy as np
 import pytest
+from kills import kills
 from stores import assert_same, contents, fill, study
 
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.errors import SupersededError
 from ffecmc_sweeps.running.jobs import Job
 from ffecmc_sweeps.running.replica import Replica
-from ffecmc_sweeps.store import damage, lease, series
+from ffecmc_sweeps.store import damage, series
 from ffecmc_sweeps.store.catalog import Catalog, open_store
 from ffecmc_sweeps.store.storage import Disk
-
-CHANGES = ("mkdir", "fsync", "replace", "rename", "unlink", "rmdir")
-
-
-def commit_at_every_step(monkeypatch):
-    step = Replica.step
-    monkeypatch.setattr(Replica, "step", lambda self: (step(self), self.commit()))
 
 
 @pytest.mark.parametrize("summary", [False, pytest.param(True, marks=pytest.mark.verify)])
 def test_a_kill_at_any_operation_leaves_a_prefix_and_resumes_to_the_same_bits(tmp_path, monkeypatch, summary):
-    """Before each call that changes the disk, the store is copied: that is what a kill there would leave."""
     monkeypatch.setattr(series, "_CHUNK_VALUES", 256)  # so that chunks fill up on the way
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here; the next test is about it
-    monkeypatch.setattr(lease, "_BEAT", 1e6)  # so that no file changes while the store is copied
-    monkeypatch.setattr(lease, "_SILENCE", 0)  # each copy names a driver that lives, and would be listened for
     content = study(sweeps=30, record_every=10, observables=["pressure", "shear"], directions="x")
     undisturbed = fill(content, tmp_path / "undisturbed")
-    whole, live, states = open_sweep(undisturbed).load(), tmp_path / "live", {}
-
-    def watched(call):
-        def wrapper(*args, **kwargs):
-            folders = tuple(sorted(str(path.relative_to(live)) for path in live.glob("**/")))
-            states.setdefault((folders, tuple(sorted(contents(live).items()))), None)
-            return call(*args, **kwargs)
-
-        return wrapper
-
-    with monkeypatch.context() as patch:
-        commit_at_every_step(patch)
-        for name in CHANGES:
-            patch.setattr(os, name, watched(getattr(os, name)))
-        fill(content, live, summary)
-    phases = set()
-    for folders, files in states:
-        for folder in folders:
-            (tmp_path / "killed" / folder).mkdir(parents=True)
-        for name, data in files:  # a draft may have been cut short
-            (tmp_path / "killed" / name).write_bytes(data[: len(data) // 2] if "draft" in name else data)
-        if catalog := Catalog.find(storage := Disk(str(tmp_path / "killed"))):
+    whole, live, phases = open_sweep(undisturbed).load(), tmp_path / "live", set()
+    for killed in kills(live, lambda: fill(content, live, summary), monkeypatch):
+        if catalog := Catalog.find(storage := Disk(str(killed))):
             record, problem = damage.examine(storage, catalog.points[0])
             assert problem is None
             assert damage.root_damage(storage, catalog) == []
             phases.add(record and record.phase)
             prefix = open_sweep(storage.url).pressure
             assert np.array_equal(prefix, whole.pressure[..., : prefix.sizes["sample"]])
-        assert_same(fill(content, tmp_path / "killed", summary), undisturbed)
-        shutil.rmtree(tmp_path / "killed")
+        assert_same(fill(content, killed, summary), undisturbed)
     assert phases == {None, "warm-up", "production", "finished"}
-    print(len(states), "distinct states")
 
 
 def test_each_file_is_synced_before_the_next_is_published(tmp_path, monkeypatch):
@@ -87,7 +55,7 @@ def test_each_file_is_synced_before_the_next_is_published(tmp_path, monkeypatch)
 
 def replica_of(store, epoch, sweeps):
     storage, catalog = open_store(store)
-    [point] = catalog.grids[0].points(catalog.settings)
+    [point] = catalog.points
     return Replica(storage, Job(dataclasses.replace(point, sweeps=sweeps), epoch=epoch))
 
 

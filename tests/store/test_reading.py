@@ -97,6 +97,6 @@ def test_fit_prints_tables_or_json_and_draws(store, tmp_path):
         ("from ffecmc_core import Simulation", {"ray", "xarray", "ffecmc_analysis", "ffecmc_sweeps"}),
     ],
 )
-def test_imports_run_one_way(store, code, absent):
+def test_nothing_imports_more_than_it_needs(store, code, absent):
     modules = subprocess.check_output([sys.executable, "-c", f"import sys; {code}; print(*sys.modules)", store])
     assert not absent & set(modules.decode().split())

@@ -9,7 +9,7 @@ from ffecmc_core.models.configurations import closest_pair
 from ffecmc_core.parameters import Parameters
 from ffecmc_sweeps.study.other_files import read_positions
 
-P = Parameters(64, 0.67)
+P = Parameters(N=64, eta=0.67)
 L = P.L
 CELL = f'Lattice="{L!r} 0 0 0 {L!r} 0 0 0 1"'
 
@@ -144,7 +144,7 @@ def test_the_sizes_in_a_gsd_file_count_wherever_they_stand(tmp_path, xy):
 
 
 def test_rods_are_read_from_one_column(tmp_path):
-    rods, x = Parameters(20, 0.5, dimension=1), 2.0 * np.arange(20)
+    rods, x = Parameters(N=20, eta=0.5, dimension=1), 2.0 * np.arange(20)
     for values in (x, x / rods.L):
         np.savetxt(tmp_path / "rods.txt", values)
         assert read_positions(tmp_path / "rods.txt", rods)[:, 0] == pytest.approx(x)

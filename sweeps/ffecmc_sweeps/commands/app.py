@@ -53,8 +53,9 @@ def run(
     ] = None,
     max_workers: MaxWorkers = None,
     walltime: Walltime = None,
+    sent_code: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
-    """Bring the store up to the study: start, resume, extend, add points."""
+    """Bring the store up to the study: start, resume, extend, add points or observables."""
     from ..running.stopping import Stop
 
     try:
@@ -63,8 +64,10 @@ def run(
             from ..running.on_ray.cluster import RayPool
             from ..store.storage import open_storage
             from ..study.loading import Study
+            from . import submit as sending
 
-            loaded, pool = Study.load(study), RayPool.for_store(store, address, max_workers)
+            loaded = Study.load(study, sent=sending.sent_code(sent_code) if sent_code else None)
+            pool = RayPool.for_store(store, address, max_workers)
             result = bring_up(loaded, open_storage(store), pool, stop)
     except (KeyboardInterrupt, SystemExit):
         say("stopped; progress is saved, and the same command resumes")

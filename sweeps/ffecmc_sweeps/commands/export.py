@@ -9,16 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ffecmc_core import __version__, spelling
-from ffecmc_core.parameters import READERS
+from ffecmc_core.numerics import Array
+from ffecmc_core.parameters import Parameters
 
 from ..errors import InputError
 from ..store.catalog import Catalog
 from ..store.damage import last_positions
 from ..store.records import latest_record
-from ..store.series import Array, Series
+from ..store.series import Series
 from ..store.storage import Storage
 from ..study.other_files import import_gsd
 from ..study.points import Point
+from ..study.settings import AXES
 
 Frame = tuple[Point, int, Array]
 """The replica, the samples taken until then, and the positions."""
@@ -40,13 +42,14 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
-    readers = READERS | {"replica": lambda value: spelling.count(value, 0, 10**6)}
-    keys = {key.lower(): key for key in ("N", "eta", "h_ff", "tau_chain", "w_lane", "sampler", "replica")}
+    readers = {key: row.read for key, row in AXES.items()} | {"replica": lambda value: spelling.count(value, 0, 10**6)}
+    keys = {key.lower(): key for key in readers}
     points = catalog.points
     for choice in choices:
         word, _, text = choice.partition("=")
         try:
-            value = readers[key := keys[spelling.keyword(word, keys)]](text)
+            key = keys[spelling.keyword(word, keys)]
+            value = text if key == "sampler" and text in catalog.settings.own_samplers else readers[key](text)
         except ValueError as error:
             raise InputError(f"--select {choice}: {error}") from None
         points = [p for p in points if getattr(p if key == "replica" else p.parameters, key) == value]
@@ -73,6 +76,11 @@ def _frames(storage: Storage, points: Iterable[Point]) -> Iterator[Frame]:
         raise InputError("there is no configuration to export yet: no chosen replica is past its warm-up")
 
 
+def _sides(p: Parameters) -> list[float]:
+    """Both formats want three: a ring is a strip one diameter wide."""
+    return [*[p.L] * p.dimension, 1, 1][:3]
+
+
 def _write_gsd(path: Path, frames: Iterable[Frame]) -> None:
     gsd = import_gsd()
     # gsd 5 would write schema 2, which gsd 3 and 4, and the programs built on them, refuse.
@@ -82,11 +90,11 @@ def _write_gsd(path: Path, frames: Iterable[Frame]) -> None:
             p, frame = point.parameters, gsd.hoomd.Frame()
             half = np.float32(p.L) / 2
             centred = (positions - p.L / 2).astype(np.float32).clip(-half, np.nextafter(half, np.float32(0)))
-            frame.configuration.step, frame.configuration.dimensions = samples, 2
-            frame.configuration.box = [p.L, p.L if p.dimension == 2 else 1, 0, 0, 0, 0]
+            frame.configuration.step, frame.configuration.dimensions = samples, max(2, p.dimension)
+            frame.configuration.box = [*_sides(p)[: max(2, p.dimension)], 0, 0, 0, 0][:6]
             frame.particles.N, frame.particles.types = p.N, ["disk"]
             frame.particles.position = np.pad(centred, ((0, 0), (0, 3 - p.dimension)))
-            frame.particles.diameter = np.ones(p.N)
+            frame.particles.diameter = p.model.diameters
             frame.particles.type_shapes = [{"type": "Sphere", "diameter": 1.0}]
             frame.log = {"particles/ffecmc/position": positions, "ffecmc/replica": np.array([point.replica])}
             file.append(frame)
@@ -96,21 +104,21 @@ def _write_xyz(path: Path, frames: Iterable[Frame]) -> None:
     with path.open("w") as file:
         for point, samples, positions in frames:
             p = point.parameters
-            cell = f'Lattice="{p.L!r} 0 0 0 {p.L if p.dimension == 2 else 1!r} 0 0 0 1"'
-            about = f'pbc="T {"T" if p.dimension == 2 else "F"} F" sample={samples} point="{point}"'
+            cell = 'Lattice="{!r} 0 0 0 {!r} 0 0 0 {!r}"'.format(*_sides(p))
+            about = f'pbc="{" ".join("T" * p.dimension + "F" * (3 - p.dimension))}" sample={samples} point="{point}"'
             file.write(f"{p.N}\n{cell} Properties=species:S:1:pos:R:3:radius:R:1 {about}\n")
             np.savetxt(file, positions, "X " + "%.17g " * p.dimension + "0 " * (3 - p.dimension) + "0.5")
 
 
 def _write_csv(path: Path, storage: Storage, catalog: Catalog, points: list[Point]) -> None:
-    from ffecmc_analysis.summary import summarize
+    from ffecmc_analysis.summary import in_components, summarize
     from ffecmc_analysis.tables import result_rows
 
     from ..store.dataset import assemble
 
     chosen = {point.name for point in points}
     records = [latest_record(storage, point) if point.name in chosen else None for point in catalog.points]
-    if not (rows := result_rows(summarize(assemble(storage, catalog, records, costs=False)))):
+    if not (rows := result_rows(summarize(in_components(assemble(storage, catalog, records, costs=False))))):
         raise InputError("there are no results to export yet")
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, rows[0])

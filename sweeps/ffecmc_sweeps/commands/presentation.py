@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from ffecmc_analysis import tables
-from ffecmc_analysis.summary import observables, summarize
+from ffecmc_analysis.summary import in_components, observables, summarize
 from ffecmc_core import __version__, spelling
 
 from ..errors import InputError
@@ -18,14 +18,21 @@ from .status import status
 
 def fit_text(store: str, observable: str | None, L_min: float, plot: Path | None, as_json: bool) -> str:
     storage, catalog = open_store(store)
-    ds = assemble(storage, catalog, read_records(storage, catalog), costs=True)
+    ds = in_components(assemble(storage, catalog, read_records(storage, catalog), costs=True), observable)
     relaxing = observables(ds, "relaxes") or observables(ds)
     if observable is None and len(relaxing) != 1:
         raise InputError(f"--observable is needed; choose from {', '.join(observables(ds))}")
+    names = {name.lower(): name for name in observables(ds)}
     try:
-        name = spelling.keyword(observable or relaxing[0], observables(ds))
+        name = names[spelling.keyword(observable or relaxing[0], names)]
     except ValueError as error:
-        raise InputError(f"--observable: {error} (the store has {', '.join(observables(ds))})") from None
+        arrays = [
+            f"{name}[{','.join('ijkl'[: len(o.shape)])}]"
+            for name, o in catalog.settings.own_observables.items()
+            if o.shape
+        ]
+        held = [*(name for name in names.values() if "[" not in name), *arrays]
+        raise InputError(f"--observable: {error} (the store has {', '.join(held)})") from None
     summary = summarize(ds[[name]])
     rows, fits = tables.result_rows(summary), tables.fit_rows(tables.quiet_fit(summary, L_min=L_min))
     if not rows:
@@ -49,7 +56,8 @@ def write_report(store: str, path: Path) -> None:
 
     storage, catalog = open_store(store)
     records, progress = read_records(storage, catalog), status(storage, catalog)
-    ds, begun = assemble(storage, catalog, records, costs=True), [record for record in records if record]
+    ds = in_components(assemble(storage, catalog, records, costs=True))
+    begun = [record for record in records if record]
     warnings = [f"{row['point']} failed: {row['cause']}" for row in progress["replicas"] if row["cause"]]
     if (done := progress["counts"]["done"]) < len(records):
         warnings.insert(0, f"Only {done} of {len(records)} replicas are done.")
@@ -61,6 +69,7 @@ def write_report(store: str, path: Path) -> None:
         f"analysed with: ffecmc {__version__}",
     ]
     provenance = {"Run": "\n".join(run), "Study": catalog.study}
+    provenance |= {f"{code.label} (digest {code.digest[:16]})": code.text for code in catalog.settings.codes}
     page = report_html(f"ffecmc: {os.path.basename(storage.url)}", ds, summarize(ds), warnings, provenance)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

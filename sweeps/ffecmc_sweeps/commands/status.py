@@ -5,11 +5,13 @@ import time
 from typing import Any
 
 from ..errors import DamagedError
+from ..running.remaining import PRODUCING, saved_position
 from ..store.catalog import Catalog
 from ..store.lease import is_alive, last_run
 from ..store.records import for_each, latest_record
 from ..store.storage import Storage
 from ..study.points import Point
+from ..study.settings import AXES
 from ..terminal import duration, table
 
 STATES = ("done", "running", "paused", "waiting", "failed", "damaged")
@@ -32,14 +34,15 @@ def status(storage: Storage, catalog: Catalog) -> dict[str, Any]:
         except DamagedError as error:
             record, state, cause = None, "damaged", str(error)
         p, samples = point.parameters, record.samples if record else 0
-        labels = {key: getattr(p, key) for key in ("sampler", "N", "eta", "h_ff", "tau_chain", "w_lane")}
+        saved = record and (saved_position(point, record)[0] if record.lacks(point) else record.phase)
+        labels = {key: getattr(p, key) for key in AXES}
         return {
             "name": point.name,
             "point": str(point),
             **labels,
             "replica": point.replica,
             "state": state,
-            "phase": (running.get(point.name) or [record and record.phase])[0],
+            "phase": (running.get(point.name) or [saved])[0],
             "samples": samples,
             "sweeps": samples * point.sample_every,
             "sweeps_asked": point.sweeps,
@@ -70,7 +73,7 @@ def status_text(report: dict[str, Any]) -> str:
     cells = [["replica", "state", "sweeps saved", "million events/s"]]
     for row in shown:
         saved = f"{row['sweeps']:,.0f}" + (f" of {row['sweeps_asked']:,.0f}" if row["sweeps_asked"] else "")
-        state = row["state"] + " (warm-up)" * (row["phase"] == "warm-up")
+        state = row["state"] + f" ({row['phase']})" * (row["phase"] not in (None, PRODUCING, "finished"))
         cells.append(
             [row["point"], state, saved, f"{row['events_per_second'] / 1e6:.3g}" if row["events_per_second"] else "-"]
         )

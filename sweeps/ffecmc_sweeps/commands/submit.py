@@ -1,6 +1,7 @@
 """Running a study through the Ray Jobs API."""
 
 import importlib.metadata
+import json
 import logging
 import os
 import shlex
@@ -11,6 +12,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+from ffecmc_core.own_code.files import Module
 
 from ..errors import InputError, SweepError
 from ..running import import_path
@@ -32,6 +35,11 @@ def _requirements(store: str) -> list[str]:
         if not name.startswith("ray") and (not marker or marker.split()[-1].strip("'\"") in extras):
             wanted.append(name.strip())
     return wanted
+
+
+def sent_code(path: Path) -> dict[str, Module]:
+    """In the job: the study's files, as `submit` wrote them."""
+    return {name: Module(tuple(map(tuple, texts))) for name, texts in json.loads(path.read_text()).items()}
 
 
 def _follow(client: Any, job: str, install: bool) -> int:
@@ -70,7 +78,7 @@ def _follow(client: Any, job: str, install: bool) -> int:
 
 
 def submit(study: Study, store: str, address: str, options: Sequence[str], install: bool, detach: bool) -> int:
-    """Send the study with this package's code, and give the exit status. No credentials are sent."""
+    """Send the study with its own code and this package's, and give the exit status. No credentials are sent."""
     cluster.require_shared(store)
     if "://" in store:
         open_storage(store)
@@ -84,7 +92,8 @@ def submit(study: Study, store: str, address: str, options: Sequence[str], insta
     from ray.job_submission import JobSubmissionClient
 
     logging.disable(logging.INFO)
-    command = ["python", "-m", "ffecmc_sweeps", "run", "study.toml", "--store", store, "--address", "auto", *options]
+    command = ["python", "-m", "ffecmc_sweeps", "run", "study.toml", "--store", store, "--address", "auto"]
+    command += ["--sent-code", "code.json", *options]
     with tempfile.TemporaryDirectory() as folder:
         for package in map(Path, import_path.packages()):
             shutil.copytree(
@@ -94,6 +103,7 @@ def submit(study: Study, store: str, address: str, options: Sequence[str], insta
                 copy_function=shutil.copyfile,
             )
         Path(folder, "study.toml").write_text(study.text, encoding="utf-8")
+        Path(folder, "code.json").write_text(json.dumps({name: file.texts for name, file in study.files.items()}))
         environment = {"working_dir": folder, **({"pip": _requirements(store)} if install else {})}
         try:
             with waiting(f"Ray at {address} to take the job"):

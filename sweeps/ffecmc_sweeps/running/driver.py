@@ -1,6 +1,7 @@
 """Bringing a store up to a study."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
@@ -48,17 +49,28 @@ class Result(NamedTuple):
             raise SweepError(f"{len(self.failures)} replica(s) failed; `ffecmc status` lists them. The first: {first}")
 
 
-def _jobs(study: Study, catalog: Catalog, health: Mapping[str, damage.Health]) -> list[Job]:
-    """The study's points that are not done, and any point that is damaged."""
-    asked, jobs = {point.name for point in study.points}, []
+def _with_named_code(point: Point) -> Point | None:
+    """An earlier study's point, without the user's observables that this one does not name; None if nothing is left."""
+    named = [name for name in point.asked if not (code := point.settings.observable(name).code) or code.loader]
+    point, sampler = dataclasses.replace(point, asked=tuple(named)), point.parameters.entry.code
+    return point if point.observables and (not sampler or sampler.loader) else None
+
+
+def _jobs(study: Study, catalog: Catalog, health: Mapping[str, damage.Health]) -> tuple[list[Job], dict[str, str]]:
+    """The study's points that are not done, and any point that is damaged; and why some of those cannot be run."""
+    asked, jobs, failures = {point.name for point in catalog.asked}, [], {}
     for point in catalog.points:
         record, problem = health[point.name]
-        if problem:
-            say(f"damaged: {point}: {problem}; recomputing it")
-        if problem or (point.name in asked and not (record and record.satisfies(point))):
+        if not problem and (point.name not in asked or (record and record.satisfies(point))):
+            continue
+        if runnable := _with_named_code(point):
             start = (key, catalog.starts[key]) if (key := starts.start_key(point)) else None
-            jobs.append(Job(point, study.checkpoint_every, damaged=bool(problem), start=start))
-    return jobs
+            jobs.append(Job(runnable, study.checkpoint_every, damaged=bool(problem), start=start))
+        else:
+            failures[point.name] = f"{point} is damaged, and only a study that names its code can recompute it"
+        if problem:
+            say(f"damaged: {point}: {problem}{'; recomputing it' * bool(runnable)}")
+    return jobs, failures
 
 
 def _last_epoch(storage: Storage, catalog: Catalog) -> int:
@@ -88,14 +100,14 @@ class _Attempt:
             catalog = survey.catalog
             examined = records.for_each(storage, lambda point: damage.examine(storage, point), catalog.points)
         health = {point.name: one for point, one in zip(catalog.points, examined, strict=True)}
-        jobs = _jobs(self.study, catalog, health)
+        jobs, failures = _jobs(self.study, catalog, health)
         for problem in survey.root_damage:
             say(f"damaged: {problem}; writing it again")
         if not jobs and not survey.changes_root:
             saved = results.saved_tables(storage, results.fingerprint(catalog, [one.record for one in examined]))
             if saved is not None:
                 say("nothing to do: the store holds all that the study asks")
-                return Result(saved, {})
+                return Result(saved, failures)
 
         with contextlib.ExitStack() as held:
             with self.pool.connection() if jobs else contextlib.nullcontext():
@@ -109,13 +121,14 @@ class _Attempt:
                     self._work(jobs, tracker)
             self.stop.listen()
             self.stop.raise_at_once()
+            failures |= tracker.failures
 
             def final(point: Point) -> records.Record | None:  # one that failed may still be damaged
-                return None if point.name in tracker.failures else records.latest_record(storage, point)
+                return None if point.name in failures else records.latest_record(storage, point)
 
             with waiting("the analysis of the results"):
                 tables = results.write_summary(lease.claim, catalog, records.for_each(storage, final, catalog.points))
-            return Result(tables, tracker.failures)
+            return Result(tables, failures)
 
     def _expected(self, lease: Lease) -> Expectation:
         return Expectation(self.storage.url, lease.token, code_version(), import_path.users_folders())
@@ -145,6 +158,8 @@ class _Attempt:
     def _work(self, jobs: list[Job], tracker: Tracker) -> None:
         lease, stop = tracker.lease, self.stop
         say(f"running {len(jobs)} of the study's {len(self.study.points)} replicas into {self.storage.url}")
+        if replays := tracker.replays:
+            say(f"{len(replays)} of them are replayed first, to add {', '.join(sorted(set().union(*replays)))}")
         stop.deferred = True
         with tracker, lease.blamed():
             self.pool.work(jobs, self._expected(lease), tracker, lambda: stop() or lease.lost)

@@ -108,15 +108,15 @@ def run_study(
 ) -> "xr.Dataset":
     """Do what `ffecmc run` does, and return the sweep as `open_sweep` would.
 
-    `study` is a file, the name of a shipped study, or a mapping with a study file's structure. Without an
-    `address`, it uses the Ray that this process is connected to, or else a private one. It raises
-    `InputError` for bad input, `WalltimeReached`, or `SweepError` if a replica failed. After Ctrl-C or
-    SIGTERM it saves, then raises `KeyboardInterrupt` or `SystemExit`.
+    `study` is a file, the name of a shipped study, or a mapping with a study file's structure. A mapping may
+    hold your own observables and samplers as functions and classes. Without an `address`, it uses the Ray that this
+    process is connected to, or else a private one. It raises `InputError` for bad input, `WalltimeReached`, or
+    `SweepError` if a replica failed. After Ctrl-C or SIGTERM it saves, then raises `KeyboardInterrupt` or `SystemExit`.
     """
     with Stop(walltime) as stop:
-        loaded, pool, storage = Study.load(study), RayPool.for_store(store, address, max_workers), open_storage(store)
-        if isinstance(study, Mapping) and (catalog := Catalog.find(storage)):
-            loaded = Study.load(study, catalog.grids)
+        pool, storage = RayPool.for_store(store, address, max_workers), open_storage(store)
+        catalog = Catalog.find(storage) if isinstance(study, Mapping) else None
+        loaded = Study.load(study, catalog.grids if catalog else ())
         if is_connected():
             bring_up(loaded, storage, pool, stop).raise_failures()
         else:

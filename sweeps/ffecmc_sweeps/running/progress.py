@@ -13,9 +13,9 @@ from rich.text import Text
 
 from ..store.lease import Lease
 from ..store.records import Record
-from ..study import costs
 from ..terminal import duration, say
 from .jobs import Job, Progress
+from .remaining import seconds_left
 
 _PLAIN_EVERY = 10  # seconds between lines, at first, where there is no terminal
 
@@ -26,11 +26,9 @@ class Tracker:
         self.failures: dict[str, str] = {}
         self.running: dict[str, tuple[Job, Progress | None]] = {}
         self._records = records
-        self._left = {
-            name: costs.seconds_left(job.point, *costs.saved_position(job.point, records[name]), records[name])
-            for job in jobs
-            for name in [job.point.name]
-        }
+        self._left = {job.point.name: sum(seconds_left(job.point, records[job.point.name])) for job in jobs}
+        self.replays = [lacks for job in jobs if (r := records[job.point.name]) and (lacks := r.lacks(job.point))]
+        """The observables that each replay adds."""
         self._total = self._all_left = sum(self._left.values())
         self._events, self._said = 0, set[str]()
         self._history: collections.deque[tuple[float, int, float]] = collections.deque(maxlen=60)
@@ -69,7 +67,7 @@ class Tracker:
         if (before := self.running[name][1]) is not None:
             self._events += now.events - before.events * (before.phase == now.phase)
         self.running[name] = job, now
-        self._set_left(job, costs.seconds_left(job.point, now.phase, now.sweeps, self._records[name]))
+        self._set_left(job, sum(seconds_left(job.point, self._records[name], (now.phase, now.sweeps))))
 
     def end(self, job: Job, finished: bool) -> None:
         self.running.pop(job.point.name, None)

@@ -1,147 +1,118 @@
-"""The life of a replica: start or resume, advance, sample, commit. It needs no Ray."""
+"""The life of a replica: start or resume, replay what it lacks, advance, commit. It needs no Ray."""
 
-import io
-import math
+import contextlib
 import platform
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numba
 import numpy as np
 
-from ffecmc_core import OBSERVABLES, __version__
-from ffecmc_core.observables import slow_order
+from ffecmc_core import __version__
 from ffecmc_core.recorder import Recorder
-from ffecmc_core.warmup import Warmup
 
-from ..store import watch
 from ..store.journal import Journal
-from ..store.sealed import get_checked
-from ..store.series import WATCH, Array
+from ..store.series import MismatchError
 from ..store.storage import Storage
 from .jobs import Job, Progress
+from .remaining import REPLAYING, REWARMING, WARMING
+from .trajectory import Trajectory
 
 _VERSIONS = (
     f"ffecmc {__version__}, Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
 )
-_MOST_CHECKED = 2**20  # samples that a check of the precision looks at, so that memory stays bounded
-
-
-def next_check(samples: int) -> int:
-    """The least sample count from `samples` on at which the precision is checked: 512, and 1/8 more each time."""
-    count = 512
-    while count < samples:
-        count += count // 8
-    return count
 
 
 class Replica:
+    """If it has samples that lack an observable, a second trajectory first catches up from the start.
+
+    Its rows become valid only once it has arrived at the first one's checkpoint, bit for bit.
+    """
+
     def __init__(self, storage: Storage, job: Job) -> None:
-        self.storage, self.job, self.point = storage, job, job.point
+        self.job, self.point = job, job.point
         self._cpu_at_commit = time.thread_time()
-        self.journal = Journal(storage, job.point, job.epoch, job.damaged)
-        record, p = self.journal.record, job.point.parameters
-        self.samples, self.precision = record.samples, record.precision
+        self.journal = journal = Journal(storage, job.point, job.epoch, job.damaged)
         self.unsaved, self.commits = False, 0
-        self._production_seconds = record.production_seconds
-        self._frozen: dict[str, object] = {}
-        self._watch = job.point.samples_per_watch and (record.samples_per_watch or job.point.samples_per_watch)
-        state, self.journal.state = self.journal.state, None
-        self.stage: Warmup | Recorder
-        if state is None:
-            seed = np.random.SeedSequence([int(job.point.start_identity, 16), 0])
-            self.stage = Warmup(p, job.point.settings.warmup, seed, self._given_start(), job.point.start_as)
-        elif record.phase == "warm-up":
-            self.stage = Warmup.from_state(p, state)
-        else:
-            self.stage = Recorder.from_state(p, job.point.observables, state)
+        self._seconds_before = journal.record.production_seconds
+        state, journal.state = journal.state, None
+        self.replaying = bool(journal.record.lacks(job.point))
+        if self.replaying:
+            assert state is not None
+            self._goal, self._goal_due = state, Recorder.due_in(state)
+            saved, state = journal.open_replay()
+        with self._explained():
+            self.trajectory = Trajectory(
+                job, journal, journal.series, saved if self.replaying else journal.record, state
+            )
         self.progress = self._progress()
 
-    def _given_start(self) -> Array | None:
-        if self.job.start is None:
-            return None
-        positions: Array = np.load(io.BytesIO(get_checked(self.storage, *self.job.start)), allow_pickle=False)
-        return positions
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except MismatchError as error:
+            own = self.point.settings.own_observables.get(error.name) or self.point.parameters.own
+            cause = f"something that {own.code.label} reads has changed" if own and own.code else "ffecmc has changed"
+            raise ValueError(
+                f"{error}, so {cause} since, or this machine rounds differently. What was saved stays"
+            ) from None
 
     def _progress(self) -> Progress:
-        if isinstance(self.stage, Warmup):
-            events = self.stage.recorder.sampler.events if self.stage.recorder else 0
-            return Progress("warm-up", self.stage.sweeps, events, self.commits)
-        return Progress("production", self.samples * self.point.sample_every, self.stage.sampler.events, self.commits)
+        phase = self.trajectory.phase
+        if self.replaying:
+            phase = REWARMING if phase == WARMING else REPLAYING
+        return Progress(phase, *self.trajectory.position, self.commits)
 
     @property
     def done(self) -> bool:
-        return self.samples >= self.journal.record.owed and self.point.is_enough(self.samples, self.precision)
+        at = self.trajectory
+        enough = at.samples >= self.journal.record.owed and self.point.is_enough(at.samples, at.precision)
+        return enough and not self.replaying
 
     def step(self) -> None:
-        """A few hundredths of a second of work. Where the steps fall never changes a result."""
-        if isinstance(self.stage, Recorder):
-            self._produce(self.stage)
-        elif self.stage.done:
-            self._begin_production(self.stage)
+        record, at, self.unsaved = self.journal.record, self.trajectory, True
+        with self._explained():
+            if not self.replaying:
+                at.step(record.owed if at.samples < record.owed else self.point.most_samples)
+            elif at.samples < record.samples:
+                at.step(record.samples)
+            else:
+                self._arrive()
+        self.progress = self._progress()
+
+    def _arrive(self) -> None:
+        """The checkpoint may lie between two samples."""
+        recorder = self.trajectory.stage
+        assert isinstance(recorder, Recorder)
+        if recorder.due > self._goal_due:
+            recorder.approach(self._goal_due)
+        elif recorder.is_at(self._goal):
+            self.replaying, self._goal, self.trajectory.seconds, self.trajectory.frozen = False, {}, 0, {}
+            self.commit()
         else:
-            self.stage.step()
-        self.unsaved, self.progress = True, self._progress()
-
-    def _begin_production(self, warmup: Warmup) -> None:
-        sampler = warmup.production(np.random.SeedSequence([int(self.point.identity, 16), 1]))
-        self.stage = Recorder(sampler, self.point.observables, self.point.sample_every, sampler.tuning_sweeps)
-        values = {key: value if math.isfinite(value) else None for key, value in sampler.values._asdict().items()}
-        self._frozen = {"values": values, "warmup_sweeps": warmup.sweeps, "warmup_settled": warmup.settled}
-
-    def _produce(self, recorder: Recorder) -> None:
-        point, owed, began = self.point, self.journal.record.owed, time.thread_time()
-        stops = [owed if self.samples < owed else point.most_samples]
-        if point.precision is not None:
-            stops.append(next_check(self.samples + 1))
-        stride = point.samples_per_frame
-        stops += [(self.samples // every + 1) * every for every in (stride, self._watch) if every]
-        sampling = recorder.lead == 0
-        new = recorder.step(min(stops) - self.samples)
-        self._production_seconds += time.thread_time() - began if sampling else 0
-        for name, values in new.items():
-            self.journal.series[name].append(values)
-        self.samples += len(values)
-        if len(values) and stride and self.samples % stride == 0:
-            self.journal.series["positions"].append(recorder.sampler.positions[None])
-        if len(values) and self._watch and self.samples % self._watch == 0:
-            self.journal.series[WATCH].append(slow_order.measure(recorder.sampler)[None])
-        if len(values) and point.precision is not None and self.samples == next_check(self.samples):
-            self._check_precision()
-
-    def _check_precision(self) -> None:
-        from ffecmc_analysis.statistics.estimator import length_needed, times
-
-        names = [name for name in self.point.observables if OBSERVABLES[name].stationary]
-        errors, stride = [], math.ceil(self.samples / _MOST_CHECKED)
-        for name in [name for name in names if OBSERVABLES[name].relaxes] or names:
-            found = times([self.journal.series[name].read(stride)])
-            errors.append(found.tau_int_err / found.tau_int if found.long_enough else math.inf)
-        if max(errors) >= (self.precision or math.inf):
-            return
-        if self._watch:
-            order = self.journal.series[WATCH].read(1)
-            watched = len(order) * self._watch * self.point.sample_every
-            if watched < length_needed(watch.slow_time(self.point, self._watch, [order]), 1):
-                return
-        self.precision = float(max(errors))
+            raise MismatchError("", "the replay does not end in the saved configuration")
 
     def commit(self) -> None:
-        record, now = self.journal.record, time.thread_time()
-        self.journal.commit(
-            self.stage.state(),
-            phase="warm-up" if isinstance(self.stage, Warmup) else "production",
-            samples=self.samples,
-            events=0 if isinstance(self.stage, Warmup) else self.stage.events,
-            samples_per_watch=self._watch,
-            precision=self.precision,
-            cpu_seconds=record.cpu_seconds + now - self._cpu_at_commit,
-            production_seconds=self._production_seconds,
-            hosts=sorted({*record.hosts, socket.gethostname()}),
-            versions=sorted({*record.versions, _VERSIONS}),
-            **self._frozen,
-        )
+        record, at, now = self.journal.record, self.trajectory, time.thread_time()
+        spent: dict[str, Any] = {
+            "cpu_seconds": record.cpu_seconds + now - self._cpu_at_commit,
+            "hosts": sorted({*record.hosts, socket.gethostname()}),
+            "versions": sorted({*record.versions, _VERSIONS}),
+        }
+        reached: dict[str, Any] = {"phase": at.phase, "samples": at.samples, "precision": at.precision}
+        if self.replaying:
+            self.journal.commit_replay(at.stage.state(), reached, **spent)
+        else:
+            self.journal.commit(
+                at.stage.state(),
+                events=at.stage.events if isinstance(at.stage, Recorder) else 0,
+                samples_per_watch=at.watch if at.samples > record.samples else record.samples_per_watch,
+                production_seconds=self._seconds_before + at.seconds,
+                **reached | spent | at.frozen,
+            )
         self._cpu_at_commit, self.commits, self.unsaved = now, self.commits + 1, False
 
     def run(self, stopped: Callable[[], bool] = lambda: False) -> bool:

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ffecmc_core.models import Model
+from ffecmc_core.numerics import Array
 from ffecmc_core.spelling import label
 
 from ..errors import InputError, SweepError
 from ..store.catalog import open_store
 from ..store.damage import last_positions
 from ..store.sealed import crc
-from ..store.series import Array
 from ..store.storage import local_path
 from ..study.loading import Study
 from ..study.other_files import read_positions
@@ -36,9 +37,9 @@ def start_key(point: Point) -> str | None:
 
 
 def _from_file(path: Path, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Array]]:
-    found: dict[tuple[int, float], Array] = {}
+    found: dict[Model, Array] = {}
     for key, point in wanted.items():
-        if (box := (point.parameters.N, point.parameters.eta)) not in found:
+        if (box := point.parameters.model) not in found:
             found[box] = read_positions(path, point.parameters)
         yield key, found[box]
 
@@ -46,12 +47,12 @@ def _from_file(path: Path, wanted: Mapping[str, Point]) -> Iterator[tuple[str, A
 def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Array]]:
     """The last configuration at the same N and η, of the same replica if the source has one."""
     storage, catalog = open_store(place)
-    sources: dict[tuple[int, int, float], list[Point]] = {}
+    sources: dict[Model, list[Point]] = {}
     for source in sorted(catalog.points, key=lambda source: source.name):
-        sources.setdefault((catalog.settings.dimension, source.parameters.N, source.parameters.eta), []).append(source)
+        sources.setdefault(source.parameters.model, []).append(source)
     for key, point in wanted.items():
         p = point.parameters
-        candidates = sources.get((p.dimension, p.N, p.eta), [])
+        candidates = sources.get(p.model, [])
         replicas = 1 + max((source.replica for source in candidates), default=0)
         for source in sorted(candidates, key=lambda source: source.replica != point.replica % replicas):
             if (positions := last_positions(storage, source)) is not None:

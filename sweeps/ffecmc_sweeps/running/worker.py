@@ -80,6 +80,8 @@ class Worker:
             return Outcome("storage", str(error))
         except (SupersededError, MemoryError) as error:
             return Outcome("lost", str(error) or "out of memory")
+        except ValueError as error:  # it says its cause
+            return Outcome("failed", str(error))
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
         finally:

@@ -4,12 +4,19 @@ import contextlib
 import dataclasses
 import json
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+from ffecmc_core import first_choices
+from ffecmc_core.parameters import with_one_spelling
+
 from ..errors import DamagedError, InputError
-from ..study.points import Grid, Point, Settings, settings_from
+from ..study.loading import Study
+from ..study.points import Auto, Grid, Point
+from ..study.settings import SETTINGS, SHARED, STUDY_KEYS, Settings
+from . import provenance
 from .sealed import seal, unseal
 from .storage import Claim, Storage, open_storage
 from .storage.base import MARKER, REMOVED
@@ -21,47 +28,108 @@ _CLUTTER = {".DS_Store", "lost+found", "Thumbs.db"}
 
 
 def _shown(key: str, value: Any) -> str:
-    if value is None:
-        return "not set" if key in ("start", "record_every") else '"auto"'
-    return json.dumps(value).removesuffix(".0")
+    return STUDY_KEYS[key].unset if value is None else json.dumps(value).removesuffix(".0")
+
+
+def _choices(points: Iterable[Point]) -> dict[str, dict[str, Any]]:
+    return {point.name: point.auto for point in points if point.replica == 0}
 
 
 @dataclass(frozen=True)
 class Catalog:
     settings: Settings
     grids: list[Grid]
-    """Oldest first. A point is run as far as the last grid that holds it asks."""
+    """Oldest first. A point is run as far, and with the observables, that the last grid which holds it asks."""
     study: str
     """The text of the last study."""
+    defaults: Mapping[str, Any]
+    """Of the shared parameters, when the store was made."""
+    auto: Auto
     starts: dict[str, int] = field(default_factory=dict)
     """The checksums of the starting configurations, by key."""
     damage: list[str] = field(default_factory=list, compare=False)
     """What is wrong with one of the two copies."""
     format: int = field(default=FORMAT, compare=False)
     """As found; the older, if the copies differ. `write` always writes the present one."""
+    outdated: bool = field(default=False, compare=False)
+    """Whether a copy lacks something, as in an older format or after a kill between the two."""
 
     @cached_property
     def points(self) -> list[Point]:
-        return list({point.name: point for grid in self.grids for point in grid.points(self.settings)}.values())
+        found = (point for grid in self.grids for point in grid.points(self.settings, self.auto))
+        return list({point.name: point for point in found}.values())
 
-    def grown(self, settings: Settings, grid: Grid, text: str) -> Self:
-        """The catalog once it has been given a study; itself if that changes nothing."""
+    @cached_property
+    def asked(self) -> list[Point]:
+        """The last study's points."""
+        return self.grids[-1].points(self.settings, self.auto)
+
+    @classmethod
+    def begun(cls, study: Study) -> Self:
+        defaults = {name: STUDY_KEYS[name].default for name in SHARED}
+        return cls(study.settings, [study.grid], study.text, defaults, _choices(study.points))
+
+    def grown(self, study: Study) -> Self:
+        """The catalog once it has been given a study, with that study's code. It is equal if nothing else changes."""
+        old, new, grid = self.settings, study.settings, study.grid
+        shared = with_one_spelling({**new.shared, **{name: self.defaults[name] for name in study.left_open}})
         changes = [
-            f"{key} is {_shown(key, old)} in the store but {_shown(key, new)} in the study"
-            for key, old in vars(self.settings).items()
-            if old != (new := getattr(settings, key))
+            f"{key} is {_shown(key, old.fixed[key])} in the store but {_shown(key, value)} in the study"
+            for key, value in (new.fixed | shared).items()
+            if value != old.fixed[key]
         ]
         if changes:
             raise InputError(f"{'; '.join(changes)}. That would mix unlike data: change it back, or use a new store")
+        if left_out := [name for name in old.observables if name not in (*new.observables, *old.own_observables)]:
+            raise InputError(
+                f"observables is {json.dumps(old.observables)} in the store but {json.dumps(new.observables)} in the "
+                f"study. You can add to them, but keep {', '.join(left_out)} in the list, or use a new store"
+            )
+        settings = dataclasses.replace(
+            old,
+            observables=tuple(sorted({*old.observables, *new.observables})),
+            own_observables={**old.own_observables, **new.own_observables},
+            own_samplers={**old.own_samplers, **new.own_samplers},
+        )
+        grown = dataclasses.replace(self, settings=settings, format=FORMAT, outdated=False)
         if grid == self.grids[-1]:
-            return self
-        return dataclasses.replace(self, grids=[*(old for old in self.grids if not grid.covers(old)), grid], study=text)
+            return grown
+        grids = [*(other for other in self.grids if not grid.covers(other)), grid]
+        auto = {**_choices(grid.points(settings)), **self.auto}
+        return dataclasses.replace(grown, grids=grids, study=study.text, auto=auto)
 
     def write(self, claim: Claim) -> None:
-        content = dataclasses.asdict(self) | {"format": FORMAT}
-        del content["damage"]
+        settings = self.settings
+        content = {
+            "format": FORMAT,
+            "settings": settings.fixed | {"observables": settings.observables},
+            "grids": [dataclasses.asdict(grid) for grid in self.grids],
+            **{key: getattr(self, key) for key in ("study", "defaults", "auto", "starts")},
+            "own_observables": {name: provenance.stored(own) for name, own in settings.own_observables.items()},
+            "own_samplers": {label: provenance.stored(own) for label, own in settings.own_samplers.items()},
+        }
+        data = seal(content)
         for key in COPIES:
-            claim.put(key, seal(content))
+            claim.put(key, data)
+
+    @classmethod
+    def _from(cls, content: dict[str, Any]) -> Self:
+        """What an older format leaves unsaid is filled in, in memory."""
+        stored, defaults = content["settings"], content.get("defaults", first_choices.DEFAULTS)
+        defaults = {name: defaults.get(name, STUDY_KEYS[name].default) for name in SHARED}
+        settings = Settings(
+            **{name: stored[name] for name in SETTINGS if name in stored},
+            shared={name: stored.get(name, defaults[name]) for name in SHARED},
+            observables=tuple(stored["observables"]),
+            own_observables={k: provenance.observable_from(v) for k, v in content.get("own_observables", {}).items()},
+            own_samplers={k: provenance.sampler_from(v) for k, v in content.get("own_samplers", {}).items()},
+        )
+        grids = [Grid(**{"observables": stored["observables"]} | grid) for grid in content["grids"]]
+        if (auto := content.get("auto")) is None:
+            firsts = [point for grid in grids for point in grid.points(settings) if point.replica == 0]
+            then = {point.name: first_choices.first_choices(point.parameters, point.observables) for point in firsts}
+            auto = _choices(point for grid in grids for point in grid.points(settings, then))
+        return cls(settings, grids, content["study"], defaults, auto, content["starts"])
 
     @classmethod
     def find(cls, storage: Storage) -> Self | None:
@@ -73,7 +141,9 @@ class Catalog:
                 return None
             if {"points", "checkpoints"} <= names:
                 raise DamagedError(f"{storage.url} has lost both {COPIES[0]} and {COPIES[1]}")
-            raise InputError(f"{storage.url} is not an ffecmc store, and not empty: it holds {min(names)!r}")
+            raise InputError(
+                f"{storage.url} is not an ffecmc store, and not empty: it holds {min(names, default='runs')!r}"
+            )
         intact, damage = [], []
         for key in COPIES:
             data = storage.get(key)
@@ -86,9 +156,8 @@ class Catalog:
             _refuse_newer(storage, data)
         if not intact:
             raise DamagedError(f"{storage.url} is damaged: {' and '.join(damage)}. Restore one of them from a backup")
-        content, oldest = intact[0], min(copy["format"] for copy in intact)
-        grids = [Grid(**grid) for grid in content["grids"]]
-        return cls(settings_from(content["settings"]), grids, content["study"], content["starts"], damage, oldest)
+        oldest, outdated = min(copy["format"] for copy in intact), "auto" not in intact[0] or intact[0] != intact[-1]
+        return dataclasses.replace(cls._from(intact[0]), damage=damage, format=oldest, outdated=outdated)
 
 
 def _refuse_newer(storage: Storage, data: bytes | None) -> None:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from ffecmc_core.numerics import Array
+from ffecmc_core.recorder import saved_positions
+
 from ..errors import DamagedError
 from ..study.points import Point
 from .catalog import Catalog
@@ -9,7 +12,6 @@ from .journal import check_series, read_state
 from .lease import last_run
 from .records import Record, folder, latest_record, read_record, steadily
 from .sealed import get_checked, unseal
-from .series import Array
 from .storage import Storage
 
 SUMMARY = "summary.json"
@@ -29,13 +31,16 @@ def examine(storage: Storage, point: Point) -> Health:
             record = read_record(storage, point, name)
             if record.state:
                 get_checked(storage, f"{folder(point)}/{record.state[0]}", record.state[1])
+            if record.replay and name == names[-1]:
+                read_state(storage, point, record.replay)
+                check_series(storage, point, record.replay.series)
             for key, checksum in record.metadata.items() if name == names[-1] else ():
                 get_checked(storage, f"points/{point.name}.zarr/{key}", checksum)
 
     record = None
     try:
         if record := latest_record(storage, point):
-            check_series(storage, point, record)
+            check_series(storage, point, record.series)
             steadily(storage, point, checkpoints)
     except DamagedError as error:
         return Health(record, str(error))
@@ -44,24 +49,18 @@ def examine(storage: Storage, point: Point) -> Health:
 
 def last_positions(storage: Storage, point: Point) -> Array | None:
     """The configuration in a replica's last checkpoint; None before production. This needs Numba."""
-    from ffecmc_core.recorder import load
 
     def read(names: list[str]) -> dict[str, Array] | None:
         record = read_record(storage, point, names[-1]) if names else None
         return read_state(storage, point, record) if record and record.phase != "warm-up" else None
 
     state = steadily(storage, point, read)
-    return None if state is None else load(point.parameters, state).positions
+    return None if state is None else saved_positions(point.parameters, state)
 
 
 def overlap(storage: Storage, point: Point) -> str | None:
-    from ffecmc_core.models.configurations import closest_pair
-
-    if (positions := last_positions(storage, point)) is not None:
-        distance, i, j = closest_pair(positions, point.parameters.L)
-        if distance < 1 - 1e-9 - point.parameters.L * 2**-52:
-            return f"particles {i} and {j} overlap by {1 - distance:.3g}"
-    return None
+    positions = last_positions(storage, point)
+    return None if positions is None else point.parameters.model.overlap(positions)
 
 
 def summary_damage(storage: Storage) -> str | None:

@@ -7,27 +7,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ffecmc_core import OBSERVABLES
+from ffecmc_core.samplers import without_use_for
 
 from ..errors import DamagedError
 from ..study.points import Point, in_order
+from ..study.settings import AXES, Settings
+from . import series
 from .catalog import Catalog, open_store
 from .lazy import Cell, ReadWhenTransposed, Saved, SlowTimes, StoredArray, explained
 from .numbering import numbered
 from .records import Record, for_each, latest_record
-from .series import attributes
 from .storage import Storage
 from .watch import watched_sweeps
 
-_DIMENSIONS = {
-    "sampler": ("sampler", "sampler", "1"),
-    "N": ("N", "number of particles", "1"),
-    "eta": ("eta", "packing fraction η", "1"),
-    "h_ff": ("h_ff", "factor field", "1"),
-    "tau_chain": ("tau_chain", "chain time", "1"),
-    "w_lane": ("w_lane_max", "widest lane allowed", "diameter"),
-}
-"""For each key of the grid: its dimension, the long name and the units."""
+
+def _axis(key: str, values: list[Any], settings: Settings) -> xr.Variable:
+    row = AXES[key]
+    about = {"long_name": row.long_name, "units": row.units}
+    if row.is_setting:
+        about["unused_by"] = "; ".join(without_use_for(key, settings.own_samplers))
+    return xr.Variable(row.dim or key, np.array(values, object if isinstance(values[0], str) else None), about)
 
 
 def _value(point: Point, record: Record | None, key: str) -> float:
@@ -59,10 +58,11 @@ def _slow_order(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], g
 def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool) -> xr.Dataset:
     """The Dataset for some records, one for each of the catalog's points."""
     settings, points = catalog.settings, catalog.points
-    keys = [key for key in _DIMENSIONS if any(key in grid.axes for grid in catalog.grids)]
-    axes = {key: in_order(key, (getattr(point.parameters, key) for point in points)) for key in keys}
+    keys = [key for key in AXES if any(key in grid.axes for grid in catalog.grids)]
+    axes = {key: in_order(getattr(point.parameters, key) for point in points) for key in keys}
     places = {key: {value: k for k, value in enumerate(values)} for key, values in axes.items()}
-    dims = [*(_DIMENSIONS[key][0] for key in keys), "replica"]
+    dims = [*(AXES[key].dim or key for key in keys), "replica"]
+    of_model = [AXES[key].dim or key for key in keys if AXES[key].of_model]
     shape = (*map(len, axes.values()), 1 + max(point.replica for point in points))
     cells = {
         (*(places[key][getattr(point.parameters, key)] for key in keys), point.replica): (point, record)
@@ -86,24 +86,16 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
     def spacing(point: Point, record: Record) -> float:
         return record.events / (point.parameters.N * record.samples)
 
-    coords = {
-        dim: xr.Variable(
-            dim,
-            np.array(axes[key], object if isinstance(axes[key][0], str) else None),
-            {"long_name": name, "units": units},
-        )
-        for key in keys
-        for dim, name, units in [_DIMENSIONS[key]]
-    }
+    coords = {AXES[key].dim or key: _axis(key, axes[key], settings) for key in keys}
     # Every store gives the same coordinates, or `concat` would refuse to join two.
     framed = {} if settings.record_every is None else sampled
-    share_mean = settings.directions == "xy" or settings.dimension == 1
+    share_mean = all(point.parameters.moves_freely for point in points)
     about = {"long_name": "replica", "units": "1", "replicas_share_mean": int(share_mean)}
     coords |= {
         "replica": xr.Variable("replica", np.arange(shape[-1]), about),
-        "L": over(["N", "eta"], cells, lambda p, _: p.parameters.L, "box size", "diameter"),
+        "L": over(of_model, cells, lambda p, _: p.parameters.L, "box size", "diameter"),
         "w_lane": over(
-            ["N", "eta", "w_lane_max"], cells, lambda p, _: p.parameters.lane_width, "lane width", "diameter"
+            [*of_model, "w_lane_max"], cells, lambda p, _: p.parameters.lane_width, "lane width", "diameter"
         ),
         "h_ff_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "h_ff"), "factor field", "diameter^-1"),
         "tau_chain_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "tau_chain"), "chain time", "diameter"),
@@ -132,28 +124,29 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
             "CPU seconds",
         )
 
-    def variable(name: str, inner: dict[str, int], **more: int) -> xr.Variable:
-        data = StoredArray(storage, name, sampled, shape, tuple(inner.values())).as_data()
-        return xr.Variable([*dims, *inner], data, attributes(name, settings.dimension) | more)
+    def variable(name: str, extent: Cell, **more: int | str) -> xr.Variable:
+        data = StoredArray(storage, name, sampled, shape, extent, series.dtype(name, settings)).as_data()
+        return xr.Variable([*dims, *series.dimensions(name, settings)], data, series.attributes(name, settings) | more)
 
     variables, samples = {}, max((record.samples for _, record in sampled.values()), default=0)
     for name in settings.observables:
-        flags = {
-            "relaxes": OBSERVABLES[name].relaxes,
-            "stationary": OBSERVABLES[name].stationary,
-            "replicas_share_mean": share_mean and not OBSERVABLES[name].one_direction,
+        one = settings.observable(name)
+        flags: dict[str, int | str] = {
+            "relaxes": int(one.relaxes),
+            "stationary": int(one.stationary),
+            "replicas_share_mean": int(share_mean and not one.one_direction),
         }
-        variables[name] = variable(name, {"sample": samples}, **{flag: int(value) for flag, value in flags.items()})
+        flags |= {"about_zero": int(one.about_zero)} if one.is_complex else {}
+        flags |= {"source": one.code.text} if one.code else {}
+        variables[name] = variable(name, (samples, *one.shape), **flags)
     if settings.record_every is not None:
         frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)
-        variables["positions"] = variable(
-            "positions", {"frame": frames, "disk": axes["N"][-1], "axis": settings.dimension}
-        )
+        variables["positions"] = variable("positions", (frames, axes["N"][-1], settings.shared["dimension"]))
     attrs = {
         "format": catalog.format,
         "seed": str(settings.seed),
-        "dimension": settings.dimension,
-        "directions": settings.directions,
+        "dimension": settings.shared["dimension"],
+        "directions": settings.shared["directions"],
     }
     ds = xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start), "start_as": settings.start_as})
     slow = any(point.samples_per_watch for point, _ in sampled.values())

@@ -4,6 +4,7 @@ Data first: the chunks, then the checkpoint, each written whole and synced. Then
 alone makes them valid. Then old checkpoints go. A kill between any two steps leaves the previous record true.
 """
 
+import contextlib
 import dataclasses
 import io
 import json
@@ -12,16 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from ffecmc_core.numerics import Array
+
 from ..errors import DamagedError
 from ..study.points import Point
-from .records import Record, folder, read_record, record_names
+from .records import Record, Replay, Rows, digests, folder, read_record, record_names
 from .sealed import crc, get_checked, seal
-from .series import Appender, Array, Series
+from .series import Appender, Series
 from .storage import Storage
 from .storage.base import MARKER, REMOVED
 
 
-def read_state(storage: Storage, point: Point, record: Record) -> dict[str, Array] | None:
+def read_state(storage: Storage, point: Point, record: Record | Replay) -> dict[str, Array] | None:
     if record.state is None:
         return None
     name, checksum = record.state
@@ -29,8 +32,8 @@ def read_state(storage: Storage, point: Point, record: Record) -> dict[str, Arra
         return dict(arrays)
 
 
-def check_series(storage: Storage, point: Point, record: Record) -> None:
-    for name, (rows, checksum) in record.series.items():
+def check_series(storage: Storage, point: Point, series: Rows) -> None:
+    for name, (rows, checksum) in series.items():
         for _ in Series(point, name).chunks(storage, rows, checksum):
             pass
 
@@ -53,8 +56,15 @@ class Journal:
         if damaged:
             owed = max(owed, self._samples_in_metadata())
         identity = {"name": point.name, "seed": point.settings.seed, "replica": point.replica}
+        newest = self._kept[-1][1] if self._kept else Record({})
+        for name, digest in digests(point).items():
+            if newest.digests.get(name, digest) != digest:
+                raise ValueError(f"the code of its {name} is not that which made its samples")
+        idle = self._idle_series(newest, damaged)
         while True:
-            record = self._kept[-1][1] if self._kept else Record(identity | dataclasses.asdict(point.parameters))
+            record = self._kept[-1][1] if self._kept else Record(identity | point.parameters.written)
+            written = {one.name: record.series[one.name] for one in Series.all_of(point) if one.name in record.series}
+            record = dataclasses.replace(record, series=written | idle, digests=newest.digests)
             try:
                 self._open(record, damaged)
                 break
@@ -63,6 +73,16 @@ class Journal:
         # Before any chunk is touched, so that no record of an earlier writer can be the newest.
         phase = "production" if record.phase == "finished" else record.phase
         self._publish(dataclasses.replace(record, owed=owed if owed > record.samples else 0, phase=phase, metadata={}))
+
+    def _idle_series(self, record: Record, damaged: bool) -> Rows:
+        """Those that the study has left out. They cannot be computed again, so each is kept unless it is damaged."""
+        idle, written = {}, {series.name for series in Series.all_of(self.point)}
+        for name in record.series.keys() - written:
+            with contextlib.suppress(DamagedError):
+                if damaged:
+                    check_series(self.storage, self.point, {name: record.series[name]})
+                idle[name] = record.series[name]
+        return {name: pair for name, pair in idle.items() if pair[0]}
 
     def _samples_in_metadata(self) -> int:
         """The length at which the replica once finished, if its records are all lost."""
@@ -79,11 +99,26 @@ class Journal:
     def _open(self, record: Record, damaged: bool) -> None:
         self.state = read_state(self.storage, self.point, record)
         if damaged:
-            check_series(self.storage, self.point, record)
+            check_series(self.storage, self.point, record.series)
         self.series = {
             series.name: Appender(series, self.claim, *record.series.get(series.name, (0, 0)))
             for series in Series.all_of(self.point)
         }
+
+    def open_replay(self) -> tuple[Replay, dict[str, Array] | None]:
+        """Where the replay goes on, and its state. `series` then holds its rows. If it is damaged, it starts over."""
+        storage, point, record = self.storage, self.point, self.record
+        if replay := record.replay_for(point):
+            with contextlib.suppress(DamagedError):
+                check_series(storage, point, replay.series)
+                state = read_state(storage, point, replay)
+                self.series |= {
+                    name: Appender(Series(point, name), self.claim, *replay.series[name]) for name in replay.series
+                }
+                return replay, state
+        if record.replay:  # before its chunks are replaced by shorter ones
+            self._publish(dataclasses.replace(record, replay=None))
+        return Replay({}, {}), None
 
     def _next_name(self) -> str:
         return f"{self.epoch}-{self._commits:09d}"
@@ -95,26 +130,46 @@ class Journal:
         # Against damage, keep the record before this one, and the checkpoint before this one.
         older = [pair for pair in self._kept if pair[1].state not in (record.state, None)]
         self._kept = sorted(dict([*older[-1:], *self._kept[-1:], (name, record)]).items())
-        needed = {name for name, _ in self._kept} | {kept.state[0] for _, kept in self._kept if kept.state}
+        saved = [part for _, kept in self._kept for part in (kept, kept.replay)]
+        needed = {name for name, _ in self._kept} | {part.state[0] for part in saved if part and part.state}
         # Records go before their checkpoints. Later names would be a successor's.
         for old in sorted(self.storage.names(folder(self.point)), key=lambda old: not old.endswith(".json")):
             if old not in needed and not old.startswith(MARKER) and (old < name or old.startswith(REMOVED)):
                 self.storage.delete(f"{folder(self.point)}/{old}")
 
-    def commit(self, state: Mapping[str, Array], **changes: Any) -> None:
-        """Make valid all that was appended, with the state that follows it."""
+    def _write(self, state: Mapping[str, Array]) -> tuple[tuple[str, int], Rows]:
         for appender in self.series.values():
             appender.flush()
         np.savez(buffer := io.BytesIO(), allow_pickle=False, **state)
         data, name = buffer.getvalue(), f"{self._next_name()}.npz"
         self.claim.put(f"{folder(self.point)}/{name}", data)
-        series = {name: (appender.rows, appender.checksum) for name, appender in self.series.items()}
-        self._publish(dataclasses.replace(self.record, state=(name, crc(data)), series=series, **changes))
+        return (name, crc(data)), {name: (appender.rows, appender.checksum) for name, appender in self.series.items()}
+
+    def commit(self, state: Mapping[str, Array], **changes: Any) -> None:
+        """Make valid all that was appended, with the state that follows it."""
+        saved, series = self._write(state)
+        record = dataclasses.replace(
+            self.record, state=saved, series=self.record.series | series, replay=None, **changes
+        )
+        begun = {"sampler": record.phase != "warm-up"} | {name: rows > 0 for name, (rows, _) in series.items()}
+        used = {name: digest for name, digest in digests(self.point).items() if begun[name]}
+        self._publish(dataclasses.replace(record, digests=record.digests | used))
+
+    def commit_replay(self, state: Mapping[str, Array], reached: Mapping[str, Any], **changes: Any) -> None:
+        """Save how far the replay is. What is valid stays as it was."""
+        saved, series = self._write(state)
+        replay = Replay(
+            {name: series[name] for name in self.record.lacks(self.point)}, digests(self.point), saved, **reached
+        )
+        self._publish(dataclasses.replace(self.record, replay=replay, **changes))
 
     def finish(self) -> None:
         """After a commit: write the metadata with which any Zarr reader opens the replica."""
         point, record = self.point, self.record
-        arrays = {name: appender.series.metadata(appender.rows) for name, appender in self.series.items()}
+        arrays = {
+            name: Series(point, name).metadata(record.samples if name in point.settings.observables else rows)
+            for name, (rows, _) in sorted(record.series.items())
+        }
         told = ("events", "samples_per_watch", "warmup_sweeps", "warmup_settled", "cpu_seconds", "hosts", "versions")
         attributes = record.point | {key: getattr(record, key) for key in told}
         attributes |= {f"{key}_value": value for key, value in record.values.items()}
@@ -129,4 +184,4 @@ class Journal:
         for key, content in {**{f"{name}/zarr.json": a for name, a in arrays.items()}, "zarr.json": group}.items():
             self.claim.put(f"points/{point.name}.zarr/{key}", data := json.dumps(content).encode())
             checksums[key] = crc(data)
-        self._publish(dataclasses.replace(record, phase="finished", metadata=checksums, owed=0))
+        self._publish(dataclasses.replace(record, phase="finished", metadata=checksums, owed=0, replay=None))

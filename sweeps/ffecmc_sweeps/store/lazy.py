@@ -9,11 +9,13 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from ffecmc_core.numerics import Array
+
 from ..errors import DamagedError
 from ..study.points import Point
 from . import watch
 from .records import Record
-from .series import Array, Series
+from .series import Series
 from .storage import Storage
 
 Cell = tuple[int, ...]
@@ -27,7 +29,7 @@ def explained(error: DamagedError, storage: Storage) -> DamagedError:
 class _GridArray(BackendArray, ABC):
     storage: Storage
     shape: Cell
-    dtype = np.dtype(float)
+    dtype: np.dtype[Any] = np.dtype(float)
 
     @abstractmethod
     def _fill(self, picks: list[Array], out: Array) -> None:
@@ -42,7 +44,7 @@ class _GridArray(BackendArray, ABC):
             for k, n in zip(key, self.shape, strict=True)
         ]
         try:
-            self._fill(picks, out := np.full([len(pick) for pick in picks], np.nan))
+            self._fill(picks, out := np.full([len(pick) for pick in picks], np.nan, self.dtype))
         except DamagedError as error:
             raise explained(error, self.storage) from None
         return out.squeeze(tuple(axis for axis, k in enumerate(key) if isinstance(k, int | np.integer)))
@@ -62,23 +64,32 @@ def _cells(picks: Sequence[Array]) -> Iterator[tuple[Cell, Cell]]:
 class StoredArray(_GridArray):
     """One variable."""
 
-    def __init__(self, storage: Storage, name: str, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell) -> None:
-        self.storage, self.depth, self.shape = storage, len(grid), (*grid, *extent)
+    def __init__(
+        self, storage: Storage, name: str, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell, dtype: np.dtype[Any]
+    ) -> None:
+        self.storage, self.depth, self.shape, self.dtype = storage, len(grid), (*grid, *extent), dtype
         self.cells = {
             cell: (Series(point, name), *r.series[name]) for cell, (point, r) in cells.items() if name in r.series
         }
         self._last: tuple[Any, Array] = (None, np.empty(0))
 
-    def _rows(self, cell: Cell, wanted: Array) -> Array:
+    def _rows(self, cell: Cell, wanted: Array, within: Sequence[Array]) -> Array:
+        """Some rows, and of each the part that is picked `within` it."""
         series, rows, checksum = self.cells[cell]
-        if not series.row_shape:  # small enough to read whole, and so to check whole
-            return np.concatenate(list(series.chunks(self.storage, rows, checksum)))[wanted]
+
+        def part(values: Array) -> Array:
+            for axis, pick in enumerate(within, 1):
+                values = values.take(pick, axis)
+            return values
+
+        if series.name != "positions":  # small enough to read whole, and so to check whole
+            return np.concatenate([part(chunk) for chunk in series.chunks(self.storage, rows, checksum)])[wanted]
         frames = np.empty((len(wanted), *series.row_shape))
         for k, (chunk, row) in enumerate(zip(*np.divmod(wanted, series.chunk_rows), strict=True)):
             if (last := self._last)[0] != (cell, chunk):
                 self._last = last = (cell, chunk), series.read_chunk(self.storage, int(chunk), rows)
             frames[k] = last[1][row]
-        return frames
+        return part(frames)
 
     def _fill(self, picks: list[Array], out: Array) -> None:
         depth = self.depth
@@ -90,10 +101,8 @@ class StoredArray(_GridArray):
                 np.flatnonzero(pick < n) for pick, n in zip(picks[depth:], (rows, *series.row_shape), strict=True)
             ]
             if all(map(len, inside)):
-                values = self._rows(cell, picks[depth][inside[0]])
-                for axis in range(1, values.ndim):
-                    values = values.take(picks[depth + axis][inside[axis]], axis)
-                out[place][np.ix_(*inside)] = values
+                wanted, *within = (pick[some] for pick, some in zip(picks[depth:], inside, strict=True))
+                out[place][np.ix_(*inside)] = self._rows(cell, wanted, within)
 
 
 class ReadWhenTransposed(indexing.LazilyIndexedArray):

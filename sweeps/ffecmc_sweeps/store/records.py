@@ -13,6 +13,29 @@ from .storage import Disk, Storage
 T = TypeVar("T")
 
 
+Rows = dict[str, tuple[int, int]]
+"""For each array, its valid rows and their checksum."""
+
+
+def digests(point: Point) -> dict[str, str]:
+    """Of the user's code behind a point's observables, and behind its "sampler"."""
+    codes = {name: one.code for name, one in point.measured.items()} | {"sampler": point.parameters.entry.code}
+    return {name: code.digest for name, code in codes.items() if code}
+
+
+@dataclass(frozen=True)
+class Replay:
+    """How far a second pass over the trajectory has come. No reader sees its rows."""
+
+    series: Rows
+    """Those that it fills in."""
+    digests: dict[str, str]
+    state: tuple[str, int] | None = None
+    phase: str = "warm-up"
+    samples: int = 0
+    precision: float | None = None
+
+
 @dataclass(frozen=True)
 class Record:
     point: dict[str, Any]
@@ -21,8 +44,10 @@ class Record:
     """Then "production", then "finished": the Zarr metadata is written."""
     state: tuple[str, int] | None = None
     """The name and checksum of the checkpoint; None before the first."""
-    series: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """For each array, the valid rows and their checksum."""
+    series: Rows = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
+    """Of the user's code that has had a part in the data."""
+    replay: Replay | None = None
     metadata: dict[str, int] = field(default_factory=dict)
     """The checksum of each zarr.json, once finished."""
     samples: int = 0
@@ -43,8 +68,25 @@ class Record:
     hosts: list[str] = field(default_factory=list)
     versions: list[str] = field(default_factory=list)
 
+    def has_run(self, point: Point) -> bool:
+        """Far enough."""
+        return point.is_enough(self.samples, self.precision)
+
     def satisfies(self, point: Point) -> bool:
-        return self.phase == "finished" and point.is_enough(self.samples, self.precision)
+        return self.phase == "finished" and self.has_run(point) and not self.lacks(point)
+
+    def lacks(self, point: Point) -> list[str]:
+        """The point's observables that only a replay can give."""
+        return [name for name in point.observables if self.series.get(name, (0, 0))[0] < self.samples]
+
+    def replay_for(self, point: Point) -> Replay | None:
+        """The one that has begun, if it is for the same observables and the same code."""
+        replay = self.replay
+        return (
+            replay
+            if replay and (set(replay.series), replay.digests) == (set(self.lacks(point)), digests(point))
+            else None
+        )
 
 
 def folder(point: Point) -> str:
@@ -62,8 +104,11 @@ def read_record(storage: Storage, point: Point, name: str) -> Record:
     content = unseal(data, key)
     if content["point"]["name"] != point.name:
         raise DamagedError(f"{key} belongs to another point")
-    content["series"] = {array: tuple(pair) for array, pair in content["series"].items()}
-    content["state"] = content["state"] and tuple(content["state"])
+    for part in filter(None, (content, content.get("replay"))):
+        part["series"] = {array: tuple(pair) for array, pair in part["series"].items()}
+        part["state"] = part["state"] and tuple(part["state"])
+    if content.get("replay"):
+        content["replay"] = Replay(**content["replay"])
     return Record(**content)
 
 

@@ -28,7 +28,8 @@ def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
     analysis = source_digest(Path(spec.origin).parent) if spec and spec.origin else ""
     data = sorted((p.name, r and r.series, r and r.phase) for p, r in zip(catalog.points, records, strict=True))
     grids = [dataclasses.asdict(grid)["axes"] for grid in catalog.grids]
-    return hashlib.sha256(json.dumps([__version__, analysis, grids, data], sort_keys=True).encode()).hexdigest()
+    own = {name: (one.relaxes, one.about_zero) for name, one in catalog.settings.own_observables.items()}
+    return hashlib.sha256(json.dumps([__version__, analysis, grids, own, data], sort_keys=True).encode()).hexdigest()
 
 
 def saved_tables(storage: Storage, expected: str) -> Tables | None:
@@ -54,11 +55,11 @@ def _zarr_files(summary: Any) -> dict[str, bytes]:
 
 def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
     from ffecmc_analysis import tables
-    from ffecmc_analysis.summary import observables, summarize
+    from ffecmc_analysis.summary import in_components, observables, summarize
 
     from .dataset import assemble
 
-    ds = assemble(claim.storage, catalog, records, costs=True)
+    ds = in_components(assemble(claim.storage, catalog, records, costs=True))
     summary = summarize(ds)
     text = {"results": tables.results_text(rows) if (rows := tables.result_rows(summary)) else [], "exponents": []}
     if rows:

@@ -1,4 +1,4 @@
-"""A growing Zarr (format 3) array of float64, written chunk by chunk.
+"""A growing Zarr (format 3) array of float64 or complex128, written chunk by chunk.
 
 A chunk is padded with NaN and only ever replaced by a longer version of itself. How many rows are valid,
 and their checksum, is said by the replica's record alone.
@@ -7,33 +7,61 @@ and their checksum, is said by the replica's record alone.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numcodecs import zstd
-from numpy.typing import NDArray
 
-from ffecmc_core import OBSERVABLES
+from ffecmc_core.numerics import Array
+from ffecmc_core.observables import Observable
+from ffecmc_core.observables.own import alike
 
 from ..errors import DamagedError
 from ..study.points import Point
+from ..study.settings import Settings
 from .sealed import crc
 from .storage import Claim, Storage
 
-Array: TypeAlias = NDArray[Any]
 _CHUNK_VALUES = 2**15
 WATCH = "slow_order"
 """The series that a replica near melting keeps whatever the study asks."""
 _DIMENSIONS = {"positions": ["frame", "disk", "axis"], WATCH: ["watch", "part"]}
 
 
-def attributes(name: str, dimension: int) -> dict[str, str]:
-    if name == "positions":
-        return {"long_name": "recorded configuration", "units": "diameter"}
-    if name == WATCH:
-        return {"long_name": "real and imaginary part of ψ₆", "units": "1"}
-    units = OBSERVABLES[name].units.replace("^-d", f"^-{dimension}")
-    return {"long_name": OBSERVABLES[name].long_name, "units": units}
+_NO_OBSERVABLES = {
+    "positions": Observable("recorded configuration", "diameter"),
+    WATCH: Observable("real and imaginary part of ψ₆", "1", shape=(2,)),
+}
+
+
+def described(name: str, settings: Settings) -> Observable:
+    return _NO_OBSERVABLES.get(name) or settings.observable(name)
+
+
+def dimensions(name: str, settings: Settings) -> list[str]:
+    return _DIMENSIONS.get(name) or [
+        "sample",
+        *(f"{name}_dim_{k}" for k in range(len(described(name, settings).shape))),
+    ]
+
+
+def attributes(name: str, settings: Settings) -> dict[str, str]:
+    about = described(name, settings)
+    if about.code:
+        return {"long_name": about.long_name, "units": about.units, "digest": about.code.digest}
+    return {"long_name": about.long_name, "units": about.units.replace("^-d", f"^-{settings.shared['dimension']}")}
+
+
+def dtype(name: str, settings: Settings) -> np.dtype[Any]:
+    return np.dtype("<c16" if described(name, settings).is_complex else "<f8")
+
+
+class MismatchError(Exception):
+    """What was computed again is not what was saved."""
+
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(message)
+        self.name = name
 
 
 @dataclass(frozen=True)
@@ -55,7 +83,11 @@ class Series:
     @property
     def row_shape(self) -> tuple[int, ...]:
         p = self.point.parameters
-        return {"positions": (p.N, p.dimension), WATCH: (2,)}.get(self.name, ())
+        return (p.N, p.dimension) if self.name == "positions" else described(self.name, self.point.settings).shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return dtype(self.name, self.point.settings)
 
     @property
     def chunk_rows(self) -> int:
@@ -69,9 +101,9 @@ class Series:
             "zarr_format": 3,
             "node_type": "array",
             "shape": [rows, *self.row_shape],
-            "dimension_names": _DIMENSIONS.get(self.name, ["sample"]),
-            "data_type": "float64",
-            "fill_value": "NaN",
+            "dimension_names": dimensions(self.name, self.point.settings),
+            "data_type": self.dtype.name,
+            "fill_value": ["NaN", 0] if self.dtype.kind == "c" else "NaN",
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [self.chunk_rows, *self.row_shape]}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "codecs": [
@@ -79,7 +111,7 @@ class Series:
                 {"name": "zstd", "configuration": {"level": 1, "checksum": False}},
                 {"name": "crc32c"},
             ],
-            "attributes": attributes(self.name, self.point.parameters.dimension),
+            "attributes": attributes(self.name, self.point.settings),
         }
 
     def read_chunk(self, storage: Storage, chunk: int, rows: int) -> Array:
@@ -88,7 +120,7 @@ class Series:
             raise DamagedError(f"{key} is missing")
         if len(data) < 5 or crc(data[:-4]) != int.from_bytes(data[-4:], "little"):
             raise DamagedError(f"{key} does not match its checksum")
-        values = np.frombuffer(zstd.decompress(data[:-4]), "<f8")
+        values = np.frombuffer(zstd.decompress(data[:-4]), self.dtype)
         if values.size == self.chunk_rows * math.prod(self.row_shape):
             values = values.reshape(-1, *self.row_shape)[: rows - chunk * self.chunk_rows]
             if not np.isnan(values[-1]).any():
@@ -106,16 +138,37 @@ class Series:
 
 
 class Appender:
-    """Adds rows to a series, holding no more than one chunk."""
+    """Adds rows to a series, holding no more than one chunk, and one that it compares with."""
 
     def __init__(self, series: Series, claim: Claim, rows: int, checksum: int) -> None:
         self.series, self.claim, self.rows, self.checksum = series, claim, rows, checksum
-        self._written = rows
-        self._chunk = np.full((series.chunk_rows, *series.row_shape), np.nan, "<f8")
+        self._written, self._earlier = rows, (-1, np.empty(0))
+        self._chunk = np.full((series.chunk_rows, *series.row_shape), np.nan, series.dtype)
         if used := rows % series.chunk_rows:
             self._chunk[:used] = series.read_chunk(claim.storage, rows // series.chunk_rows, rows)
 
-    def append(self, values: Array) -> None:
+    def _stored(self, chunk: int) -> Array:
+        if chunk == self.rows // len(self._chunk):
+            return self._chunk[: self.rows % len(self._chunk)]
+        if chunk != self._earlier[0]:
+            self._earlier = chunk, self.series.read_chunk(self.claim.storage, chunk, self.rows)
+        return self._earlier[1]
+
+    def put(self, first: int, values: Array) -> None:
+        """Rows from `first` on. Those that it has must agree: bit for bit, or to rounding if they are the user's."""
+        name = self.series.name
+        while len(values) and first < self.rows:
+            chunk, row = divmod(first, len(self._chunk))
+            old = self._stored(chunk)[row : row + len(values)]
+            new, values = values[: len(old)], values[len(old) :]
+            agree = alike if described(name, self.series.point.settings).code else np.array_equal
+            if not np.array_equal(old, new):
+                for k in (k for k in range(len(old)) if not agree(old[k], new[k])):
+                    raise MismatchError(name, f"row {first + k} of {name} does not come out as it was saved")
+            first += len(old)
+        self._append(values)
+
+    def _append(self, values: Array) -> None:
         if not np.isfinite(values).all():
             raise FloatingPointError(f"the simulation gave a value of {self.series.name} that is not finite")
         while len(values):
@@ -128,13 +181,11 @@ class Appender:
                 self.flush()
                 self._chunk[:] = np.nan
 
-    def read(self, stride: int) -> Array:
-        """Every `stride`-th row so far."""
+    def read(self, stride: int, rows: int) -> Array:
+        """Every `stride`-th of the first `rows`."""
         size, parts = len(self._chunk), [self._chunk[:0]]
-        for start in range(0, self.rows, size):
-            whole = start + size <= self.rows
-            rows = self.series.read_chunk(self.claim.storage, start // size, self.rows) if whole else self._chunk
-            parts.append(rows[-start % stride : self.rows - start : stride].copy())
+        for start in range(0, rows, size):
+            parts.append(self._stored(start // size)[-start % stride : rows - start : stride].copy())
         return np.concatenate(parts)
 
     def flush(self) -> None:

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ffecmc_core.numerics import Array
+
 from ..study.points import Point
 from .records import Record
-from .series import WATCH, Array, Series
+from .series import WATCH, Series
 from .storage import Storage
 
 
@@ -20,7 +22,7 @@ def slow_time(point: Point, stride: int, replicas: Sequence[Array]) -> float:
     from ffecmc_analysis.statistics.estimator import order_time
 
     # With one direction, the frozen y keep the order from averaging to zero.
-    time = order_time([rows @ [1, 1j] for rows in replicas], point.parameters.directions == "xy")
+    time = order_time([rows @ [1, 1j] for rows in replicas], point.parameters.moves_freely)
     return float(f"{time * stride * point.sample_every:.3g}")  # the last digits depend on the machine's FFT
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ffecmc_core.parameters import READERS
+from ffecmc_core.parameters import KEYS
 
 from .points import Grid
 
@@ -21,9 +21,9 @@ def _meant(value: np.floating[Any]) -> float:
 
 
 def _is_held(key: str, value: Any, held: Sequence[Grid]) -> bool:
-    for name, read in READERS.items():
+    for name, row in KEYS.items():
         with contextlib.suppress(ValueError):  # the study's own check names it
-            if name.lower() == key and any(read(value) in grid.axes.get(name, ()) for grid in held):
+            if name.lower() == key and any(row.read(value) in grid.axes.get(name, ()) for grid in held):
                 return True
     return False
 

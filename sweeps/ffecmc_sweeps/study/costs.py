@@ -1,60 +1,51 @@
-"""What a replica is expected to cost: for `plan`, for the order of work, and for the time left."""
+"""What a replica is expected to cost on the machine in docs/speed.md: for `plan`, and for the order of work."""
 
-from ffecmc_core import OBSERVABLES
-from ffecmc_core.observables.slow_order import guessed_time
-from ffecmc_core.parameters import Parameters
+import math
+from collections.abc import Iterable
 
-from ..store.records import Record
+from ffecmc_core.observables.slow_order import watch_every
+from ffecmc_core.warmup import warming
+
 from .points import Point
 
 _WORKER_BYTES = 300e6  # Python, Ray and Numba
 _OVERHEAD_SECONDS = 0.03  # to start a replica and to finish it
+_OWN_NANOSECONDS = 20_000, 5  # to stop the sampler for a user's function; and for each particle, to make its frame
 
 
 def expected_sweeps(point: Point) -> float:
-    """Of production. To a precision p, a run takes about 9 τ_int/p² sweeps."""
+    """Of production. To a precision p, a run takes about 9 τ_int/p² sweeps, and 50 times of any slow order."""
     most = point.most_samples * point.sample_every
     if point.precision is None:
         return most
     p = point.parameters
-    tau = p.entry.tau_int(p)
-    if "psi6_sq" in point.observables:
-        tau = max(tau, 500 if p.eta < 0.69 else 100 * p.N**0.5)
-    slow = 50 * guessed_time(p) if point.samples_per_watch else 0
+    tau = max([p.entry.tau_int(p), *(o.least_tau(p) for o in point.measured.values() if o.least_tau)])
+    slow = 50 * max(watch_every(p), p.model.slow_order_time)
     return min(most, max(9 * tau / point.precision**2, 512 * point.sample_every, slow))
 
 
 def warmup_sweeps(point: Point) -> float:
-    return point.parameters.least_warmup if point.settings.warmup is None else point.settings.warmup
+    return float(point.auto["warmup"]) if point.settings.warmup is None else point.settings.warmup
 
 
-def sweep_seconds(point: Point, record: Record | None = None) -> float:
-    """Measured, if the replica has run for a second; or else that of the machine in docs/speed.md."""
-    if record and record.samples and record.production_seconds > 1:
-        return record.production_seconds / (record.samples * point.sample_every)
+def warmup_seconds(point: Point, done: float = 0) -> float:
+    """After some sweeps are `done`."""
+    p = warming(point.parameters)
+    tile = 0.2 if point.auto["tiles"] > 1 and not done else 0
+    return _OVERHEAD_SECONDS + tile + max(0, warmup_sweeps(point) - done) * 1e-9 * p.N * p.entry.cost(p)
+
+
+def measuring_seconds(point: Point, names: Iterable[str]) -> float:
+    """What some observables add to a sweep."""
+    N, observables = point.parameters.N, [point.settings.observable(name) for name in names]
+    frame = _OWN_NANOSECONDS[0] + _OWN_NANOSECONDS[1] * N if any(o.code for o in observables) else 0
+    return 1e-9 * (frame + N * sum(o.nanoseconds for o in observables)) / point.sample_every
+
+
+def sweep_seconds(point: Point, names: Iterable[str]) -> float:
     p = point.parameters
-    sampling = sum(OBSERVABLES[name].nanoseconds for name in point.observables) + 300 / p.N
-    recording = 150 / point.samples_per_frame if point.samples_per_frame else 0
-    return 1e-9 * p.N * (p.entry.nanoseconds(p) + (sampling + recording) / point.sample_every)
-
-
-def seconds_left(point: Point, phase: str = "warm-up", sweeps: float = 0, record: Record | None = None) -> float:
-    """CPU seconds still to go, `sweeps` into a phase."""
-    p, total = point.parameters, expected_sweeps(point)
-    if phase != "warm-up":
-        # A run to a precision that outlasts the guess is taken to be nearly there.
-        return max(total - sweeps, 0.1 * sweeps if point.precision else 0) * sweep_seconds(point, record)
-    fastest = Parameters(p.N, p.eta, dimension=p.dimension)
-    warming = max(0, warmup_sweeps(point) - sweeps) * 1e-9 * p.N * fastest.entry.nanoseconds(fastest)
-    tile = 0.2 if p.tiles > 1 and not sweeps else 0
-    return _OVERHEAD_SECONDS + tile + warming + total * sweep_seconds(point)
-
-
-def saved_position(point: Point, record: Record | None) -> tuple[str, float]:
-    """The phase, and the sweeps into it, that a record holds."""
-    if record is None or record.phase == "warm-up":
-        return "warm-up", 0
-    return "production", record.samples * point.sample_every
+    sampling = 300 + (150 * p.N / point.samples_per_frame if point.samples_per_frame else 0)
+    return 1e-9 * (p.N * p.entry.cost(p) + sampling / point.sample_every) + measuring_seconds(point, names)
 
 
 def memory_bytes(point: Point) -> float:
@@ -64,6 +55,5 @@ def memory_bytes(point: Point) -> float:
 def disk_bytes(point: Point) -> float:
     p, samples = point.parameters, expected_sweeps(point) / point.sample_every
     frames = samples // point.samples_per_frame if point.samples_per_frame else 0
-    return (
-        8 * samples * len(point.observables) + 8 * p.dimension * p.N * frames + 0.4 * p.entry.bytes_per_disk * p.N + 6e4
-    )
+    values = sum(math.prod(o.shape) * (1 + o.is_complex) for o in point.measured.values())
+    return 8 * samples * values + 8 * p.dimension * p.N * frames + 0.4 * p.entry.bytes_per_disk * p.N + 6e4

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ffecmc_core.numerics import Array
 from ffecmc_core.parameters import Parameters
 
 from ..errors import InputError
-from ..store.series import Array
 from ..terminal import say
 
 _FORMATS = 'a start is a store, or a .gsd, .npy or .xyz file, or text with "x y" on each line'
@@ -219,8 +219,6 @@ def _require_filled(positions: Array, p: Parameters) -> None:
 
 def read_positions(path: Path, p: Parameters) -> Array:
     """The file's last configuration, checked, in diameters and in [0, L)."""
-    from ffecmc_core.models.configurations import checked
-
     if path.is_file() and not path.stat().st_size:
         raise ValueError("it is empty")
     reader = {".gsd": _read_gsd, ".npy": _read_npy, ".xyz": _read_xyz, ".extxyz": _read_xyz}
@@ -229,7 +227,7 @@ def read_positions(path: Path, p: Parameters) -> Array:
     def valid(scale: float) -> Array:
         tolerance = 1.5 * rounding * scale  # each end of a distance is off by half a digit along each axis
         scaled = given if scale == 1 else (given.astype(float) * scale).astype(np.result_type(given, np.float32))
-        positions = checked(scaled, p, max(1e-9, tolerance if tolerance <= _MOST_ROUNDING else 0))
+        positions = p.model.checked(scaled, max(1e-9, tolerance if tolerance <= _MOST_ROUNDING else 0))
         if not has_box:
             _require_filled(positions, p)
         return positions

@@ -5,36 +5,30 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ffecmc_core import OBSERVABLES
+from ffecmc_core.models.base import START_AS
+from ffecmc_core.observables import Observable
 from ffecmc_core.observables.slow_order import watch_every
-from ffecmc_core.parameters import START_AS, TURN_EVERY, Parameters
+from ffecmc_core.parameters import KEYS, Parameters
 from ffecmc_core.spelling import label
+
+from .settings import AXES, Settings
 
 MOST_SAMPLES = 2**24
 """Where a run to a precision gives up, if the study sets no `sweeps`."""
+_FIRST_KEYS = (
+    *("dimension", "N", "eta"),
+    *("sampler", "h_ff", "tau_chain", "w_lane", "directions", "turn_every", "redraw_every"),
+)
+"""As they stand in an identity. A later key counts only where it is set, so it changes no earlier point's."""
+_MODEL_KEYS = [name for name, row in KEYS.items() if row.of_model]
 
-
-@dataclass(frozen=True)
-class Settings:
-    """What all points of a store share. None stands for "auto", or for "not given"."""
-
-    seed: int = 0
-    dimension: int = 2
-    directions: str = "xy"
-    observables: tuple[str, ...] = ("drift", "pressure", "structure_factor")
-    warmup: float | None = None
-    sample_every: float | None = None
-    record_every: float | None = None
-    turn_every: float = TURN_EVERY
-    redraw_every: float | None = None
-    start: str | None = None
-    start_as: str = "auto"
-    same_start: bool = False
+Auto = Mapping[str, Mapping[str, Any]]
+"""`Point.auto`, by the name of the point's replica 0."""
 
 
 @dataclass(frozen=True)
@@ -46,20 +40,22 @@ class Point:
     settings: Settings
     sweeps: float | None
     precision: float | None
+    asked: tuple[str, ...]
+    """The observables of its study."""
 
-    def _digest(self, keys: tuple[str, ...]) -> str:
-        """The keys are listed, so that a parameter added later changes no earlier point's identity."""
-        identity = [self.settings.seed, self.replica, *(getattr(self.parameters, key) for key in keys)]
-        return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+    def _digest(self, keys: Iterable[str]) -> str:
+        values = {name: getattr(self.parameters, name) for name in keys}
+        first = [values.pop(name) for name in _FIRST_KEYS if name in values]
+        later = sorted(pair for pair in values.items() if pair[1] not in (KEYS[pair[0]].default, KEYS[pair[0]].unused))
+        return hashlib.sha256(json.dumps([self.settings.seed, self.replica, *first, *later]).encode()).hexdigest()
 
     @cached_property
     def identity(self) -> str:
-        dynamics = ("sampler", "h_ff", "tau_chain", "w_lane", "directions", "turn_every", "redraw_every")
-        return self._digest(("dimension", "N", "eta", *dynamics))
+        return self._digest(KEYS)
 
     @property
     def start_identity(self) -> str:
-        return self._digest(("dimension", "N", "eta")) if self.settings.same_start else self.identity
+        return self._digest(_MODEL_KEYS) if self.settings.same_start else self.identity
 
     @property
     def start_as(self) -> str:
@@ -71,24 +67,34 @@ class Point:
 
     def __str__(self) -> str:
         p = self.parameters
-        shown = {"N": p.N, "eta": p.eta, "sampler": p.sampler}
-        if p.sampler == "ecmc":
-            shown = {"N": p.N, "eta": p.eta, "h_ff": p.h_ff, "tau_chain": p.tau_chain}
-            shown |= {"w_lane": label(p.w_lane)} if p.w_lane != 1 else {}
-        return " ".join(f"{key}={value}" for key, value in shown.items()) + f" replica={self.replica}"
+        used = [name for name, row in AXES.items() if not row.is_setting or name in p.entry.settings]
+        shown = [name for name in used if AXES[name].axis == "always"]
+        shown += [name for name in used if name not in shown and getattr(p, name) != AXES[name].default]
+        return " ".join([*(f"{name}={as_text(getattr(p, name))}" for name in shown), f"replica={self.replica}"])
 
     @cached_property
     def observables(self) -> tuple[str, ...]:
         """Those of the study that this sampler can measure."""
-        return tuple(n for n in self.settings.observables if not OBSERVABLES[n].objection(n, self.parameters))
+        return tuple(n for n in self.asked if not self.settings.observable(n).objection(n, self.parameters))
+
+    @property
+    def measured(self) -> dict[str, Observable]:
+        return {name: self.settings.observable(name) for name in self.observables}
 
     @cached_property
-    def sample_every(self) -> float:
+    def auto(self) -> dict[str, Any]:
+        """All that is chosen for the user. Its store keeps this, and so outlasts a change of the defaults."""
+        p, chosen = self.parameters, dict(self.parameters.auto)
         if self.settings.sample_every is not None:
-            return self.settings.sample_every
-        usual = float(self.parameters.entry.sample_every(self.parameters))
-        only_order = [name for name in self.observables if OBSERVABLES[name].relaxes] == ["psi6_sq"]
-        return max(usual, 32.0) if only_order else usual  # ψ₆ costs six sweeps, and relaxes over hundreds
+            chosen["sample_every"] = self.settings.sample_every
+        elif "sample_every" not in chosen:
+            least = min((o.least_spacing for o in self.measured.values() if o.relaxes), default=0)
+            chosen["sample_every"] = float(max(p.entry.sample_every(p), least))
+        return {"samples_per_watch": math.ceil(watch_every(p) / chosen["sample_every"])} | chosen
+
+    @property
+    def sample_every(self) -> float:
+        return float(self.auto["sample_every"])
 
     @property
     def samples_per_frame(self) -> int:
@@ -96,10 +102,10 @@ class Point:
         every = self.settings.record_every
         return 0 if every is None else max(1, round(every / self.sample_every))
 
-    @cached_property
+    @property
     def samples_per_watch(self) -> int:
         """Between two looks at the slow order; 0 if there is none. A replica keeps what it began with."""
-        return math.ceil(watch_every(self.parameters) / self.sample_every)
+        return int(self.auto["samples_per_watch"])
 
     @property
     def most_samples(self) -> int:
@@ -113,41 +119,44 @@ class Point:
 
 @dataclass(frozen=True)
 class Grid:
-    """The values of a study, sorted and without repeats, and the length of its runs."""
+    """The values of a study, sorted and without repeats, and what it asks of each."""
 
     axes: dict[str, list[Any]]
-    """`N`, `eta`, `h_ff` and `tau_chain`; and `w_lane` and `sampler` if the study names them."""
+    """The keys that are always dimensions, and the others that the study names."""
     replicas: int
     sweeps: float | None
     precision: float | None
+    observables: list[str]
 
     def parameters(self, settings: Settings) -> Iterator[Parameters]:
-        shared = {key: getattr(settings, key) for key in ("dimension", "directions", "turn_every", "redraw_every")}
         rows = (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values()))
-        return iter(dict.fromkeys(Parameters.read(**shared, **row) for row in rows))
+        read = (Parameters.read(settings.own_samplers.get(r.get("sampler", "")), **settings.shared, **r) for r in rows)
+        return iter(dict.fromkeys(read))
 
-    def points(self, settings: Settings) -> list[Point]:
-        return [
-            Point(parameters, replica, settings, self.sweeps, self.precision)
-            for parameters in self.parameters(settings)
-            for replica in range(self.replicas)
-        ]
+    def points(self, settings: Settings, auto: Auto | None = None) -> list[Point]:
+        points, rest = [], (settings, self.sweeps, self.precision, tuple(self.observables))
+        for p in self.parameters(settings):
+            if auto and (kept := auto.get(Point(p, 0, *rest).name)):
+                p = dataclasses.replace(p, kept=kept)
+            points += [Point(p, replica, *rest) for replica in range(self.replicas)]
+        return points
 
     def covers(self, other: "Grid") -> bool:
         same_axes = self.axes.keys() == other.axes.keys() and self.replicas >= other.replicas
         return same_axes and all(set(other.axes[key]) <= set(values) for key, values in self.axes.items())
 
 
-def in_order(key: str, values: Any) -> list[Any]:
-    """The distinct values of an axis in their one order: by unit, then by size."""
-
-    def rank(text: str) -> tuple[Any, ...]:
-        words = text.split()
-        size = next((float(word) for word in words if word[0].isdigit()), 1.0)
-        return [word for word in words if not word[0].isdigit()], size
-
-    return sorted(set(values), key=rank if key in ("h_ff", "tau_chain") else None)
+def as_text(value: Any) -> str:
+    return label(value) if isinstance(value, float) else str(value)
 
 
-def settings_from(stored: dict[str, Any]) -> Settings:
-    return dataclasses.replace(Settings(**stored), observables=tuple(stored["observables"]))
+def in_order(values: Iterable[Any]) -> list[Any]:
+    """The distinct values of an axis in their one order. Labels such as "0.54 L" go by unit, then by size."""
+
+    def rank(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        sizes = [word for word in value.split() if word[0].isdigit() and not set(word) - set("0123456789.e+-")]
+        return [word for word in value.split() if word not in sizes], list(map(float, sizes)) or [1.0]
+
+    return sorted(set(values), key=rank)

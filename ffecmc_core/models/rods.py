@@ -1,0 +1,49 @@
+"""Equal hard rods on a ring. They are one lane of width 1."""
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array
+from .base import Model
+from .equation_of_state import rod_pressure
+
+
+class Rods(Model):
+    name = "rods"
+    dimension = 1
+    densest = 0.99
+    collisions_per_virial = 1
+    chain_without_field = "random 1 L"  # a fixed time can resonate on a ring
+    watched = ("pressure",)
+    why_one_start = "rods start from an exact equilibrium sample"
+
+    @property
+    def L(self) -> float:
+        return self.N / self.eta
+
+    @property
+    def volume(self) -> float:
+        return self.L
+
+    @property
+    def pressure(self) -> float:
+        return rod_pressure(self.N, self.L)
+
+    def lanes(self, widest: float) -> int:
+        return 1
+
+    def lane_width(self, widest: float) -> float:
+        return 1.0
+
+    def choices(self) -> dict[str, Any]:
+        return {"warmup": 0, "tiles": 1}
+
+    def start(self, start_as: str, rng: np.random.Generator) -> Array:
+        """An exact sample: points at random on a ring of the free length, with the rods put back in."""
+        x = np.sort(rng.random(self.N)) * (self.L - self.N) + np.arange(self.N)
+        return np.reshape((x + rng.random() * self.L) % self.L, (self.N, 1))
+
+    def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
+        rng = np.random.default_rng(seed)
+        return np.array([self.start("auto", rng) for _ in range(count)])

@@ -1,0 +1,61 @@
+"""What every observable declares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ..numerics import Array
+from ..own_code import Code
+
+if TYPE_CHECKING:
+    from ..parameters import Parameters
+
+Measure = Callable[[Array, Array], None]
+"""Takes frames of shape (samples, coordinates, N) and writes one value for each."""
+
+
+@dataclass(frozen=True)
+class Observable:
+    long_name: str
+    units: str
+    prepare: Callable[[Parameters, Array], Measure] | None = None
+    """Given the frame at which production began, makes the measurement."""
+    coordinates: int = 0
+    """How many of (x, y) it reads from each frame."""
+    one_direction: bool = False
+    """Whether it needs event chains along x alone."""
+    models: tuple[str, ...] = ()
+    """Those that have it; all if there is none here."""
+    relaxes: bool = False
+    """Whether its correlation time is a relaxation time: those are what `precision` waits for."""
+    stationary: bool = True
+    """Whether its mean means anything."""
+    about_zero: bool = False
+    """Whether it is complex, with the mean zero by symmetry."""
+    shape: tuple[int, ...] = ()
+    is_complex: bool = False
+    nanoseconds: float = field(default=0, compare=False)
+    """The rough cost for each particle."""
+    least_spacing: float = 0
+    """In sweeps, for one that is slow and costly: "auto" samples no closer, unless a faster one relaxes too."""
+    least_tau: Callable[[Parameters], float] | None = None
+    """A guess at its correlation time in sweeps, if that is longer than the sampler's."""
+    code: Code | None = None
+    """Of a user's function."""
+
+    @property
+    def is_tally(self) -> bool:
+        """Whether the sampler has to measure it."""
+        return self.prepare is None and self.code is None
+
+    def objection(self, name: str, p: Parameters) -> str | None:
+        """Why it cannot be measured in this simulation, if it cannot."""
+        if self.models and p.model.name not in self.models:
+            return f"{name!r} needs {' or '.join(self.models)}, and dimension = {p.dimension} gives {p.model.name}"
+        if self.is_tally and name not in p.entry.tallies:
+            return f"{name!r} is not measured by the sampler {p.sampler!r}"
+        if self.one_direction and (p.directions != "x" or not p.entry.unwraps):
+            return f'{name!r} needs event chains with directions = "x"'
+        return None

@@ -1,0 +1,119 @@
+"""A user's sampler, behind a guard: its faults name its own line, and its random stream is saved for it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import spelling
+from ..models import MODELS
+from ..numerics import Array
+from ..observables import OBSERVABLES
+from ..own_code import Code, OwnCodeError
+from ..parameters import KEYS, Parameters, Values
+from . import SAMPLERS, Constant, Entry
+from .base import Sampler
+
+POSITIONS = "positions"
+"""In its state, so that a store's configurations are read without running the code."""
+_PREFIX = "own_"
+_GENERATORS = {name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "SFC64", "Philox", "MT19937")}
+
+
+def own_entry(models: Any, settings: Any, tallies: Any, code: Code) -> Entry:
+    return Entry("own.Guarded", tuple(settings), tuple(tallies), Constant(10_000), 400, code=code, models=tuple(models))
+
+
+def described(code: Code) -> Entry:
+    """What a user's class declares."""
+    kind = code.load()
+    if not (isinstance(kind, type) and issubclass(kind, Sampler)):
+        raise OwnCodeError(f"{code.label} must be a subclass of ffecmc_core.Sampler")
+    if kind.__abstractmethods__:
+        raise OwnCodeError(f"{code.label} lacks {' and '.join(sorted(kind.__abstractmethods__))}")
+    if code.label in (name for name, _ in SAMPLERS):
+        raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
+    known = {
+        "models": [model.name for model in MODELS.values()],
+        "settings": [name for name, row in KEYS.items() if row.is_setting],
+        "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
+    }
+    declared = {}
+    for what, choices in known.items():
+        given = getattr(kind, what)
+        with spelling.key(f"{code.label}: {what}"):
+            names = given if isinstance(given, list | tuple) else [given]
+            declared[what] = [spelling.keyword(name, choices) for name in names]
+    return own_entry(**declared, code=code)
+
+
+class Guarded(Sampler):
+    def __init__(self, parameters: Parameters, values: Values) -> None:
+        super().__init__(parameters, values)
+        assert parameters.entry.code is not None
+        self.code = parameters.entry.code
+        kind = self.code.load()
+        with self.code.blamed():
+            self.inner: Sampler = kind(parameters, values)
+            self.ticks_per_sweep = float(getattr(self.inner, "ticks_per_sweep", parameters.N))
+        if not 0 < self.ticks_per_sweep < np.inf:
+            raise OwnCodeError(f"{self.code.label}: ticks_per_sweep must be positive, not {self.ticks_per_sweep}")
+        self.tuning_sweeps = self.inner.tuning_sweeps
+
+    def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
+        self.inner.rng = np.random.Generator(np.random.PCG64(seed.spawn(1)[0]))
+        with self.code.blamed():
+            self.inner.start(positions.copy(), seed)
+
+    def advance(self, ticks: int) -> None:
+        with self.code.blamed():
+            self.inner.advance(ticks)
+        self.inner.elapsed += ticks
+
+    @property
+    def positions(self) -> Array:
+        p = self.parameters
+        with self.code.blamed():
+            positions = np.array(self.inner.positions, float)
+        if positions.shape != (p.N, p.dimension):
+            raise OwnCodeError(f"{self.code.label}: positions has the shape {positions.shape}, not {p.N, p.dimension}")
+        if not np.isfinite(positions).all():
+            raise OwnCodeError(f"{self.code.label}: positions holds a value that is not finite")
+        positions %= p.L
+        positions[positions >= p.L] = 0  # a tiny negative number modulo L is L
+        return positions
+
+    @property
+    def events(self) -> int:
+        with self.code.blamed():
+            return int(self.inner.events)
+
+    def take_tallies(self, ticks: int) -> tuple[float, ...]:
+        with self.code.blamed():
+            values = tuple(map(float, self.inner.take_tallies(ticks)))
+        if len(values) != len(names := self.parameters.entry.tallies):
+            raise OwnCodeError(f"{self.code.label}: take_tallies gave {len(values)} values for the tallies {names}")
+        return values
+
+    def state(self) -> dict[str, Array]:
+        """No overlap gets past a checkpoint."""
+        if overlap := self.parameters.model.overlap(positions := self.positions):
+            raise OwnCodeError(f"{self.code.label} has made an overlap: {overlap}")
+        with self.code.blamed():
+            state = {_PREFIX + name: np.asarray(array) for name, array in self.inner.state().items()}
+            stream = json.dumps(self.inner.rng.bit_generator.state, default=np.ndarray.tolist)
+        for name, array in state.items():
+            if array.dtype.hasobject:
+                raise OwnCodeError(f"{self.code.label}: {name.removeprefix(_PREFIX)!r} is not an array of numbers")
+        return state | {POSITIONS: positions, "rng": np.array(stream, "S"), "elapsed": np.array(self.inner.elapsed)}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        self.start(state[POSITIONS], np.random.SeedSequence(0))  # which may be where it makes its arrays
+        stream = json.loads(state["rng"].item())
+        if type(self.inner.rng.bit_generator) is not (kind := _GENERATORS[stream["bit_generator"]]):
+            self.inner.rng = np.random.Generator(kind())
+        self.inner.rng.bit_generator.state, self.inner.elapsed = stream, int(state["elapsed"])
+        with self.code.blamed():
+            own = {name.removeprefix(_PREFIX): a.copy() for name, a in state.items() if name.startswith(_PREFIX)}
+            self.inner.restore(own)

@@ -1,0 +1,79 @@
+"""Checking each key of a study by its row in the tables."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING
+from typing import Annotated, Any
+
+from pydantic import BaseModel, PlainValidator, ValidationError, create_model, model_validator
+
+from ffecmc_core import spelling
+from ffecmc_core.keys import Key
+
+from .settings import STUDY_KEYS
+
+_HOMES = {"": "at the top, before [grid]", "grid": "under [grid]", "run": "under [run]"}
+_MAY_BE_OBJECTS = ("observables", "sampler")
+
+
+def _validator(name: str, row: Key) -> PlainValidator:
+    def each(given: Any) -> list[Any]:
+        values = given if isinstance(given, list | tuple | range) else [given]
+        if len(values) == 0:
+            raise ValueError("the list is empty")
+        if name == "eta" and len(values) > 1 and values[0] == 0 and isinstance(values[1], int):
+            raise ValueError(f"{given} is a list of whole numbers; write decimals with a point: 0.{values[1]}")
+        return list(dict.fromkeys(v if name in _MAY_BE_OBJECTS and callable(v) else row.read(v) for v in values))
+
+    def one(given: Any) -> Any:
+        if isinstance(given, list) and len(given) != 1:
+            raise ValueError("takes one value, not a list")
+        return row.read(given[0] if isinstance(given, list) else given)
+
+    return PlainValidator(each if row.axis or isinstance(row.default, list) else one)
+
+
+class _Table(BaseModel):
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> dict[str, Any]:
+        """Accept keys in any letter case, and say where a stray one belongs."""
+        if not isinstance(given, Mapping):
+            raise ValueError("must be a table, under a heading in [brackets]")
+        names, table = {name.lower(): name for name in cls.model_fields}, {}
+        sections = {"grid": "", "run": ""} | {name.lower(): row.section for name, row in STUDY_KEYS.items()}
+        for key, value in given.items():
+            word = str(key).strip().lower().replace("-", "_")
+            if word not in names:
+                if word in sections:
+                    raise ValueError(f"the key {key!r} belongs {_HOMES[sections[word]]}")
+                raise ValueError(f"unknown key {key!r}; {spelling.suggestion(word, cls.model_fields)}")
+            if names[word] in table:
+                raise ValueError(f"the key {names[word]!r} is given twice")
+            table[names[word]] = value
+        return table
+
+
+def _table(section: str, **more: Any) -> type[_Table]:
+    fields: dict[str, Any] = {
+        name: (Annotated[Any, _validator(name, row)], ... if row.default is MISSING else None)
+        for name, row in STUDY_KEYS.items()
+        if row.section == section
+    }
+    return create_model(section or "study", __base__=_Table, **fields, **more)
+
+
+_File = _table("", grid=(_table("grid"), ...), run=(_table("run"), {}))
+
+
+def checked(content: Any) -> dict[str, Any]:
+    """The keys that a study gives, other than as "auto", each in its one spelling."""
+    try:
+        file = dict(_File.model_validate(content))
+    except ValidationError as error:
+        problems = []
+        for problem in error.errors():
+            text = "is required" if problem["type"] == "missing" else problem["msg"].removeprefix("Value error, ")
+            problems.append(": ".join(filter(None, [".".join(map(str, problem["loc"])), text[:300]])))
+        raise ValueError("; ".join(problems)) from None
+    given = dict(file.pop("grid")) | dict(file.pop("run")) | file
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,121 @@
+"""The keys of a study that are no parameters of a simulation, and what all points of a store share."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from ffecmc_core import OBSERVABLES, observables, spelling
+from ffecmc_core.keys import Key, key, keys_of
+from ffecmc_core.models.base import START_AS
+from ffecmc_core.observables import Observable
+from ffecmc_core.own_code import Code
+from ffecmc_core.parameters import KEYS
+from ffecmc_core.samplers import Entry
+
+MOST_REPLICAS = 100_000
+
+
+def _place(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"expected the path of a store, a .gsd file or a .npy file, not {value!r}")
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all points of a store share. None stands for "auto", or for "not given"."""
+
+    seed: int = key(
+        partial(spelling.count, low=0, high=2**128 - 1),
+        "A whole number. A replica's random stream comes from its parameters, the seed and its number: never from its "
+        "place in the grid, the length of the run, or the machine",
+        0,
+        section="",
+    )
+    warmup: float | None = key(
+        partial(spelling.auto_or, low=0, high=1e12), "Sweeps of [warm-up](algorithms.md#start-and-warm-up)", None
+    )
+    sample_every: float | None = key(
+        partial(spelling.auto_or, low=1e-6, high=1e9),
+        "Sweeps between samples: well under the correlation time. `plan` shows it",
+        None,
+    )
+    record_every: float | None = key(
+        partial(spelling.within, low=1e-6, high=1e15),
+        "Sweeps between recorded configurations, rounded to whole samples. Each takes 16 N bytes",
+        None,
+        unset="not set",
+    )
+    start: str | None = key(
+        _place, "A store or a file [to start from](#starting-from-given-configurations)", None, unset="not set"
+    )
+    start_as: str = key(
+        partial(spelling.keyword, known=("auto", *START_AS, "both")),
+        'What disks are [warmed up from](algorithms.md#start-and-warm-up): `"ordered"`, `"disordered"`, or `"both"`, '
+        "which starts even replicas ordered and odd ones disordered",
+        "auto",
+    )
+    same_start: bool = key(
+        lambda value: spelling.keyword(value, ("true", "false")) == "true",
+        "Give replica k of every point with the same N and η the same warm-up, and so the same frozen y",
+        False,
+    )
+
+    shared: Mapping[str, Any] = field(default_factory=dict)
+    """The parameters that take no list."""
+    observables: tuple[str, ...] = ()
+    """All that any study has asked of the store."""
+    own_observables: Mapping[str, Observable] = field(default_factory=dict)
+    own_samplers: Mapping[str, Entry] = field(default_factory=dict)
+
+    def observable(self, name: str) -> Observable:
+        return self.own_observables.get(name) or OBSERVABLES[name]
+
+    @property
+    def codes(self) -> list[Code]:
+        codes = [one.code for one in self.own_observables.values()] + [one.code for one in self.own_samplers.values()]
+        return [code for code in codes if code]
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """The keys that no later study may change, with their values."""
+        return {name: getattr(self, name) for name in SETTINGS} | dict(self.shared)
+
+
+SETTINGS = keys_of(Settings)
+SHARED = [name for name, row in KEYS.items() if not row.axis]
+AXES = {name: row for name, row in KEYS.items() if row.axis}
+
+_EXTENT = {
+    "replicas": Key(
+        partial(spelling.count, low=1, high=MOST_REPLICAS), "How many independent runs of each point", 1, "grid"
+    ),
+    "sweeps": Key(
+        partial(spelling.within, low=1e-6, high=1e15),
+        "The length of production; with `precision`, the most",
+        None,
+        unset="not set",
+    ),
+    "precision": Key(
+        partial(spelling.within, low=0.01, high=0.5),
+        "Stop each replica once its τ_int has this relative error (0.01 to 0.5), for every observable that relaxes, "
+        "and it is [long enough](analysis.md#what-reliable-means), for the slow order too. It is checked at 512 "
+        "samples and after each further eighth. Without `sweeps` it gives up at 2²⁴ samples",
+        None,
+        unset="not set",
+    ),
+    "observables": Key(
+        observables.label,
+        'Those below, or [your own](own-code.md#an-observable) as `"FILE.py:function"`',
+        ["drift", "pressure", "structure_factor"],
+    ),
+    "checkpoint_every": Key(
+        partial(spelling.within, low=1e-3, high=1e9), "Seconds of wall time. It never changes a result", 60
+    ),
+}
+"""The keys that a later study may change."""
+
+STUDY_KEYS = {name: KEYS[name] for name in KEYS if KEYS[name].section == "grid"} | _EXTENT | KEYS | SETTINGS
+"""All keys of a study file, in the manual's order."""

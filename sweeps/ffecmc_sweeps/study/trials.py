@@ -1,0 +1,67 @@
+"""Trying a study's own observables and samplers on a few configurations, so that they fail before anything runs."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ffecmc_core import Simulation
+from ffecmc_core.checking import laws
+from ffecmc_core.models import Model
+from ffecmc_core.numerics import Array
+from ffecmc_core.observables import Observable, own
+from ffecmc_core.own_code import Code
+from ffecmc_core.parameters import KEYS, Parameters
+from ffecmc_core.samplers import Entry
+from ffecmc_core.warmup import warming
+
+_MOST_MODELS, _LARGEST_N = 6, 2**18
+TAKEN = {
+    *KEYS,
+    *(row.dim for row in KEYS.values()),
+    *("replica", "sample", "frame", "disk", "axis", "sample_number", "frame_number", "disk_number", "positions", "L"),
+    *("h_ff_value", "tau_chain_value", "sample_spacing", "sample_every", "frame_spacing", "record_every"),
+    *("run_length", "warmup_length", "warmup_settled", "slow_tau", "slow_length", "sweep_seconds"),
+    *("slow_order", "watch", "part"),
+}
+"""The names that a Dataset or a replica's Zarr group has already."""
+
+
+def _frames(p: Parameters) -> list[Array]:
+    """Off the lattice, on which many a right function divides by zero."""
+    sim = Simulation(**warming(p).written, warmup=min(200, 1 + 2e7 // p.N))
+    first = sim.positions
+    sim.run(8)
+    return [first, sim.positions]
+
+
+def _by_size(parameters: Sequence[Parameters]) -> list[Parameters]:
+    return sorted({p.model: p for p in parameters}.values(), key=lambda p: (p.N, p.L))
+
+
+def observables(codes: Sequence[Code], parameters: Sequence[Parameters]) -> dict[str, Observable]:
+    """Each is tried on boxes from all over the grid, smallest first."""
+    boxes = [p for k, p in enumerate(_by_size(parameters)) if not k or p.N <= _LARGEST_N]
+    chosen, frames = np.unique(np.linspace(0, len(boxes) - 1, _MOST_MODELS).round().astype(int)), {}
+
+    def trials() -> Iterator[tuple[Model, list[Array]]]:
+        for k in chosen:
+            if k not in frames:
+                frames[k] = _frames(boxes[k])
+            yield boxes[k].model, frames[k]
+
+    for code in codes:
+        if code.name in TAKEN or code.name.startswith("__") or "_dim_" in code.name:
+            raise ValueError(f"the Dataset needs the name {code.name!r} itself; give the function another")
+    return {code.name: own.tried(code, trials()) for code in codes}
+
+
+def sampler(entry: Entry, parameters: Sequence[Parameters]) -> Entry:
+    """With its measured cost. The laws are checked briefly, in its smallest box; `check_sampler` does more."""
+    p = _by_size([p for p in parameters if p.own is entry])[0]
+    p = dataclasses.replace(p, N=min(p.N, 2**14))
+    try:
+        timed = laws.check(p, _frames(p)[0], min(8, 4000 / p.N), np.random.SeedSequence(0))
+    except AssertionError as error:
+        raise ValueError(str(error)) from None
+    return dataclasses.replace(entry, timed=timed)

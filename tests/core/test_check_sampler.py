@@ -1,0 +1,122 @@
+"""`check_sampler` on our own samplers, and on faulty ones."""
+
+import hops
+import numba
+import numpy as np
+import pytest
+from measuring import mean_of
+
+from ffecmc_core import Sampler, Simulation, check_sampler
+from ffecmc_core.models.disks import Disks
+
+OURS = [
+    {"sampler": "ecmc"},
+    {"sampler": "ecmc", "h_ff": 0},
+    {"sampler": "ecmc", "w_lane": 3, "h_ff": "2 optimal", "tau_chain": "random 1 L"},
+    {"sampler": "ecmc", "directions": "x"},
+    {"sampler": "metropolis"},
+    {"sampler": "md"},
+    {"sampler": "ecmc", "dimension": 1, "eta": 0.7},
+    {"sampler": "ecmc", "dimension": 1, "eta": 0.7, "h_ff": 0},
+]
+
+
+@pytest.mark.parametrize("keys", OURS, ids=str)
+@pytest.mark.parametrize(
+    "effort",
+    [{"samples": 4000, "eta": 0.15}, pytest.param({"samples": 200_000}, marks=pytest.mark.verify)],
+    ids=["quick", "long"],
+)
+def test_our_samplers_pass(keys, effort):
+    print(table := check_sampler(**effort | keys))
+    assert "neighbours within 1.02" in table
+
+
+@pytest.mark.parametrize(
+    ("sampler", "fault"),
+    [
+        (hops.Unseeded, "two trajectories for one seed"),
+        (hops.Batched, "depends on how a run is split"),
+        (hops.Forgetful, "saved and restored"),
+        (hops.Careless, "has made an overlap"),
+        (hops.Lazy, "never moves"),
+    ],
+)
+def test_a_broken_law_is_named(sampler, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_sampler(sampler, samples=1000, eta=0.15)
+
+
+@numba.njit
+def hop(xy, L, rng, trials, shyness):
+    for _ in range(trials):
+        i, x, y, least = int(rng.random() * len(xy)), L * rng.random(), L * rng.random(), np.inf
+        for j in range(len(xy)):
+            dx, dy = (xy[j, 0] - x + L / 2) % L - L / 2, (xy[j, 1] - y + L / 2) % L - L / 2
+            least = min(least, dx * dx + dy * dy) if j != i else least
+        if least >= 1 and not (least < 1.3**2 and rng.random() < shyness):
+            xy[i] = x, y
+
+
+class Shy(hops.Hops):
+    """It refuses a few of the places within 1.3 of another disk."""
+
+    shyness = 0.0
+
+    def advance(self, ticks):
+        hop(self.arrays["xy"], self.parameters.L, self.rng, ticks, self.shyness)
+
+
+@pytest.mark.parametrize(
+    ("shyness", "samples"), [(0.08, 20_000), pytest.param(0.01, 1_280_000, marks=pytest.mark.verify)]
+)
+def test_a_weak_bias_is_found(shyness, samples):
+    """Pairs within 1.3 become rarer by half the shyness. That is about eight standard errors, against five."""
+    with pytest.raises(AssertionError, match=r"Shy is biased: .* standard errors from direct sampling") as caught:
+        check_sampler(type("Shy", (Shy,), {"shyness": shyness}), samples=samples, eta=0.15)
+    print(caught.value)
+
+
+@pytest.mark.verify
+def test_false_alarms_are_as_rare_as_the_errors_say():
+    tables = [check_sampler(Shy, samples=2000, eta=0.15, seed=seed) for seed in range(200)]
+    scores = np.array([[float(line.split()[-2]) for line in table.splitlines()[1:]] for table in tables])
+    print("spread of the scores", scores.std().round(3), "largest", np.abs(scores).max())
+    assert np.abs(scores.std(axis=0) - 1).max() < 4.5 / (2 * len(tables)) ** 0.5
+
+
+def test_direct_samples_have_the_exact_distance_of_two_disks():
+    """Two disks are uniform outside each other's unit circle."""
+    box = Disks(2, 0.1)
+    apart = np.diff(box.direct_samples(100_000, np.random.SeedSequence(0)), axis=1)[:, 0]
+    r = np.hypot(*(apart - box.L * np.rint(apart / box.L)).T)
+    share, error = mean_of((r < 1.5).astype(float))
+    assert r.min() >= 1
+    assert share == pytest.approx(np.pi * (1.5**2 - 1) / (box.volume - np.pi), abs=4 * error)
+
+
+def test_a_box_too_dense_for_direct_sampling_is_refused():
+    with pytest.raises(ValueError, match="lower N or eta"):
+        check_sampler("ecmc", eta=0.6)
+
+
+def test_a_simulation_takes_a_class_and_its_state_holds_no_code():
+    sim = Simulation(30, 0.2, sampler=hops.Hops, warmup=5)
+    sim.run(3)
+    with pytest.raises(ValueError, match="the state is of Hops; give that class"):
+        Simulation.from_state(sim.state())
+    twin = Simulation.from_state(sim.state(), hops.Hops)
+    for each in (sim, twin):
+        each.run(3)
+    assert np.array_equal(sim.positions, twin.positions)
+    assert sim.events == twin.events == 180
+
+
+def test_a_sampler_says_what_it_takes():
+    flat = type("Flat", (hops.Hops,), {"models": Sampler.models})
+    with pytest.raises(ValueError, match="'Flat' takes disks, not rods"):
+        Simulation(30, 0.2, dimension=1, sampler=flat)
+    with pytest.raises(ValueError, match="needs event chains"):  # its positions are wrapped
+        Simulation(30, 0.2, dimension=1, sampler=hops.Hops).measure("compression", 1)
+    with pytest.raises(ValueError, match="Bare lacks advance and positions and start"):
+        Simulation(30, 0.2, sampler=type("Bare", (Sampler,), {}))
