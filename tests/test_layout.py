@@ -1,0 +1,66 @@
+"""The shape of the source."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+from ffecmc_core.models import MODELS
+from ffecmc_core.samplers import SAMPLERS
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = [ROOT / "ffecmc_core", ROOT / "analysis/ffecmc_analysis", ROOT / "sweeps/ffecmc_sweeps"]
+MODULES = {
+    ".".join(path.relative_to(package.parent).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
+    for package in PACKAGES
+    for path in package.rglob("*.py")
+}
+LAYERS = ["__main__", "cli", "commands", "__init__", "running", "store", "study", "waits", "terminal", "errors"]
+"""Of the sweep package. Each imports only from those after it."""
+
+
+def imports(name, node):
+    """The modules of ours that a module runs, within functions too."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        level, module = getattr(node, "level", 0), getattr(node, "module", None)
+        base = ".".join(name.split(".")[:-level] + [module] * bool(module))
+        for full in (f"{base}.{alias.name}".strip(".") for alias in node.names):
+            yield from [one for one in (full, f"{full}.__init__", base, f"{base}.__init__") if one in MODULES][:1]
+    for child in ast.iter_child_nodes(node):
+        yield from imports(name, child)
+
+
+GRAPH = {name: set(imports(name, tree)) for name, tree in MODULES.items()}
+
+
+def test_no_import_goes_round_in_a_circle():
+    assert "ffecmc_sweeps.store.catalog" in GRAPH["ffecmc_sweeps.running.driver"]
+    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(MODULES)
+
+
+def test_imports_run_one_way():
+    for name, others in GRAPH.items():
+        package, layer, *_ = name.split(".")
+        for other in others:
+            if package != "ffecmc_sweeps":
+                assert other.startswith(package), (name, other)
+            elif other.startswith(package):
+                assert LAYERS.index(layer) <= LAYERS.index(other.split(".")[1]), (name, other)
+
+
+def test_nothing_outside_the_core_asks_which_model_or_sampler_it_is():
+    names = {sampler for sampler, _ in SAMPLERS} | {model.name for model in MODELS.values()}
+    for name, tree in MODULES.items():
+        for node in () if name.startswith("ffecmc_core") else ast.walk(tree):
+            assert not (isinstance(node, ast.Constant) and node.value in names), (name, node.lineno)
+            if isinstance(node, ast.Compare) and any(isinstance(side, ast.Constant) for side in node.comparators):
+                assert not re.fullmatch(r"\S*\bdimension\W*", ast.unparse(node.left)), (name, node.lineno)
+
+
+def test_no_folder_has_more_than_15_files():
+    for top in (*PACKAGES, *(ROOT / name for name in ("tests", "docs", "benchmarks", "sweeps/studies"))):
+        for folder in top.glob("**/"):
+            if "__pycache__" not in folder.parts:
+                assert sum(path.is_file() for path in folder.iterdir()) <= 15, folder
