@@ -1,14 +1,16 @@
 """Runs and jobs on real Ray clusters."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
 import time
 
+import hops
 import pytest
 from clusters import BIN
-from stores import actors, assert_same, ffecmc, fill, running, save, saved_samples, study, wait_for
+from stores import actors, assert_same, ffecmc, fill, needs_mounts, running, save, saved_samples, study, wait_for
 
 OTHER_WORK = """
 import ray, signal
@@ -183,3 +185,17 @@ def test_small_points_run_while_large_ones_wait_for_memory_and_say_so(cluster, t
         assert not any(tmp_path.glob("store/checkpoints/N1048576-*"))
         cluster.kill(other)
         assert waiting.wait() == 0
+
+
+@needs_mounts
+@pytest.mark.verify
+def test_own_code_runs_on_a_node_that_does_not_see_its_file(cluster, tmp_path):
+    (work := tmp_path / "work").mkdir()
+    cluster.head()
+    cluster.add(prefix=hidden(work))
+    (work / "mine.py").write_text("from beside import Hops\ndef x(frame): return frame.positions[0]")
+    shutil.copy(hops.__file__, work / "beside.py")
+    for observables in (["structure_factor"], ["structure_factor", "mine.py:x"]):
+        file = save(study(grid={"sampler": "mine.py:Hops", "eta": 0.2}, observables=observables), work / "study.toml")
+        ffecmc("run", file, "--store", tmp_path / "store", "--address", cluster.address, env=cluster.env)
+    assert_same(tmp_path / "store", fill(file, tmp_path / "local"))
