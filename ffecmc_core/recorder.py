@@ -114,8 +114,10 @@ class Recorder:
         return save(self.sampler) | {"sample_clock": clock, "origin": self.origin}
 
     @staticmethod
-    def due_in(state: Mapping[str, Array]) -> int:
-        return int(state["sample_clock"][1])
+    def since_sample(state: Mapping[str, Array]) -> int:
+        """The ticks from the last sample to a `state`."""
+        interval, due = map(int, state["sample_clock"][:2])
+        return interval - due
 
     def is_at(self, state: Mapping[str, Array]) -> bool:
         """Whether it has come to the same configuration as the recorder that gave `state`."""

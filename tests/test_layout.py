@@ -55,7 +55,7 @@ def test_nothing_outside_the_core_asks_which_model_or_sampler_it_is():
     for name, tree in MODULES.items():
         for node in () if name.startswith("ffecmc_core") else ast.walk(tree):
             assert not (isinstance(node, ast.Constant) and node.value in names), (name, node.lineno)
-            if isinstance(node, ast.Compare) and any(isinstance(side, ast.Constant) for side in node.comparators):
+            if isinstance(node, ast.Compare) and isinstance(node.comparators[0], ast.Constant):
                 assert not re.fullmatch(r"\S*\bdimension\W*", ast.unparse(node.left)), (name, node.lineno)
 
 

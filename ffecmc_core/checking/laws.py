@@ -68,6 +68,6 @@ def check(p: Parameters, positions: Array, sweeps: float, seed: np.random.SeedSe
     if outcome(restored) != expected:
         raise AssertionError(
             f"{p.sampler} goes on differently once it is saved and restored: all that changes must be in self.arrays, "
-            "and be changed in place"
+            "or be a number in an attribute"
         )
     return nanoseconds

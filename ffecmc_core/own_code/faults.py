@@ -11,6 +11,11 @@ from collections.abc import Callable, Mapping
 from types import FrameType
 from typing import Any
 
+_HINTS = {
+    ModuleNotFoundError: "Single files beside yours go along; a package must be installed, on every node",
+    FileNotFoundError: "Workers run in another folder: give an absolute path that every node sees",
+}
+
 
 class OwnCodeError(ValueError):
     """The user's code cannot be loaded, raised, or gave something that cannot be used."""
@@ -44,7 +49,8 @@ def explained(label: str, error: BaseException) -> OwnCodeError:
     if isinstance(error, SyntaxError) and error.filename:
         where, text = line(error.filename, error.lineno or 0, error.text), error.msg
     text = " ".join(text.split())[:200]
-    return OwnCodeError(f"{label} raised {type(error).__name__}{': ' * bool(text)}{text}{where}")
+    hint = next((f". {hint}" for kind, hint in _HINTS.items() if isinstance(error, kind)), "")
+    return OwnCodeError(f"{label} raised {type(error).__name__}{': ' * bool(text)}{text}{where}{hint}")
 
 
 def is_users(error: BaseException | None) -> bool:

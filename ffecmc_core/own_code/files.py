@@ -17,6 +17,7 @@ from typing import Any, Self
 from .. import spelling
 from . import faults
 from .faults import OwnCodeError
+from .syntax import without_caching
 
 _MOST_BYTES = 1_000_000
 
@@ -93,7 +94,7 @@ def _run(module: Module) -> ModuleType:
             sys.modules[prefix + name] = made[name] = new = ModuleType(prefix + name)
             file, text = files[name]
             vars(new).update(__file__=file, __builtins__=vars(builtins) | {"__import__": import_})
-            exec(compile(text, file, "exec", dont_inherit=True), vars(new))
+            exec(compile(without_caching(ast.parse(text, file)), file, "exec", dont_inherit=True), vars(new))
         return made[name]
 
     def import_(name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:

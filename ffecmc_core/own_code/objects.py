@@ -1,47 +1,22 @@
-"""A function or class from a notebook or a script, packed for other processes with all of the user's that it uses."""
+"""A function or class from a notebook or a script, with all of the user's that it refers to."""
 
 import ast
 import contextlib
 import functools
 import hashlib
 import inspect
-import linecache
 import numbers
-import pickle
 import sys
 import textwrap
-import threading
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from . import digests, faults
+from . import faults, syntax
 from .faults import OwnCodeError
-
-_registry = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Pickled:
-    """Made by this run, and sent to its workers. It is never stored."""
-
-    data: bytes
-    texts: tuple[tuple[str, str], ...]
-
-    def __call__(self) -> Any:
-        faults.remember(dict(self.texts))
-        return _unpickled(self.data)
-
-
-_unpickled = functools.lru_cache(maxsize=32)(pickle.loads)
-
-
-def _is_users(module: Any) -> bool:
-    name, file = getattr(module, "__name__", "__main__"), getattr(module, "__file__", None)
-    return name == "__main__" or (file is not None and not faults.is_installed(file))
+from .pickling import Pickled, is_users, pickled
 
 
 def _instructions(code: CodeType) -> str:
@@ -68,7 +43,7 @@ class _Walk:
         return new
 
     def _follows(self, module: Any) -> bool:
-        if (users := _is_users(module)) and module is not None and module.__name__ != "__main__":
+        if (users := is_users(module)) and module is not None and module.__name__ != "__main__":
             self.modules.add(module)
         return users
 
@@ -86,15 +61,19 @@ class _Walk:
         if isinstance(thing, ModuleType):
             self._follows(thing)
             return thing.__name__
-        if isinstance(thing, type | FunctionType) or (callable(thing) and hasattr(thing, "__wrapped__")):
+        if isinstance(thing, type | FunctionType):
             return self.definition(thing)
         if isinstance(thing, functools.partial):
             return f"partial{self.value([thing.func, thing.args, thing.keywords])}"
+        if inner := callable(thing) and (getattr(thing, "__wrapped__", None) or getattr(thing, "pyfunc", None)):
+            return self.value(inner)  # compiled, cached or vectorised
         if hasattr(thing, "__array__") and (array := np.asarray(thing)).dtype.kind in "biufc":
             rough = array.astype(np.complex64) if array.dtype.kind in "fc" else array.astype(np.int64)
             return f"<array {array.shape} {hashlib.sha256(rough.tobytes()).hexdigest()[:16]}>"
         if not isinstance(thing, tuple) and not self._is_new(thing):
             return "..."
+        if is_users(sys.modules.get(type(thing).__module__)):
+            self.definition(type(thing))
         if isinstance(thing, Mapping):
             return "{" + ", ".join(f"{self.value(k)}: {self.value(v)}" for k, v in thing.items()) + "}"
         if isinstance(thing, list | tuple):
@@ -105,8 +84,9 @@ class _Walk:
             return self.value(thing.fget)
         if isinstance(thing, staticmethod | classmethod) or inspect.ismethod(thing):
             return self.value([thing.__func__, getattr(thing, "__self__", None)])
-        if _is_users(sys.modules.get(type(thing).__module__)) or type(thing).__name__.endswith("Namespace"):
-            return f"{self.value(type(thing))}({self.value(getattr(thing, '__dict__', None))})"
+        with contextlib.suppress(Exception):  # any other object is what its copy is made from
+            if isinstance(parts := thing.__reduce_ex__(2), tuple):
+                return f"{type(thing).__name__}{self.value(parts[1:3])}"
         return f"<{getattr(thing, '__name__', type(thing).__name__)}>"
 
     def definition(self, thing: Any) -> str:
@@ -116,21 +96,26 @@ class _Walk:
                 for name, member in vars(thing).items():
                     if isinstance(member, FunctionType) or not name.startswith(("__", "_abc")):
                         self.bind(name, member)
-            elif isinstance(function := inspect.unwrap(thing), FunctionType):
-                self._function(function)
+            elif faults.is_installed(thing.__code__.co_filename):  # a library's wrapper
+                self.bind(thing.__name__, getattr(thing, "__wrapped__", None))
+            else:
+                self._follows(sys.modules.get(thing.__globals__.get("__name__")))  # a wrapper's may be another
+                self._function(thing)
         return str(getattr(thing, "__name__", ""))
 
     def _function(self, function: FunctionType) -> None:
         code = function.__code__
         try:
             text = textwrap.dedent(inspect.getsource(code))
-            self.meant.append(digests.canonical(digests.without_labels(ast.parse(text))))
+            self.meant.append(syntax.canonical(syntax.without_labels(ast.parse(text))))
         except (OSError, SyntaxError):  # typed at a prompt, or a lambda within a longer statement
             text = f"# the text of {function.__name__} is not known"
             self.meant.append(_instructions(code))
+        if code.co_name == "<lambda>":  # its line may hold several
+            self.meant.append(_instructions(code))
         self.shown.append(text)
         self.files.add(code.co_filename)
-        used = {name: function.__globals__[name] for name in digests.global_names(code) & function.__globals__.keys()}
+        used = {name: function.__globals__[name] for name in syntax.global_names(code) & function.__globals__.keys()}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # an empty cell
                 used[name] = cell.cell_contents
@@ -138,28 +123,19 @@ class _Walk:
             used["defaults"] = defaults
         for name, thing in sorted(used.items()):
             self.bind(name, thing)
-            if isinstance(thing, ModuleType) and _is_users(thing):
+            if isinstance(thing, ModuleType) and is_users(thing):
                 for attribute in sorted(_attribute_names(code) & vars(thing).keys()):
                     self.bind(f"{name}.{attribute}", getattr(thing, attribute))
 
 
 def packed(given: Any) -> tuple[Pickled, str, str]:
     """Its loader, its text with the values that it refers to, and its digest."""
-    import cloudpickle
-
     walk = _Walk()
     walk.bind(given.__name__, given)
-    with _registry, contextlib.ExitStack() as registered:
-        # Workers import nothing from the user's folders.
-        for module in walk.modules:
-            if module.__name__ in sys.modules.keys() - cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(module)
-                registered.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            data = cloudpickle.dumps(given)
-        except Exception as error:
-            raise OwnCodeError(
-                f"{given.__name__} refers to something that cannot be sent to a worker ({error}); put it in a file"
-            ) from None
-    texts = tuple((file, "".join(linecache.getlines(file))) for file in sorted(walk.files))
-    return Pickled(data, texts), "\n".join(dict.fromkeys(walk.shown)), digests.hashed(walk.meant)
+    try:
+        loader = pickled(given, walk.modules, walk.files)
+    except Exception as error:
+        raise OwnCodeError(
+            f"{given.__name__} refers to something that cannot be sent to a worker ({error}); put it in a file"
+        ) from None
+    return loader, "\n".join(dict.fromkeys(walk.shown)), syntax.hashed(walk.meant)

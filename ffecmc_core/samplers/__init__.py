@@ -130,6 +130,8 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
 
 def label(value: object) -> str:
     """The name of one of ours, or the one spelling of "FILE.py:Class"."""
+    if hasattr(value, "advance"):
+        raise ValueError(f"give the class {type(value).__name__} itself, not an instance of it")
     return reference(value) or spelling.keyword(value, dict.fromkeys(name for name, _ in SAMPLERS))
 
 

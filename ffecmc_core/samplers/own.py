@@ -1,5 +1,6 @@
 """A user's sampler, behind a guard: its faults name its own line, and its random stream is saved for it."""
 
+import inspect
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +18,7 @@ from .base import Sampler
 
 POSITIONS = "positions"
 """In its state, so that a store's configurations are read without running the code."""
-_PREFIX = "own_"
+_PREFIX, _SCALAR = "own_", "scalar_"
 _GENERATORS = {name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "SFC64", "Philox", "MT19937")}
 
 
@@ -32,6 +33,9 @@ def described(code: Code) -> Entry:
         raise OwnCodeError(f"{code.label} must be a subclass of ffecmc_core.Sampler")
     if kind.__abstractmethods__:
         raise OwnCodeError(f"{code.label} lacks {' and '.join(sorted(kind.__abstractmethods__))}")
+    for name in ("positions", "events"):
+        if inspect.isfunction(getattr(kind, name)):
+            raise OwnCodeError(f"{code.label}: {name} needs the decorator @property")
     if code.label in (name for name, _ in SAMPLERS):
         raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
     known = {
@@ -59,12 +63,16 @@ class Guarded(Sampler):
             self.ticks_per_sweep = float(getattr(self.inner, "ticks_per_sweep", parameters.N))
         if not 0 < self.ticks_per_sweep < np.inf:
             raise OwnCodeError(f"{self.code.label}: ticks_per_sweep must be positive, not {self.ticks_per_sweep}")
-        self.tuning_sweeps = self.inner.tuning_sweeps
+        with spelling.key(f"{self.code.label}: tuning_sweeps"):
+            self.tuning_sweeps = spelling.count(self.inner.tuning_sweeps, 0, 10**12)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         self.inner.rng = np.random.Generator(np.random.PCG64(seed.spawn(1)[0]))
         with self.code.blamed():
             self.inner.start(positions.copy(), seed)
+        for name, array in getattr(self.inner, "arrays", {}).items():
+            if not isinstance(array, np.ndarray):
+                raise OwnCodeError(f"{self.code.label}: arrays[{name!r}] must be a NumPy array")
 
     def advance(self, ticks: int) -> None:
         with self.code.blamed():
@@ -106,14 +114,26 @@ class Guarded(Sampler):
         for name, array in state.items():
             if array.dtype.hasobject:
                 raise OwnCodeError(f"{self.code.label}: {name.removeprefix(_PREFIX)!r} is not an array of numbers")
-        return state | {POSITIONS: positions, "rng": np.array(stream, "S"), "elapsed": np.array(self.inner.elapsed)}
+        # A step size or a counter in a plain attribute may first change long after any check.
+        attributes = vars(self.inner).items()
+        state |= {
+            _SCALAR + name: np.array(value) for name, value in attributes if isinstance(value, np.number | np.bool_)
+        }
+        plain = {name: value for name, value in attributes if type(value) in (int, float, bool, str, type(None))}
+        return state | {
+            POSITIONS: positions,
+            "rng": np.array(stream, "S"),
+            "attributes": np.array(json.dumps(plain), "S"),
+        }
 
     def restore(self, state: Mapping[str, Array]) -> None:
         self.start(state[POSITIONS], np.random.SeedSequence(0))  # which may be where it makes its arrays
         stream = json.loads(state["rng"].item())
         if type(self.inner.rng.bit_generator) is not (kind := _GENERATORS[stream["bit_generator"]]):
             self.inner.rng = np.random.Generator(kind())
-        self.inner.rng.bit_generator.state, self.inner.elapsed = stream, int(state["elapsed"])
+        self.inner.rng.bit_generator.state = stream
+        scalars = {name.removeprefix(_SCALAR): a[()] for name, a in state.items() if name.startswith(_SCALAR)}
+        vars(self.inner).update(json.loads(state["attributes"].item()), **scalars)
         with self.code.blamed():
             own = {name.removeprefix(_PREFIX): a.copy() for name, a in state.items() if name.startswith(_PREFIX)}
             self.inner.restore(own)

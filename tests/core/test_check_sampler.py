@@ -101,11 +101,11 @@ def test_a_box_too_dense_for_direct_sampling_is_refused():
 
 
 def test_a_simulation_takes_a_class_and_its_state_holds_no_code():
-    sim = Simulation(30, 0.2, sampler=hops.Hops, warmup=5)
+    sim = Simulation(30, 0.2, sampler=hops.Counting, warmup=5)
     sim.run(3)
-    with pytest.raises(ValueError, match="the state is of Hops; give that class"):
+    with pytest.raises(ValueError, match="the state is of Counting; give that class"):
         Simulation.from_state(sim.state())
-    twin = Simulation.from_state(sim.state(), hops.Hops)
+    twin = Simulation.from_state(sim.state(), hops.Counting)
     for each in (sim, twin):
         each.run(3)
     assert np.array_equal(sim.positions, twin.positions)
@@ -120,3 +120,17 @@ def test_a_sampler_says_what_it_takes():
         Simulation(30, 0.2, dimension=1, sampler=hops.Hops).measure("compression", 1)
     with pytest.raises(ValueError, match="Bare lacks advance and positions and start"):
         Simulation(30, 0.2, sampler=type("Bare", (Sampler,), {}))
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({"tuning_sweeps": "many"}, "tuning_sweeps: expected a finite number"),
+        ({"positions": lambda self: None}, "positions needs the decorator @property"),
+        ({"start": lambda self, *_: setattr(self, "arrays", {"n": 0})}, r"arrays\['n'\] must be a NumPy array"),
+        ({"tallies": "presure"}, "did you mean 'pressure'"),
+    ],
+)
+def test_everyday_mistakes_in_a_sampler_are_named(members, message):
+    with pytest.raises(ValueError, match=message):
+        Simulation(30, 0.2, sampler=type("Mine", (hops.Hops,), members), warmup=0)

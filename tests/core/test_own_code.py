@@ -1,7 +1,10 @@
 """Which changes to a user's code alter its digest, and their functions in a `Simulation`."""
 
+import importlib
 import linecache
 import pickle
+import re
+import sys
 
 import numba
 import numpy as np
@@ -46,6 +49,8 @@ HARMLESS = [
     ("np.cos(K * x)", "np.cos(\n        K*x)"),
     ("return 8", "return 9"),
     ("import observable", "import Sampler, observable"),
+    ("UNUSED = 5", "print(TABLE)\nQ: float = 2 * K\nA, B = len(TABLE), K\nT = {}\nfor i in range(K):\n    T[i] = i"),
+    ("def wave(x):", "def wave(x: np.ndarray) -> np.ndarray:"),
     ("UNUSED = 5", "if __name__ == '__main__' and False:\n    K = 3"),
 ]
 CHANGES = [
@@ -82,9 +87,75 @@ def test_the_digest_follows_what_the_function_does(make, edit, tmp_path):
     assert (make(tmp_path).digest == make(tmp_path, *edit).digest) == (edit in HARMLESS)
 
 
+WAYS = [
+    "from p import CFG\nCFG['r'] = @\ndef f(_): return CFG['r']",
+    "def setup(k):\n    global K\n    K = k\nsetup(@)\ndef f(_): return K",
+    "T = []\ndef fill(): T.append(@)\nfill()\ndef f(_): return T[0]",
+    "T = []\ndef register(g): T.append(g)\n@register\ndef g(): return @\ndef f(_): return T[0]()",
+    "import p\np.K = @\ndef f(_): return p.K",
+    "import p\ncfg = p\ndef f(_): return cfg.EDITED",
+    "from p import *\ndef f(_): return EDITED",
+    "import functools\ndef per(g):\n    @functools.wraps(g)\n    def w(x): return g(x) * @\n"
+    "    return w\n@per\ndef f(_): return 1",
+    "import functools\n@functools.cache\ndef g(n): return g(n - 1) if n else @\ndef f(_): return g(2)",
+    "import numba\n@numba.njit(cache=False)\ndef g(): return @\ndef f(_): return g()",
+    "import numpy as np\n@np.vectorize\ndef g(x): return @\ndef f(_): return g(0)",
+    "import numpy as np\nP = np.polynomial.Polynomial([@])\ndef f(_): return P(0)",
+    "import dataclasses\n@dataclasses.dataclass(slots=True)\nclass C: k: int\nc = C(@)\ndef f(_): return c.k",
+    "K = @\nclass C:\n    def k(self): return K\ndef f(_): return C().k()",
+    "g = [0, lambda: 1, lambda: 2][@]\ndef f(_): return g()",
+]
+
+
+@pytest.mark.parametrize("text", WAYS)
+@pytest.mark.parametrize("as_object", [False, True])
+def test_a_value_is_followed_however_it_gets_there(text, as_object, tmp_path, monkeypatch):
+    def code(value):
+        (folder := tmp_path / str(value)).mkdir()
+        (folder / "p.py").write_text(f"CFG = {{}}\nEDITED = {value if 'EDITED' in text else 0}")
+        (folder / "mine.py").write_text(re.sub(r"@(?![a-z])", str(value), text))
+        if not as_object:
+            return Code.of("mine.py:f", folder)
+        monkeypatch.syspath_prepend(folder)
+        try:
+            return Code.of(importlib.import_module("mine").f)
+        finally:  # as on a worker
+            sys.path.remove(str(folder))
+            for name in ("mine", "p"):
+                sys.modules.pop(name, None)
+
+    one, two = code(1), code(2)
+    assert (one.load()(None), two.load()(None)) == (1, 2)
+    assert one.digest != two.digest
+
+
+def test_packing_leaves_the_users_class_alone():
+    names = {"__name__": "__main__", "STEP": 1}
+    exec("class Walk:\n    def step(self): return STEP", names)
+    first = Code.of(names["Walk"])
+    assert first.load()().step() == 1
+    assert Code.of(names["Walk"]).digest == first.digest
+    names["STEP"] = 2
+    assert names["Walk"]().step() == Code.of(names["Walk"]).load()().step() == 2
+
+
+def test_an_objects_fault_has_its_line():
+    def bad(frame):
+        return frame.position
+
+    with pytest.raises(ValueError, match=r"test_own_code.py, line \d+: return frame.position"):
+        Simulation(30, 0.3, warmup=0).measure(Code.of(bad).load(), 1)
+
+
+def test_numbas_cache_is_left_alone(tmp_path):
+    (tmp_path / "mine.py").write_text("import numba\n@numba.njit(cache=True)\ndef f(x): return x")
+    assert Code.of("mine.py:f", tmp_path).load()(3) == 3
+    assert [path.name for path in tmp_path.iterdir()] == ["mine.py"]
+
+
 def test_the_digest_does_not_depend_on_the_python(tmp_path):
     """Nor on the release: another value would refuse every user's unchanged code."""
-    assert from_file(tmp_path).digest[:16] == "b79ec6ee1facd8cb"
+    assert from_file(tmp_path).digest[:16] == "98200f8f13a5a0cf"
 
 
 def test_code_runs_without_its_files_and_no_script_replaces_a_library(tmp_path):

@@ -16,6 +16,7 @@ from stores import assert_same, contents, ffecmc, fill, save, study
 from ffecmc_analysis import correlation_time
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.commands.presentation import fit_text, write_report
+from ffecmc_sweeps.running import changed_code
 from ffecmc_sweeps.study.loading import Study
 from ffecmc_sweeps.study.trials import TAKEN
 
@@ -50,7 +51,7 @@ def test_real_complex_and_array_values_reach_the_dataset_zarr_and_the_tables(tmp
     ds = open_sweep(store, costs=True)
     assert ds.Counts.dims[-3:] == ("sample", "Counts_dim_0", "Counts_dim_1")
     assert (ds.Counts.sum(["Counts_dim_0", "Counts_dim_1"]) == ds.N).all()
-    assert (ds.height.units, ds.height.source, ds.wave.about_zero) == ("diameter", MINE, 1)
+    assert (ds.height.units, ds.wave.about_zero) == ("diameter", 1)
     assert np.allclose(ds.wave[..., 9::10], np.exp(2j * np.pi * ds.positions.isel(axis=0) / ds.L).sum("disk"))
     assert np.allclose(ds.height**2 / ds.N, ds.structure_factor, atol=1e-4)
     assert {*ds.coords, *ds.dims} - {"Counts_dim_0", "Counts_dim_1"} <= TAKEN
@@ -150,11 +151,14 @@ def test_changed_code_is_refused_and_a_new_name_is_added(tmp_path):
     assert np.array_equal(open_sweep(fill(file, store)).height, open_sweep(fill(file, tmp_path / "fresh")).height)
 
 
-def test_a_changed_data_file_is_noticed(tmp_path):
+def test_a_changed_data_file_is_noticed(tmp_path, monkeypatch):
     text = f"def f(frame):\n    return frame.positions[0, 0] * len(open({str(tmp_path / 'data')!r}).read())"
     (tmp_path / "data").write_text("1")
     before = open_sweep(fill(own(tmp_path, text, "mine.py:f"), tmp_path / "store")).load()
     (tmp_path / "data").write_text("22")
+    with pytest.raises(InputError, match=r"mine.py:f no longer gives the values that were saved"):
+        fill(own(tmp_path, text, "mine.py:f", grid={"N": 36}), tmp_path / "store")
+    monkeypatch.setattr(changed_code, "_MOST_COMPARED", 0)  # as if only a worker saw the change
     with pytest.raises(ValueError, match=r"row 99 of f does not come out as it was saved.*mine.py:f reads"):
         fill(own(tmp_path, text, "mine.py:f", sweeps=400), tmp_path / "store")
     xr.testing.assert_identical(open_sweep(tmp_path / "store").load(), before)
@@ -176,7 +180,9 @@ grid = {"N": 30, "eta": 0.2, "sampler": beside.Hops}
 content = {"grid": grid, "run": {"sweeps": 20, "record_every": 1, "observables": [mine]}}
 ds = run_study(content, "store").sel(sampler="Hops").squeeze()
 assert np.array_equal(ds.mine, 3 * ds.positions[:, 0, 0]) and ds.mine.std() > 0
-assert "def first(frame)" in ds.mine.source and "scale = 3" in ds.mine.source
+text = open("store/ffecmc.json").read()
+assert "def first(frame)" in text and "scale = 3" in text
+run_study(content, "store")
 scale = 4
 try:
     run_study(content, "store")

@@ -44,11 +44,23 @@ class Batched(Hops):
 
 
 class Forgetful(Hops):
-    turn = 0
+    def start(self, positions, seed):
+        super().start(positions, seed)
+        self.order = list(range(self.parameters.N))
 
     def draw(self):
-        self.turn += 1
-        return self.turn % self.parameters.N, super().draw()[1]
+        self.order.append(self.order.pop(0))
+        return self.order[0], super().draw()[1]
+
+
+class Counting(Hops):
+    """It keeps the laws, since numbers in attributes are saved."""
+
+    turn, scale = 2**70, np.float32(1)
+
+    def draw(self):
+        self.turn, self.scale = self.turn + 1, self.scale * np.float32(0.999)
+        return self.turn % self.parameters.N, self.scale * super().draw()[1]
 
 
 class Careless(Hops):

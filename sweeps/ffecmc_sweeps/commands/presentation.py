@@ -18,7 +18,10 @@ from .status import status
 
 def fit_text(store: str, observable: str | None, L_min: float, plot: Path | None, as_json: bool) -> str:
     storage, catalog = open_store(store)
-    ds = in_components(assemble(storage, catalog, read_records(storage, catalog), costs=True), observable)
+    records = read_records(storage, catalog)
+    held = {name for record in records if record for name in record.series} | set(catalog.grids[-1].observables)
+    abandoned = set(catalog.settings.own_observables) - held
+    ds = in_components(assemble(storage, catalog, records, costs=True).drop_vars(abandoned), observable)
     relaxing = observables(ds, "relaxes") or observables(ds)
     if observable is None and len(relaxing) != 1:
         raise InputError(f"--observable is needed; choose from {', '.join(observables(ds))}")
@@ -31,8 +34,8 @@ def fit_text(store: str, observable: str | None, L_min: float, plot: Path | None
             for name, o in catalog.settings.own_observables.items()
             if o.shape
         ]
-        held = [*(name for name in names.values() if "[" not in name), *arrays]
-        raise InputError(f"--observable: {error} (the store has {', '.join(held)})") from None
+        choices = [*(name for name in names.values() if "[" not in name), *arrays]
+        raise InputError(f"--observable: {error} (the store has {', '.join(choices)})") from None
     summary = summarize(ds[[name]])
     rows, fits = tables.result_rows(summary), tables.fit_rows(tables.quiet_fit(summary, L_min=L_min))
     if not rows:

@@ -41,7 +41,7 @@ class Replica:
         self.replaying = bool(journal.record.lacks(job.point))
         if self.replaying:
             assert state is not None
-            self._goal, self._goal_due = state, Recorder.due_in(state)
+            self._goal = state
             saved, state = journal.open_replay()
         with self._explained():
             self.trajectory = Trajectory(
@@ -54,11 +54,13 @@ class Replica:
         try:
             yield
         except MismatchError as error:
-            own = self.point.settings.own_observables.get(error.name) or self.point.parameters.own
-            cause = f"something that {own.code.label} reads has changed" if own and own.code else "ffecmc has changed"
-            raise ValueError(
-                f"{error}, so {cause} since, or this machine rounds differently. What was saved stays"
-            ) from None
+            observable, sampler = self.point.settings.own_observables.get(error.name), self.point.parameters.entry.code
+            causes = [f"a change in what {observable.code.label} reads"] if observable and observable.code else []
+            causes += (
+                [f"a change in what {sampler.label} reads, or a fault that check_sampler finds"] if sampler else []
+            )
+            cause = ", or ".join([*(causes or ["a change in ffecmc"]), "a machine that rounds differently"])
+            raise ValueError(f"{error}. What was saved stays. The cause is {cause}") from None
 
     def _progress(self) -> Progress:
         phase = self.trajectory.phase
@@ -87,8 +89,8 @@ class Replica:
         """The checkpoint may lie between two samples."""
         recorder = self.trajectory.stage
         assert isinstance(recorder, Recorder)
-        if recorder.due > self._goal_due:
-            recorder.approach(self._goal_due)
+        if recorder.due > (due := recorder.interval - Recorder.since_sample(self._goal)):
+            recorder.approach(due)
         elif recorder.is_at(self._goal):
             self.replaying, self._goal, self.trajectory.seconds, self.trajectory.frozen = False, {}, 0, {}
             self.commit()

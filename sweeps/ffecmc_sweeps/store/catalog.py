@@ -7,10 +7,12 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from ffecmc_core import first_choices
+from ffecmc_core.observables import Observable
 from ffecmc_core.parameters import with_one_spelling
+from ffecmc_core.samplers import Entry
 
 from ..errors import DamagedError, InputError
 from ..study.loading import Study
@@ -24,6 +26,7 @@ from .storage.base import MARKER, REMOVED
 FORMAT = 2
 COPIES = ("ffecmc.json", "ffecmc.copy.json")
 """The catalog cannot be recomputed, so it is kept twice."""
+Own = TypeVar("Own", Observable, Entry)
 _CLUTTER = {".DS_Store", "lost+found", "Thumbs.db"}
 
 
@@ -33,6 +36,15 @@ def _shown(key: str, value: Any) -> str:
 
 def _choices(points: Iterable[Point]) -> dict[str, dict[str, Any]]:
     return {point.name: point.auto for point in points if point.replica == 0}
+
+
+def _merged(old: Mapping[str, Own], new: Mapping[str, Own]) -> dict[str, Own]:
+    """The study's code, but with the text that the store first had for it."""
+    merged = {**old, **new}
+    for name in old.keys() & new.keys():
+        if (was := old[name].code) and (now := new[name].code) and was.digest == now.digest:
+            merged[name] = dataclasses.replace(new[name], code=dataclasses.replace(now, text=was.text))
+    return merged
 
 
 @dataclass(frozen=True)
@@ -88,8 +100,8 @@ class Catalog:
         settings = dataclasses.replace(
             old,
             observables=tuple(sorted({*old.observables, *new.observables})),
-            own_observables={**old.own_observables, **new.own_observables},
-            own_samplers={**old.own_samplers, **new.own_samplers},
+            own_observables=_merged(old.own_observables, new.own_observables),
+            own_samplers=_merged(old.own_samplers, new.own_samplers),
         )
         grown = dataclasses.replace(self, settings=settings, format=FORMAT, outdated=False)
         if grid == self.grids[-1]:

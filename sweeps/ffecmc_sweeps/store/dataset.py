@@ -124,20 +124,19 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
             "CPU seconds",
         )
 
-    def variable(name: str, extent: Cell, **more: int | str) -> xr.Variable:
+    def variable(name: str, extent: Cell, **more: int) -> xr.Variable:
         data = StoredArray(storage, name, sampled, shape, extent, series.dtype(name, settings)).as_data()
         return xr.Variable([*dims, *series.dimensions(name, settings)], data, series.attributes(name, settings) | more)
 
     variables, samples = {}, max((record.samples for _, record in sampled.values()), default=0)
     for name in settings.observables:
         one = settings.observable(name)
-        flags: dict[str, int | str] = {
+        flags = {
             "relaxes": int(one.relaxes),
             "stationary": int(one.stationary),
             "replicas_share_mean": int(share_mean and not one.one_direction),
         }
         flags |= {"about_zero": int(one.about_zero)} if one.is_complex else {}
-        flags |= {"source": one.code.text} if one.code else {}
         variables[name] = variable(name, (samples, *one.shape), **flags)
     if settings.record_every is not None:
         frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)

@@ -60,8 +60,9 @@ def sampler(entry: Entry, parameters: Sequence[Parameters]) -> Entry:
     """With its measured cost. The laws are checked briefly, in its smallest box; `check_sampler` does more."""
     p = _by_size([p for p in parameters if p.own is entry])[0]
     p = dataclasses.replace(p, N=min(p.N, 2**14))
+    tuning = entry.load()(p, p.values()).tuning_sweeps
     try:
-        timed = laws.check(p, _frames(p)[0], min(8, 4000 / p.N), np.random.SeedSequence(0))
+        timed = laws.check(p, _frames(p)[0], min(8, 4000 / p.N) + min(tuning, 50_000 / p.N), np.random.SeedSequence(0))
     except AssertionError as error:
         raise ValueError(str(error)) from None
     return dataclasses.replace(entry, timed=timed)
