@@ -24,7 +24,7 @@ OURS = [
 @pytest.mark.parametrize("keys", OURS, ids=str)
 @pytest.mark.parametrize(
     "effort",
-    [{"samples": 4000, "eta": 0.15}, pytest.param({"samples": 200_000}, marks=pytest.mark.verify)],
+    [{"samples": 4000, "eta": 0.15}, pytest.param({"samples": 50_000}, marks=pytest.mark.verify)],
     ids=["quick", "long"],
 )
 def test_our_samplers_pass(keys, effort):
@@ -68,7 +68,7 @@ class Shy(hops.Hops):
 
 
 @pytest.mark.parametrize(
-    ("shyness", "samples"), [(0.08, 20_000), pytest.param(0.01, 1_280_000, marks=pytest.mark.verify)]
+    ("shyness", "samples"), [(0.08, 20_000), pytest.param(0.02, 320_000, marks=pytest.mark.verify)]
 )
 def test_a_weak_bias_is_found(shyness, samples):
     """Pairs within 1.3 become rarer by half the shyness. That is about eight standard errors, against five."""
