@@ -129,9 +129,8 @@ class Parameters:
                 given[name] = value if own and name == "sampler" else KEYS[name].read(value)
         raw = cls(own=own, **{name: value for name, value in given.items() if value is not None})
         with spelling.key("sampler"):
-            unused = {
-                name: row.unused for name, row in KEYS.items() if row.is_setting and name not in raw.entry.settings
-            }
+            used = raw.entry.settings
+        unused = {name: row.unused for name, row in KEYS.items() if row.is_setting and name not in used}
         raw.model.check()
         parameters = dataclasses.replace(raw, **with_one_spelling(raw.written | unused))
         parameters.values()

@@ -5,15 +5,17 @@ field, because nothing else melts a lattice as fast. Pressure and |ψ₆|² are 
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
+from .models import Model
 from .numerics import Array
 from .observables import OBSERVABLES, Observable
-from .parameters import KEYS, Parameters
+from .parameters import Parameters
 from .recorder import Recorder, started
 from .samplers.base import Sampler
 
@@ -21,11 +23,11 @@ _SAMPLES = 32  # in the first round; each further round doubles the total
 _MOST_SAMPLES = 8 * _SAMPLES
 
 
-def warming(p: Parameters) -> Parameters:
-    """Those of its warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
-    model = {name: value for name, value in p.written.items() if KEYS[name].of_model}
+@functools.lru_cache(maxsize=64)
+def warming(model: Model) -> Parameters:
+    """Those of a warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
     chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "xy", "turn_every": 4}
-    return Parameters.read(sampler="ecmc", **model, **chains)
+    return Parameters.read(sampler="ecmc", dimension=model.dimension, **dataclasses.asdict(model), **chains)
 
 
 def _first_positions(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Array:
@@ -35,7 +37,7 @@ def _first_positions(p: Parameters, seed: np.random.SeedSequence, start_as: str)
     from .models import configurations
 
     tile = p.model.tile(tiles)
-    small = dataclasses.replace(warming(p), N=tile.N, eta=tile.eta)
+    small = dataclasses.replace(warming(p.model), N=tile.N, eta=tile.eta)
     sampler = started(small, tile.start("ordered", rng), seed.spawn(1)[0])
     for ticks in sampler.calls(sampler.ticks(p.auto["tile_warmup"])):
         sampler.advance(ticks)
@@ -72,7 +74,7 @@ class Warmup:
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
         if self.every:
-            sampler = started(warming(p), self.positions, move)
+            sampler = started(warming(p.model), self.positions, move)
             self.recorder, self.positions = Recorder(sampler, self._watched, self.every), np.empty(0)
 
     @property
@@ -122,5 +124,5 @@ class Warmup:
         self = cls.__new__(cls)
         self.parameters, self.series = p, state["watched"]
         self.every, self.automatic = float(state["plan"][0]), bool(state["plan"][1])
-        self.recorder = Recorder.from_state(warming(p), self._watched, state)
+        self.recorder = Recorder.from_state(warming(p.model), self._watched, state)
         return self

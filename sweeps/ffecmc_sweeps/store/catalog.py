@@ -68,8 +68,8 @@ class Catalog:
 
     @cached_property
     def points(self) -> list[Point]:
-        found = (point for grid in self.grids for point in grid.points(self.settings, self.auto))
-        return list({point.name: point for point in found}.values())
+        earlier = (point for grid in self.grids[:-1] for point in grid.points(self.settings, self.auto))
+        return list({point.name: point for point in (*earlier, *self.asked)}.values())
 
     @cached_property
     def asked(self) -> list[Point]:

@@ -29,7 +29,7 @@ TAKEN = {
 
 def _frames(p: Parameters) -> list[Array]:
     """Off the lattice, on which many a right function divides by zero."""
-    sim = Simulation(**warming(p).written, warmup=min(200, 1 + 2e7 // p.N))
+    sim = Simulation(**warming(p.model).written, warmup=min(200, 1 + 2e7 // p.N))
     first = sim.positions
     sim.run(8)
     return [first, sim.positions]
