@@ -14,6 +14,7 @@ from ffecmc_core import __version__
 from ffecmc_core.recorder import Recorder
 
 from ..store.journal import Journal
+from ..store.records import Record, Replay
 from ..store.series import MismatchError
 from ..store.storage import Storage
 from .jobs import Job, Progress
@@ -39,14 +40,13 @@ class Replica:
         self._seconds_before = journal.record.production_seconds
         state, journal.state = journal.state, None
         self.replaying = bool(journal.record.lacks(job.point))
+        saved: Record | Replay = journal.record
         if self.replaying:
             assert state is not None
             self._goal = state
             saved, state = journal.open_replay()
         with self._explained():
-            self.trajectory = Trajectory(
-                job, journal, journal.series, saved if self.replaying else journal.record, state
-            )
+            self.trajectory = Trajectory(job, journal, saved, state)
         self.progress = self._progress()
 
     @contextlib.contextmanager

@@ -17,7 +17,7 @@ from ..store import watch
 from ..store.journal import Journal
 from ..store.records import Record, Replay
 from ..store.sealed import get_checked
-from ..store.series import WATCH, Appender
+from ..store.series import WATCH
 from .jobs import Job
 from .remaining import PRODUCING, WARMING
 
@@ -34,17 +34,10 @@ def next_check(samples: int) -> int:
 
 
 class Trajectory:
-    """What it measures is compared with the rows that `series` have, and appended beyond them."""
+    """What it measures is compared with the rows that the journal's series have, and appended beyond them."""
 
-    def __init__(
-        self,
-        job: Job,
-        journal: Journal,
-        series: Mapping[str, Appender],
-        saved: Record | Replay,
-        state: Mapping[str, Array] | None,
-    ) -> None:
-        self.point, self.series, record = job.point, series, journal.record
+    def __init__(self, job: Job, journal: Journal, saved: Record | Replay, state: Mapping[str, Array] | None) -> None:
+        self.point, self.series, record = job.point, journal.series, journal.record
         self.samples, self.precision = saved.samples, saved.precision
         self.seconds = 0.0
         """Spent on production."""
@@ -52,7 +45,7 @@ class Trajectory:
         """For the record, once the warm-up has ended here."""
         self.watch = job.point.samples_per_watch and (record.samples_per_watch or job.point.samples_per_watch)
         # A replica of format 1 is watched only from where it went on.
-        self._unwatched = self.watch and record.samples // self.watch - series[WATCH].rows
+        self._unwatched = self.watch and record.samples // self.watch - self.series[WATCH].rows
         self.stage: Warmup | Recorder
         p = job.point.parameters
         if state is None:
@@ -65,7 +58,7 @@ class Trajectory:
             self.stage = Recorder.from_state(p, job.point.measured, state)
             if self.samples and self.stage.due == self.stage.interval:  # a data file or a library may have changed
                 for name, value in self.stage.own_values().items():
-                    series[name].put(self.samples - 1, value[None])
+                    self.series[name].put(self.samples - 1, value[None])
 
     @property
     def phase(self) -> str:
