@@ -29,7 +29,7 @@ def first(frame):
 
 
 def second(frame):
-    return frame.positions[1]
+    return frame.positions[1:4, 0]
 
 
 def record_of(store):
@@ -108,7 +108,7 @@ def test_a_killed_command_goes_on_from_the_checkpoint_of_its_replay(tmp_path):
     assert_same(fill(file, store), fill(file, tmp_path / "fresh"))
 
 
-def test_a_replay_can_be_given_up_changed_or_damaged(tmp_path, monkeypatch):
+def test_a_replay_can_be_given_up_changed_or_damaged(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(base, "_CALL_NANOSECONDS", 20_000)
     store, halfway = fill(study(observables=OLD), tmp_path / "store"), lambda replica: replica.trajectory.samples > 50
     stopped(study(observables=[*OLD, first]), store, monkeypatch, halfway)
@@ -116,6 +116,7 @@ def test_a_replay_can_be_given_up_changed_or_damaged(tmp_path, monkeypatch):
     stopped(study(observables=[*OLD, first]), store, monkeypatch, halfway)
     monkeypatch.setattr(second, "__name__", "first")  # nothing of it is valid yet, so its code may change
     stopped(content := study(observables=[*OLD, second], sweeps=300), store, monkeypatch, halfway)
+    assert "damaged" not in capsys.readouterr().err.replace(str(tmp_path), "")
     (next(store.glob("checkpoints/*")) / record_of(store).replay.state[0]).write_bytes(b"")
     assert "does not match its checksum" in ffecmc("verify", store, status=1).stdout
     assert_same(fill(content, store), fill(content, tmp_path / "fresh"))

@@ -31,9 +31,9 @@ def examine(storage: Storage, point: Point) -> Health:
             record = read_record(storage, point, name)
             if record.state:
                 get_checked(storage, f"{folder(point)}/{record.state[0]}", record.state[1])
-            if record.replay and name == names[-1]:
-                read_state(storage, point, record.replay)
-                check_series(storage, point, record.replay.series)
+            if name == names[-1] and (replay := record.replay_for(point)):
+                read_state(storage, point, replay)
+                check_series(storage, point, replay.series)
             for key, checksum in record.metadata.items() if name == names[-1] else ():
                 get_checked(storage, f"points/{point.name}.zarr/{key}", checksum)
 
