@@ -1,6 +1,6 @@
 """The one table of parameters. The study file, `Simulation`, the Dataset, `plan` and the manual all read it.
 
-The diameter and β are 1. Monte Carlo time is the distance that active disks travel.
+The mean diameter and β are 1. Monte Carlo time is the distance that active particles travel.
 """
 
 import dataclasses
@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Self
 
 from . import samplers, spelling
 from .keys import key, keys_of
-from .models import MODELS, Model
+from .models import Model, kind_of
+from .numerics.roots import power
 from .samplers import Entry
 
 
@@ -42,7 +43,7 @@ class Parameters:
     )
     N: int = key(
         lambda value: spelling.count(value, 20, 4096**2),
-        "20 to 4096². It need not be a square",
+        "20 to 4096², or to 128³ for spheres. It need not be a square or a cube",
         section="grid",
         axis="always",
         long_name="number of particles",
@@ -50,15 +51,35 @@ class Parameters:
     )
     eta: float = key(
         spelling.packing_fraction,
-        "The packing fraction: 0.01 to 0.75, or to 0.99 for rods",
+        "The packing fraction, from 0.01: to 0.75 for disks and 0.6 for spheres, to 0.83 and 0.64 if they are mixed, "
+        "and to 0.99 for rods",
         section="grid",
         axis="always",
         long_name="packing fraction η",
         of_model=True,
     )
+    diameters: str = key(
+        spelling.diameters,
+        '`"binary 1.4"`: equal numbers of two sizes in that ratio. `"binary 1.4 0.35"`: 35 % large. `"power 2.219"`: '
+        "the quantiles of a density ∝ d⁻³, with that ratio of largest to smallest. A ratio is at most 10",
+        "equal",
+        section="grid",
+        axis="if named",
+        long_name="distribution of the diameters",
+        of_model=True,
+    )
+    swaps: float = key(
+        lambda value: spelling.within(value, 0, 100),
+        "Trial exchanges of two diameters, for each particle and sweep. They are not counted as events",
+        0.0,
+        section="grid",
+        axis="if named",
+        long_name="swap trials for each particle and sweep",
+        unused=0.0,
+    )
     h_ff: str = key(
         spelling.field,
-        'The factor field: a number per diameter, `"optimal"` (P × the lane width), '
+        'The factor field: a number per diameter, `"optimal"` (P × the lane\'s cross-section), '
         'or a multiple such as `"0.9 optimal"`',
         "optimal",
         section="grid",
@@ -79,7 +100,7 @@ class Parameters:
     )
     w_lane: float = key(
         lambda value: spelling.within(value, 0.1, 1e5),
-        "The widest lane allowed, from 0.1. The lanes are L/⌈L/`w_lane`⌉ wide",
+        "The widest lane allowed, from 0.1. The lanes, which for spheres are square tubes, are L/⌈L/`w_lane`⌉ wide",
         1.0,
         section="grid",
         axis="if named",
@@ -90,17 +111,18 @@ class Parameters:
         comes_to=lambda p: p.lane_width,
     )
     dimension: int = key(
-        lambda value: spelling.count(value, min(MODELS), max(MODELS)),
-        "2 for disks, or 1 for rods on a ring, which have only event chains",
+        lambda value: spelling.count(value, 1, 3),
+        "2 for disks, 3 for spheres, or 1 for rods on a ring, which have only event chains",
         2,
         section="grid",
         of_model=True,
     )
     directions: str = key(
-        lambda value: spelling.keyword(value, ("xy", "x")),
-        '`"x"` freezes y after the warm-up, as in section III of the paper',
-        "xy",
-        unused="xy",
+        lambda value: spelling.keyword(value, ("all", "xyz", "xy", "x")),
+        'Those that event chains take in turn: `"xyz"`, `"xy"` or `"x"`. The others are frozen after the warm-up, as '
+        "in section III of the paper",
+        "all",
+        unused="all",
     )
     turn_every: float = key(
         lambda value: spelling.auto_or(value, 1e-3, 1e6),
@@ -128,13 +150,23 @@ class Parameters:
             with spelling.key(name):
                 given[name] = value if own and name == "sampler" else KEYS[name].read(value)
         raw = cls(own=own, **{name: value for name, value in given.items() if value is not None})
+        kind_of(raw.dimension, raw.diameters)
         with spelling.key("sampler"):
             used = raw.entry.settings
         unused = {name: row.unused for name, row in KEYS.items() if row.is_setting and name not in used}
-        raw.model.check()
+        raw._check()
         parameters = dataclasses.replace(raw, **with_one_spelling(raw.written | unused))
         parameters.values()
         return parameters
+
+    def _check(self) -> None:
+        self.model.check()
+        if self.swaps and not self.model.is_mixed:
+            raise ValueError(f'swaps: {self.swaps:g} would change nothing with diameters = "equal"; it needs a mixture')
+        if self.swaps and self.directions == "x" and "directions" in self.entry.settings:
+            raise ValueError('swaps: event chains make them as they turn, which they never do with directions = "x"')
+        if self.directions == "xyz" and self.dimension < 3:
+            raise ValueError(f'directions: "xyz" needs dimension = 3, not {self.dimension}')
 
     @property
     def written(self) -> dict[str, Any]:
@@ -142,7 +174,7 @@ class Parameters:
 
     @cached_property
     def model(self) -> Model:
-        kind = MODELS[self.dimension]
+        kind = kind_of(self.dimension, self.diameters)
         return kind(**{taken.name: getattr(self, taken.name) for taken in dataclasses.fields(kind)})
 
     @property
@@ -186,11 +218,11 @@ class Parameters:
         if pressure is None:
             pressure = self.model.pressure
         factor, unit = spelling.split(self.h_ff) or (0.0, "")
-        h_ff = factor * pressure * self.lane_width if unit else factor
+        h_ff = factor * pressure * power(self.lane_width, self.dimension - 1) if unit else factor
         sweep_time = self.N / ((pressure / self.density - 1) * self.model.collisions_per_virial + h_ff)
         if "tau_chain" not in self.entry.settings:
             return Values(pressure, h_ff, math.nan, sweep_time)
-        leg = self.turn_every * sweep_time if self.directions == "xy" else math.inf
+        leg = self.turn_every * sweep_time if self.directions != "x" else math.inf
         factor, unit = spelling.split(self.chain.removeprefix("random")) or (0.0, "")
         scale = {"": 1.0, "l": self.L * self.density / pressure, "sweeps": sweep_time}
         tau_chain = leg if unit == "inf" else factor * scale[unit]
@@ -208,4 +240,6 @@ def with_one_spelling(values: Mapping[str, Any]) -> dict[str, Any]:
     """Values of the keys, with those that the others leave no room for at their fixed values."""
     if values["dimension"] == 1 or values["directions"] == "x":
         return {**values, "directions": "x", "turn_every": KEYS["turn_every"].unused}
+    if values["directions"] == "all":
+        return {**values, "directions": "xyz"[: values["dimension"]]}
     return dict(values)

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .models import Configuration
 from .numerics import Array
 from .observables import Observable
 from .observables.own import Measurement
@@ -17,26 +18,42 @@ _BATCH_BYTES = 2**21  # of frames: enough to hide Python, few enough to stay in 
 _OWN_SECONDS = 0.025  # in a step, for the user's functions
 
 
-def started(p: Parameters, positions: Array, seed: np.random.SeedSequence, pressure: float | None = None) -> Sampler:
-    sampler = p.entry.load()(p, p.values(pressure))
-    sampler.start(positions, seed)
+def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
+    sampler = p.entry.load()(p, values)
+    if p.model.is_mixed:
+        sampler.diameters = np.array(diameters)
+    return sampler
+
+
+def started(
+    p: Parameters, start: Configuration, seed: np.random.SeedSequence, pressure: float | None = None
+) -> Sampler:
+    sampler = _made(p, p.values(pressure), start.diameters)
+    sampler.start(start.positions, seed)
     return sampler
 
 
 def save(sampler: Sampler) -> dict[str, Array]:
     """A sampler's state, with the values that it froze."""
-    return sampler.state() | {"values": np.array(sampler.values)}
+    state = sampler.state() | {"values": np.array(sampler.values)}
+    if sampler.parameters.model.is_mixed:
+        state["diameters"] = sampler.diameters.copy()
+    return state if (images := sampler.images) is None else state | {"images": images}
 
 
 def load(p: Parameters, state: Mapping[str, Array]) -> Sampler:
-    sampler = p.entry.load()(p, Values(*state["values"].tolist()))
+    sampler = _made(p, Values(*state["values"].tolist()), state.get("diameters"))
     sampler.restore(state)
+    if "images" in state:
+        sampler.follow(state["images"])
     return sampler
 
 
-def saved_positions(p: Parameters, state: Mapping[str, Array]) -> Array:
+def saved_configuration(p: Parameters, state: Mapping[str, Array]) -> Configuration:
     """It runs none of the user's code."""
-    return state[POSITIONS] if p.own else load(p, state).positions
+    if p.own:
+        return Configuration(state[POSITIONS], state.get("diameters", p.model.particle_diameters))
+    return load(p, state).configuration
 
 
 class Recorder:
@@ -61,7 +78,7 @@ class Recorder:
         self._tallies = {name: p.entry.tallies.index(name) for name, o in wanted.items() if o.is_tally}
         self._measures = {name: o.prepare(p, self.origin) for name, o in wanted.items() if o.prepare}
         self._own = {name: Measurement(o, tried=tried) for name, o in wanted.items() if o.code}
-        coordinates = max((o.coordinates for o in wanted.values()), default=0)
+        coordinates = max((o.rows(p.model) for o in wanted.values()), default=0)
         batch = min(self.sampler.ticks_per_call // self.interval, _BATCH_BYTES // (8 * coordinates * p.N + 64))
         self._frames = np.empty((max(1, batch), coordinates, p.N))
 
@@ -96,8 +113,10 @@ class Recorder:
 
     def own_values(self) -> dict[str, Array]:
         """Of the present configuration."""
-        positions = self.sampler.positions if self._own else np.empty(0)
-        return {name: measure(positions, self.sampler.parameters.model) for name, measure in self._own.items()}
+        if not self._own:
+            return {}
+        configuration = self.sampler.configuration
+        return {name: measure(configuration, self.sampler.parameters.L) for name, measure in self._own.items()}
 
     def _one_by_one(self, tallies: Array, frames: Array) -> tuple[int, dict[str, Array]]:
         rows, end = list[dict[str, Array]](), time.monotonic() + _OWN_SECONDS
@@ -121,7 +140,7 @@ class Recorder:
 
     def is_at(self, state: Mapping[str, Array]) -> bool:
         """Whether it has come to the same configuration as the recorder that gave `state`."""
-        return np.array_equal(self.sampler.positions, saved_positions(self.sampler.parameters, state))
+        return all(map(np.array_equal, self.sampler.configuration, saved_configuration(self.sampler.parameters, state)))
 
     @classmethod
     def from_state(cls, p: Parameters, wanted: Mapping[str, Observable], state: Mapping[str, Array]) -> Self:

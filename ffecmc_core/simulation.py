@@ -50,11 +50,12 @@ def _wanted(asked: Sequence[Asked], p: Parameters) -> dict[str, Observable]:
 
 
 class Simulation:
-    """Hard disks in a periodic square, or hard rods on a ring, in units of the diameter.
+    """Hard disks, spheres or rods in a periodic box, in units of the mean diameter.
 
     The arguments are the study file's keys, in any of their spellings (docs/study-file.md); `sampler` may also be a
     class. Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
-    `warmup` asks otherwise. Bad arguments raise a ValueError that names them.
+    `warmup` asks otherwise. In a mixture, `particle_diameters` gives the size of each of their rows.
+    Bad arguments raise a ValueError that names them.
 
     >>> sim = Simulation(N=1024, eta=0.67, h_ff="optimal", seed=1)
     >>> sim.run(sweeps=100)
@@ -72,6 +73,7 @@ class Simulation:
         seed: int = 0,
         *,
         positions: ArrayLike | None = None,
+        particle_diameters: ArrayLike | None = None,
         warmup: float | str | None = None,
         start_as: str = "auto",
         **keys: Any,
@@ -85,7 +87,10 @@ class Simulation:
             start_as = spelling.keyword(start_as, ("auto", *START_AS))
             if start_as != "auto" and (positions is not None or p.model.why_one_start):
                 raise ValueError(p.model.why_one_start or "`positions` gives the configuration")
-        warming = Warmup(p, sweeps, warm, None if positions is None else p.model.checked(positions), start_as)
+        if positions is None and particle_diameters is not None:
+            raise ValueError("particle_diameters: they are the sizes of the rows of `positions`, which is not given")
+        start = None if positions is None else p.model.checked(positions, particle_diameters)
+        warming = Warmup(p, sweeps, warm, start, start_as)
         while not warming.done:
             warming.step()
         self._sampler = warming.production(main)
@@ -148,8 +153,8 @@ class Simulation:
 
     @property
     def diameters(self) -> Array:
-        """A new (N,) array."""
-        return self._sampler.parameters.model.diameters
+        """A new (N,) array. Swaps change it."""
+        return self._sampler.diameters.copy()
 
     @property
     def events(self) -> int:

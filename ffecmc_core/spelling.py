@@ -99,8 +99,22 @@ def packing_fraction(value: object) -> float:
     if 1 <= eta <= 95:
         raise ValueError(f"is a fraction, not {value!r}; did you mean {eta / 100:g}?")
     if eta < 0.01 or eta >= 1:
-        raise ValueError(f"must be between 0.01 and 0.75 (0.99 for rods), not {value!r}")
+        raise ValueError(f"must be between 0.01 and 0.75 for disks (0.6 for spheres, 0.99 for rods), not {value!r}")
     return eta
+
+
+def diameters(value: object) -> str:
+    """The label of the particles' sizes: "equal", "binary 1.4", "binary 1.4 0.35" or "power 2.219"."""
+    most = {"equal": 0, "binary": 2, "power": 1}
+    match = re.fullmatch(r"([a-z]+)(.*)", _text(value)) if isinstance(value, str) else None
+    kind, words = (keyword(match[1], most), match[2].split()) if match else ("", [])
+    if not kind or not min(1, most[kind]) <= len(words) <= most[kind]:
+        raise ValueError(f'expected "equal", "binary 1.4", "binary 1.4 0.35" or "power 2.219", not {value!r:.60}')
+    with key("the ratio of largest to smallest"):
+        ratio = within(words[0], 1, 10) if words else 1
+    with key("the share of large particles"):
+        share = within(words[1], 1e-6, 1 - 1e-6) if words[1:] else 0.5
+    return "equal" if ratio == 1 else f"{kind} {label(ratio)}" + f" {label(share)}" * (share != 0.5)
 
 
 def field(value: object) -> str:

@@ -1,7 +1,7 @@
 """From nothing to equilibrium.
 
-Whatever a point's own settings, it is warmed up by event chains in both directions with the optimal
-field, because nothing else melts a lattice as fast. Pressure and |ψ₆|² are watched for drift meanwhile.
+Whatever a point's own settings, it is warmed up by event chains in all directions with the optimal field, and a
+mixture with swaps, because nothing else is as fast. The pressure and the orientational order are watched for drift.
 """
 
 import dataclasses
@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from .models import Model
+from .models import Configuration, Model
 from .numerics import Array
 from .observables import OBSERVABLES, Observable
 from .parameters import Parameters
@@ -26,22 +26,32 @@ _MOST_SAMPLES = 8 * _SAMPLES
 @functools.lru_cache(maxsize=64)
 def warming(model: Model) -> Parameters:
     """Those of a warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
-    chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "xy", "turn_every": 4}
+    chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "all", "turn_every": 4}
+    chains["swaps"] = 0.2 * model.is_mixed
     return Parameters.read(sampler="ecmc", dimension=model.dimension, **dataclasses.asdict(model), **chains)
 
 
-def _first_positions(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Array:
+def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Configuration:
     rng, tiles = np.random.Generator(np.random.SFC64(seed)), p.auto["tiles"]
     if start_as != "auto" or tiles == 1:
-        return p.model.start(start_as, rng)
-    from .models import configurations
+        return Configuration(p.model.start(start_as, rng), p.model.particle_diameters)
+    from .models.packing import tiled
 
     tile = p.model.tile(tiles)
     small = dataclasses.replace(warming(p.model), N=tile.N, eta=tile.eta)
-    sampler = started(small, tile.start("ordered", rng), seed.spawn(1)[0])
+    sampler = started(small, Configuration(tile.start("ordered", rng), tile.particle_diameters), seed.spawn(1)[0])
     for ticks in sampler.calls(sampler.ticks(p.auto["tile_warmup"])):
         sampler.advance(ticks)
-    return configurations.parted(configurations.tiled(sampler.positions, tiles, p.N, p.L, rng), p.L)
+    return Configuration(tiled(sampler.positions, tiles, p.model, rng), p.model.particle_diameters)
+
+
+def _in_rows_of(diameters: Array, configuration: Configuration) -> Configuration:
+    """With its particles renumbered, so that they have these diameters."""
+    positions = np.empty_like(configuration.positions)
+    positions[np.argsort(diameters, kind="stable")] = configuration.positions[
+        np.argsort(configuration.diameters, kind="stable")
+    ]
+    return Configuration(positions, diameters)
 
 
 def drifts(series: Array) -> bool:
@@ -64,18 +74,19 @@ class Warmup:
         p: Parameters,
         sweeps: float | None,
         seed: np.random.SeedSequence,
-        positions: Array | None = None,
+        start: Configuration | None = None,
         start_as: str = "auto",
     ) -> None:
         place, move = seed.spawn(2)
         self.parameters, self.automatic = p, sweeps is None
         self.every = (p.auto["warmup"] if sweeps is None else sweeps) / _SAMPLES
-        self.positions = _first_positions(p, place, start_as) if positions is None else positions
+        self.start = start or _first(p, place, start_as)
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
         if self.every:
-            sampler = started(warming(p.model), self.positions, move)
-            self.recorder, self.positions = Recorder(sampler, self._watched, self.every), np.empty(0)
+            sampler = started(warming(p.model), self.start, move)
+            self.recorder = Recorder(sampler, self._watched, self.every)
+            self.start = self.start._replace(positions=np.empty(0))
 
     @property
     def _watched(self) -> dict[str, Observable]:
@@ -105,24 +116,30 @@ class Warmup:
             self.series = np.hstack([self.series, [samples[name] for name in self._watched]])
 
     def production(self, seed: np.random.SeedSequence) -> Sampler:
-        """The point's own sampler, at the positions reached. It has yet to run its `tuning_sweeps`."""
+        """The point's own sampler, where the warm-up has ended. It has yet to run its `tuning_sweeps`.
+
+        If it makes no swaps, each row has the diameter that it had in the start.
+        """
         p, pressure = self.parameters, None
         if self.recorder is not None:
-            self.positions, self.recorder = self.recorder.sampler.positions, None  # frees the memory
+            reached, self.recorder = self.recorder.sampler.configuration, None  # frees the memory
+            self.start = _in_rows_of(self.start.diameters, reached) if p.model.is_mixed and not p.swaps else reached
             if not p.model.pressure_is_known:
                 late = self.series[0, self.series.shape[1] // 2 :]
                 # A warm-up of a few events measures nothing; the guess is then the better value.
                 pressure = math.fsum(late) / len(late) if self.sweeps * p.N >= 1e4 else None
-        return started(p, self.positions, seed, pressure)
+        return started(p, self.start, seed, pressure)
 
     def state(self) -> dict[str, Array]:
         assert self.recorder is not None
-        return self.recorder.state() | {"watched": self.series, "plan": np.array([self.every, self.automatic])}
+        state = self.recorder.state() | {"watched": self.series, "plan": np.array([self.every, self.automatic])}
+        return state | {"first_diameters": self.start.diameters} if self.parameters.model.is_mixed else state
 
     @classmethod
     def from_state(cls, p: Parameters, state: Mapping[str, Array]) -> Self:
         self = cls.__new__(cls)
         self.parameters, self.series = p, state["watched"]
         self.every, self.automatic = float(state["plan"][0]), bool(state["plan"][1])
+        self.start = Configuration(np.empty(0), state.get("first_diameters", p.model.particle_diameters))
         self.recorder = Recorder.from_state(warming(p.model), self._watched, state)
         return self

@@ -1,10 +1,12 @@
 """Testing a sampler: the laws that resuming rests on, and its distribution."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from .. import spelling
+from ..models import Configuration
 from ..simulation import parameters_from
 from . import distribution, laws
 
@@ -16,7 +18,7 @@ def check_sampler(sampler: Any, *, samples: int = 20_000, every: float = 1, seed
 
     It must give the same bits when a run is repeated, split, or saved and restored, and make no overlap. Then its
     `samples` configurations, `every` sweeps apart, are compared with as many from direct sampling. The box is
-    `N=20, eta=0.2`, unless `keys`, which are `Simulation`'s, say otherwise.
+    `N=20, eta=0.2` (0.1 for spheres), unless `keys`, which are `Simulation`'s, say otherwise.
 
     Raises an AssertionError that names the fault. Otherwise gives a table of what was compared, and how large a bias
     would have been found. A right sampler fails for about one `seed` in 10⁴.
@@ -29,6 +31,7 @@ def check_sampler(sampler: Any, *, samples: int = 20_000, every: float = 1, seed
         every = spelling.within(every, 1e-3, 1e6)
     with spelling.key("seed"):
         first, second, third = np.random.SeedSequence(spelling.count(seed, 0, 2**128 - 1)).spawn(3)
-    p = parameters_from({"N": 20, "eta": 0.2} | keys | {"sampler": sampler})
-    laws.check(p, p.model.direct_samples(1, first)[0], _LAW_SWEEPS, second)
+    p = parameters_from({"N": 20, "eta": 0.01} | keys | {"sampler": sampler})
+    p = p if "eta" in keys else dataclasses.replace(p, eta=p.model.dilute)
+    laws.check(p, Configuration(p.model.direct_samples(1, first)[0], p.model.particle_diameters), _LAW_SWEEPS, second)
     return distribution.check(p, samples, every, third)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .. import recorder
-from ..models import Model
+from ..models import Configuration, Model
 from ..numerics import Array
 from ..parameters import Parameters
 from .laws import require_no_overlap, run
@@ -21,23 +21,28 @@ _SHELLS = (1.02, 1.1, 1.3, 1.6, 2.0, 3.0)
 _NEAR = 1.5
 
 
-def _measures(frames: Array, model: Model) -> dict[str, Array]:
-    """Of (frames, N, dimension) positions. Sums over pairs are for each particle."""
-    N, L = model.N, model.L
+def _measures(rows: Array, model: Model) -> dict[str, Array]:
+    """Of (frames, N) rows of the coordinates and the diameter. Sums over pairs are for each particle."""
+    N, L, frames, sizes = model.N, model.L, rows[..., :-1], rows[..., -1]
     apart = frames[:, :, None] - frames[:, None]
     apart -= L * np.rint(apart / L)
-    r = np.sqrt((apart**2).sum(axis=3)) + np.diag(np.full(N, np.inf))
+    distances = np.sqrt((apart**2).sum(axis=3)) + np.diag(np.full(N, np.inf))
+    r = distances / ((sizes[:, :, None] + sizes[:, None]) / 2)
     near = r < _NEAR
     found = {f"neighbours within {shell:g}": (r < shell).sum(axis=(1, 2)) / N for shell in _SHELLS if 2 * shell < L}
     found["distance to the nearest"] = r.min(axis=2).mean(axis=1)
     found[f"square of the neighbours within {_NEAR}"] = (near.sum(axis=2) ** 2).mean(axis=1)
+    if model.is_mixed:
+        excess = sizes - 1
+        found["size times the distance to the nearest"] = (excess * distances.min(axis=2)).mean(axis=1)
+        found["product of the sizes of neighbours"] = (near * excess[:, :, None] * excess[:, None]).sum(axis=(1, 2)) / N
     for axis, name in enumerate("xyz"[: model.dimension]):
         for k in (1, 2):
             wave = np.exp(2j * np.pi * k * frames[:, :, axis] / L).mean(axis=1)
             found[f"structure factor at {2 * k}π/L along {name}"] = N * np.abs(wave) ** 2
             found[f"cos({2 * k}π{name}/L)"], found[f"sin({2 * k}π{name}/L)"] = wave.real, wave.imag
         if axis:
-            bonds = (apart[..., 0] + 1j * apart[..., axis]) * near / r
+            bonds = (apart[..., 0] + 1j * apart[..., axis]) * near / distances
             twice, four_times = ((bonds**k).sum(axis=(1, 2)) / N for k in (2, 4))
             found[f"cos 2θ of bonds in x{name}"], found[f"sin 2θ of bonds in x{name}"] = twice.real, twice.imag
             found[f"cos 4θ of bonds in x{name}"] = four_times.real
@@ -50,27 +55,31 @@ def _means(frames: Array, model: Model) -> dict[str, float]:
 
 
 def _chain(p: Parameters, start: Array, length: int, every: float, seed: np.random.SeedSequence) -> Array:
-    sampler = recorder.started(p, start, seed)
+    sampler = recorder.started(p, Configuration(start[:, :-1].copy(), p.model.particle_diameters), seed)
     run(sampler, sampler.ticks(sampler.tuning_sweeps))
     frames = np.empty((length, *start.shape))
     for frame in frames:
         run(sampler, max(1, sampler.ticks(every)))
-        frame[:] = require_no_overlap(sampler)
+        frame[:] = np.column_stack(require_no_overlap(sampler))
     return frames
 
 
 def check(p: Parameters, samples: int, every: float, seed: np.random.SeedSequence) -> str:
     """The table of comparisons, or an AssertionError with it."""
-    length, chains, direct, moved = samples // CHAINS, [], [], False
+    length, chains, direct, moved, swapped = samples // CHAINS, [], [], False, False
     for child in seed.spawn(CHAINS):
         place, move = child.spawn(2)
         exact = p.model.direct_samples(1 + length, place)
+        exact = np.dstack([exact, np.tile(p.model.particle_diameters, (len(exact), 1))])
         frames = _chain(p, exact[0], length, every, move)
-        moved |= bool(np.ptp(frames, axis=0).any())
+        moved |= bool(np.ptp(frames[..., :-1], axis=0).any())
+        swapped |= bool((frames[..., -1] != p.model.particle_diameters).any())
         chains.append(_means(frames, p.model))
         direct.append(_means(exact[1:], p.model))
     if not moved:
         raise AssertionError(f"{p.sampler} never moves a particle")
+    if p.swaps and not swapped:
+        raise AssertionError(f"{p.sampler} never swaps two diameters")
     lines, scores = [f"{'':40}{'sampler':>10}{'direct':>10}{'errors':>8}{'would find':>12}"], {}
     for name in direct[0]:
         ours, theirs = (np.array([means[name] for means in group]) for group in (chains, direct))

@@ -7,7 +7,7 @@ from copy import deepcopy
 import numpy as np
 
 from .. import recorder
-from ..numerics import Array
+from ..models import Configuration
 from ..own_code import OwnCodeError
 from ..parameters import Parameters
 from ..samplers.base import Sampler
@@ -20,11 +20,11 @@ def run(sampler: Sampler, ticks: int) -> None:
         sampler.advance(piece)
 
 
-def require_no_overlap(sampler: Sampler) -> Array:
-    p, positions = sampler.parameters, sampler.positions
-    if overlap := p.model.overlap(positions):
+def require_no_overlap(sampler: Sampler) -> Configuration:
+    p, configuration = sampler.parameters, sampler.configuration
+    if overlap := p.model.overlap(configuration):
         raise AssertionError(f"{p.sampler} has made an overlap: {overlap}")
-    return positions
+    return configuration
 
 
 def _restored(sampler: Sampler) -> Sampler:
@@ -32,9 +32,9 @@ def _restored(sampler: Sampler) -> Sampler:
     return recorder.load(sampler.parameters, dict(np.load(io.BytesIO(file.getvalue()))))
 
 
-def check(p: Parameters, positions: Array, sweeps: float, seed: np.random.SeedSequence) -> float:
+def check(p: Parameters, start: Configuration, sweeps: float, seed: np.random.SeedSequence) -> float:
     """Raise an AssertionError that names a broken law. Gives the nanoseconds that an event took."""
-    straight, repeated, split, restored = (recorder.started(p, positions, deepcopy(seed)) for _ in range(4))
+    straight, repeated, split, restored = (recorder.started(p, start, deepcopy(seed)) for _ in range(4))
     total, rng = max(_PIECES, straight.ticks(sweeps)), np.random.default_rng(seed)
     pieces = np.diff([0, 1, *sorted(1 + int(u * (total - 1)) for u in rng.random(_PIECES)), total]).tolist()
     run(straight, total)
@@ -43,7 +43,8 @@ def check(p: Parameters, positions: Array, sweeps: float, seed: np.random.SeedSe
     nanoseconds = 1e9 * (time.perf_counter() - began) * straight.ticks_per_sweep / (total * p.N)
 
     def outcome(sampler: Sampler) -> tuple[object, ...]:
-        return require_no_overlap(sampler).tobytes(), sampler.events, np.array(sampler.take_tallies(total)).tobytes()
+        arrays = *require_no_overlap(sampler), np.array(sampler.take_tallies(total))
+        return sampler.events, *(array.tobytes() for array in arrays)
 
     expected = outcome(straight)
     if outcome(repeated) != expected:

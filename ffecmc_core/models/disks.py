@@ -1,53 +1,53 @@
 """Equal hard disks in a periodic square."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..numerics import Array
-from .base import Model
-from .equation_of_state import FLUID_LIMIT, disk_pressure
+from .bodies import Bodies
+from .equation_of_state import FLUID_LIMIT, disk_pressure, disk_sound_speed
+
+if TYPE_CHECKING:
+    from ..numerics.grid import Grid
 
 SLOW_ONSET = 0.675
-"""The packing fraction above which the orientational order is watched (docs/analysis.md)."""
 
 
-class Disks(Model):
+class Disks(Bodies):
     name = "disks"
     dimension = 2
     densest = 0.75
-    collisions_per_virial = 4 / math.pi
-    chain_without_field = "0.54 L"
+    always_unwrapped = False
     watched = ("pressure", "psi6_sq")
 
     @property
-    def L(self) -> float:
-        return math.sqrt(math.pi * self.N / (4 * self.eta))
+    def grid(self) -> "Grid":
+        from ..numerics.grid import Grid
+
+        return Grid.of(self.L, self.N)
+
+    def pressure_at(self, eta: float) -> float:
+        return disk_pressure(eta)
 
     @property
-    def volume(self) -> float:
-        return self.L * self.L
-
-    @property
-    def pressure(self) -> float:
-        return disk_pressure(self.eta)
+    def sound_speed(self) -> float:
+        return disk_sound_speed(self.eta)
 
     @property
     def pressure_is_known(self) -> bool:
         return self.eta <= FLUID_LIMIT
 
     @property
+    def slow_onset(self) -> float:
+        return SLOW_ONSET
+
+    @property
     def slow_order_time(self) -> float:
         if self.eta <= SLOW_ONSET:
             return 0
         return math.sqrt(self.N) * min(1e4, 35 * math.exp((self.eta - 0.68) / 0.007))
-
-    def lanes(self, widest: float) -> int:
-        return math.ceil(self.L / widest)
-
-    def lane_width(self, widest: float) -> float:
-        return self.L / self.lanes(widest)
 
     def choices(self) -> dict[str, Any]:
         if self.eta > FLUID_LIMIT:
@@ -58,11 +58,6 @@ class Disks(Model):
         return {"warmup": warmup, "tiles": tiles, "tile_warmup": self.tile(tiles).choices()["warmup"]}
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
-        from .configurations import disordered, lattice
+        from .lattices import triangular
 
-        return (disordered if start_as == "disordered" else lattice)(self.N, self.L, rng)
-
-    def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
-        from .direct_sampling import thrown
-
-        return thrown(count, self.N, self.dimension, self.L, seed)
+        return super().start(start_as, rng) if start_as == "disordered" else triangular(self.N, self.L, rng)

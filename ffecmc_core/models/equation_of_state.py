@@ -1,6 +1,7 @@
 """Pressures known beforehand, as βP(2σ)². They set the optimal field and turn sweeps into time."""
 
 import math
+from collections.abc import Sequence
 
 FLUID_LIMIT = 0.691
 """The packing fraction up to which `disk_pressure` is accurate."""
@@ -15,6 +16,22 @@ _SERIES = (
 _COEXISTENCE = 9.185  # from η = 0.70 to 0.716: Engel et al., Phys. Rev. E 87, 042134 (2013)
 _CLOSE_PACKED = math.pi / math.sqrt(12)
 
+FREEZING = 0.492
+"""Where spheres freeze. Their series is accurate up to there, and negative at 0.6."""
+
+# The same for spheres: Kolafa, Labík and Malijevský, Phys. Chem. Chem. Phys. 6, 2335 (2004).
+_SPHERE_TERMS = {
+    **dict(enumerate((1.0, 4.0, 6.0, 2.36476838, -0.869855149, 1.1062803, -1.09504933, 0.637614043))),
+    **{10: -0.227939731, 14: 0.109894767, 22: -0.00906797261},
+}
+
+
+def _series(coefficients: Sequence[float], eta: float) -> float:
+    ratio = 0.0
+    for coefficient in reversed(coefficients):
+        ratio = ratio * eta / (1 - eta) + coefficient
+    return ratio
+
 
 def disk_pressure(eta: float) -> float:
     """The pressure of hard disks in a large box; above `FLUID_LIMIT`, a guess good to a few per cent."""
@@ -22,10 +39,32 @@ def disk_pressure(eta: float) -> float:
     if eta > FLUID_LIMIT:
         free_volume = 2 * rho / (1 - eta / _CLOSE_PACKED)
         return max(_COEXISTENCE, free_volume)
-    ratio = 0.0
-    for coefficient in reversed(_SERIES):
-        ratio = ratio * eta / (1 - eta) + coefficient
-    return rho * ratio
+    return rho * _series(_SERIES, eta)
+
+
+def sphere_pressure(eta: float) -> float:
+    """The pressure of hard spheres in a large box; above `FREEZING`, a guess at that of the fluid."""
+    if eta > FREEZING:
+        return sphere_pressure(FREEZING) * mixture_pressure([eta] * 4) / mixture_pressure([FREEZING] * 4)
+    return 6 * eta / math.pi * _series([_SPHERE_TERMS.get(k, 0.0) for k in range(23)], eta)
+
+
+def mixture_pressure(xi: Sequence[float]) -> float:
+    """From ξₖ = (π/2D) Σ ρᵢ dᵢᵏ, for k from 0 to D: scaled-particle theory for disks, and BMCSL for spheres."""
+    u = 1 / (1 - xi[-1])
+    if len(xi) == 3:
+        return 4 / math.pi * u * (xi[0] + u * xi[1] * xi[1])
+    return 6 / math.pi * u * (xi[0] + u * xi[2] * (3 * xi[1] + u * (3 - xi[3]) * xi[2] * xi[2]))
+
+
+def mixture_slopes(xi: Sequence[float]) -> tuple[float, float, float, float]:
+    """Proportional to ∂P/∂ξₖ of `mixture_pressure`, so that ∂P/∂ρᵢ is to their sum with dᵢᵏ."""
+    u = 1 / (1 - xi[-1])
+    if len(xi) == 3:
+        return 1.0, 2 * u * xi[1], u * (xi[0] + 2 * u * xi[1] * xi[1]), 0.0
+    term = 3 * u * (3 - xi[3]) * xi[2] * xi[2]
+    last = xi[0] + u * xi[2] * (6 * xi[1] - xi[2] * xi[2] + term)
+    return 1.0, 3 * u * xi[2], u * (3 * xi[1] + term), u * last
 
 
 def rod_pressure(N: int, L: float) -> float:
@@ -33,7 +72,7 @@ def rod_pressure(N: int, L: float) -> float:
     return 1 / L + (N - 1) / (L - N)
 
 
-def sound_speed(eta: float) -> float:
+def disk_sound_speed(eta: float) -> float:
     """The adiabatic speed of sound of the hard-disk fluid, for unit mass and temperature."""
     eta = min(eta, 0.68)  # near coexistence the slope vanishes; the term in Z² then carries the speed
     step = 1e-5

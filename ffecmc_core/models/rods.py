@@ -1,6 +1,6 @@
 """Equal hard rods on a ring. They are one lane of width 1."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,12 +8,14 @@ from ..numerics import Array
 from .base import Model
 from .equation_of_state import rod_pressure
 
+if TYPE_CHECKING:
+    from ..numerics.grid import Grid
+
 
 class Rods(Model):
     name = "rods"
     dimension = 1
     densest = 0.99
-    collisions_per_virial = 1
     chain_without_field = "random 1 L"  # a fixed time can resonate on a ring
     watched = ("pressure",)
     why_one_start = "rods start from an exact equilibrium sample"
@@ -25,6 +27,16 @@ class Rods(Model):
     @property
     def volume(self) -> float:
         return self.L
+
+    @property
+    def grid(self) -> "Grid":
+        from ..numerics.grid import Grid
+
+        return Grid.of(self.L, 1)
+
+    @property
+    def collisions_per_virial(self) -> float:
+        return 1
 
     @property
     def pressure(self) -> float:

@@ -1,12 +1,12 @@
-"""Disks in square cells, as linked lists, for samplers in which disks move in any direction."""
+"""Particles in cells, as linked lists."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from . import Array
 from .compiler import inline
+from .roots import whole_root
 
 END = -1
 
@@ -14,15 +14,15 @@ END = -1
 class CellLists(NamedTuple):
     side: int
     first: Array
-    """For each cell, row by row, a disk in it or END."""
+    """For each cell, row by row, a particle in it or END."""
     following: Array
-    """For each disk, the next in its cell or END."""
+    """For each particle, the next in its cell or END."""
 
     @classmethod
-    def allocate(cls, N: int, L: float) -> Self:
-        """Cells wider than a diameter, at least three a side, and no more of them than 2 N."""
-        side = min(int(L / 1.001), math.isqrt(2 * N))
-        return cls(side, np.full(side * side, END, np.int32), np.full(N, END, np.int32))
+    def allocate(cls, N: int, dimension: int, room: float) -> Self:
+        """For a box with `room` for so many of the largest diameters: cells wider than one, and at most 2 N."""
+        side = min(int(room / 1.001), whole_root(2 * N, dimension))
+        return cls(side, np.full(side**dimension, END, np.int32), np.full(N, END, np.int32))
 
 
 @inline

@@ -1,6 +1,6 @@
-"""Fixed-point coordinates: the box is 2^bits ticks long, and a diameter about 2³⁰.
+"""Fixed-point coordinates: the box is 2^bits ticks long.
 
-Integers make contact exact, so disks never overlap by rounding, and periodicity is a bit mask.
+Integers make contact exact, so particles never overlap by rounding, and periodicity is a bit mask.
 """
 
 import math
@@ -11,23 +11,38 @@ import numpy as np
 from . import Array
 from .compiler import inline
 
+MOST_BITS = 39
+"""Of a grid `for_sizes`: the rest of a 64-bit word holds any particle's number."""
+
 
 class Grid(NamedTuple):
     bits: int
     diameter: int
-    """In ticks, rounded up."""
+    """The mean one in ticks, rounded up."""
     tick: float
     """In diameters."""
 
     @classmethod
     def of(cls, L: float, N: int) -> Self:
-        """The finest grid that leaves room in a 64-bit word for a number below 4 N (see `graph`).
+        """About 2³⁰ ticks a diameter, if that leaves room in a 64-bit word for a number below 4 N (see `graph`).
 
         That makes it coarser only beyond about 1024² disks: a tick is 4×10⁻⁹ at 4096² and η = 0.67.
         """
         bits = min(30 + math.frexp(L)[1], 62 - (N - 1).bit_length(), 52)
         tick = L / 2**bits
         return cls(bits, math.ceil(1 / tick), tick)
+
+    @classmethod
+    def for_sizes(cls, L: float, largest: float) -> Self:
+        """Up to 2²⁵ ticks for the largest diameter, so that squared distances and their roots are exact as floats."""
+        bits = min(24 + math.frexp(L / largest)[1], MOST_BITS)
+        tick = L / 2**bits
+        return cls(bits, math.ceil(1 / tick), tick)
+
+    def sizes(self, diameters: Array) -> Array:
+        """In ticks, rounded up."""
+        sizes: Array = np.ceil(diameters / self.tick).astype(np.int64)
+        return sizes
 
     @property
     def mask(self) -> int:
@@ -56,6 +71,12 @@ def as_float(whole: Any) -> float:
 def rounded(x: float) -> Any:
     """`round(x)` as a uint64, for 0 ≤ x < 2⁵²."""
     return np.float64(x + 2.0**52).view(np.uint64) - _TWO_TO_52
+
+
+@inline
+def contact(size: int, other: int) -> int:
+    """The least distance in ticks between two particles of these sizes."""
+    return (size + other + 1) >> 1
 
 
 @inline

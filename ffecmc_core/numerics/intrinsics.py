@@ -9,7 +9,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WINDOW = 32
-"""How many values `matches` looks at."""
+"""How many values `matches` and `touching` look at."""
+_VECTOR = ir.VectorType(ir.IntType(16), WINDOW)
 
 
 def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -18,6 +19,20 @@ def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(_VECTOR(ir.Undefined), value, cgutils.int32_t(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WINDOW)(None))
+
+
+def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    return builder.load(builder.bitcast(_address(context, builder, kind, array, start), _VECTOR.as_pointer()), align=2)
+
+
+def _at_most(builder: Any, values: Any, limits: Any) -> Any:
+    bits = builder.bitcast(builder.icmp_unsigned("<=", values, limits), ir.IntType(WINDOW))
+    return builder.zext(bits, ir.IntType(64))
 
 
 @_intrinsic
@@ -64,18 +79,37 @@ def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(16), WINDOW)
-
-        def spread(value: Any) -> Any:
-            one = builder.insert_element(vector(ir.Undefined), value, cgutils.int32_t(0))
-            return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WINDOW)(None))
-
-        pointer = builder.bitcast(_address(context, builder, array, *args[:2]), vector.as_pointer())
-        offsets = builder.sub(builder.load(pointer, align=2), spread(args[2]))
-        bits = builder.bitcast(builder.icmp_unsigned("<=", offsets, spread(args[3])), ir.IntType(WINDOW))
-        return builder.or_(builder.zext(bits, ir.IntType(64)), ir.IntType(64)(1 << WINDOW))
+        offsets = builder.sub(_window(context, builder, array, *args[:2]), _spread(builder, args[2]))
+        return builder.or_(_at_most(builder, offsets, _spread(builder, args[3])), ir.IntType(64)(1 << WINDOW))
 
     return types.int64(array, types.int64, types.uint16, types.uint16), generate
+
+
+@_intrinsic
+def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: Any) -> Any:
+    """A word whose bit k says whether a sphere at a `point` may touch sphere k of a uint16 table.
+
+    That one has the radius `table[start + k]`, and its coordinates follow, `stride` apart. The test is
+    Σ (Δ² >> 16) <= (sum of the radii)² >> 16, with each difference Δ taken modulo 2¹⁶.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.VectorType(cgutils.int32_t, WINDOW)
+
+        def row(k: int, value: Any) -> tuple[Any, Any]:
+            first = builder.add(args[1], builder.mul(args[2], args[2].type(k)))
+            value = _spread(builder, builder.trunc(value, ir.IntType(16)))
+            return _window(context, builder, table, args[0], first), value
+
+        def high_half_of_square(x: Any) -> Any:
+            return builder.trunc(builder.lshr(builder.mul(x, x), wide([16] * WINDOW)), _VECTOR)
+
+        total = _VECTOR(None)
+        for k, value in enumerate(cgutils.unpack_tuple(builder, args[4]), 1):
+            total = builder.add(total, high_half_of_square(builder.sext(builder.sub(*row(k, value)), wide)))
+        return _at_most(builder, total, high_half_of_square(builder.zext(builder.add(*row(0, args[3])), wide)))
+
+    return types.int64(table, types.int64, types.int64, types.int64, types.UniTuple(types.int64, len(point))), generate
 
 
 @_intrinsic

@@ -1,4 +1,4 @@
-"""The near neighbours in a fixed configuration of disks, and its overlaps."""
+"""The near neighbours in a fixed configuration of disks or spheres, and its overlaps."""
 
 import math
 from typing import NamedTuple, Self
@@ -7,30 +7,34 @@ import numpy as np
 
 from . import Array
 from .compiler import inline, kernel
-
-_ROOM = 64  # neighbours; valid disks have at most 9 within 1.5 diameters
+from .roots import whole_root
 
 
 class Cells(NamedTuple):
-    """Disks sorted into square cells at least `cutoff` wide."""
+    """Particles sorted into cells so wide that neighbours are in adjacent ones. Every periodic image counts."""
 
     L: float
     cutoff: float
+    """In pair diameters."""
     side: int
+    layers: int
+    """Along z; 0 for disks."""
     starts: Array
-    disk: Array
-    xy: Array
+    number: Array
+    points: Array
+    """Rows of x, y, z and the diameter."""
     near: Array
-    """What `collect` found: rows of dx, dy and place."""
+    """What `collect` found: rows of dx, dy, dz and place."""
 
     @classmethod
-    def of(cls, x: Array, y: Array, L: float, cutoff: float) -> Self:
-        N = len(x)
-        side = min(int(L / cutoff), math.isqrt(N))  # at least 3, for 20 disks or more
-        scratch = np.zeros(side * side + 2, np.int32), np.empty(N, np.int32), np.empty((N, 2))
-        cells = cls(L, cutoff, side, *scratch, np.empty((_ROOM, 3)))
-        _fill(cells, np.ascontiguousarray(x), np.ascontiguousarray(y))
-        return cells
+    def of(cls, coordinates: Array, diameters: Array, L: float, cutoff: float) -> Self:
+        """From (dimension, N) coordinates."""
+        dimension, N = coordinates.shape
+        side = max(1, min(int(L / (cutoff * diameters.max())), whole_root(N, dimension)))
+        scratch = np.zeros(side**dimension + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
+        cells = cls(L, cutoff, side, side * (dimension - 2), *scratch, np.empty((0, 4)))
+        fullest = _fill(cells, np.ascontiguousarray(coordinates), np.array(diameters))
+        return cells._replace(near=np.empty((3**dimension * fullest + 1, 4)))
 
 
 @inline
@@ -43,51 +47,75 @@ def _cell(c: Cells, x: float) -> int:
     return min(int(x * (c.side / c.L)), c.side - 1)
 
 
+@inline
+def _located(c: Cells, coordinates: Array, i: int) -> tuple[float, float, float, int]:
+    x, y = _wrap(coordinates[0, i], c.L), _wrap(coordinates[1, i], c.L)
+    z = _wrap(coordinates[2, i], c.L) if c.layers else 0.0
+    return x, y, z, (_cell(c, z) * c.side + _cell(c, y)) * c.side + _cell(c, x)
+
+
 @kernel
-def _fill(c: Cells, x: Array, y: Array) -> None:
-    for i in range(len(x)):
-        c.starts[2 + _cell(c, _wrap(y[i], c.L)) * c.side + _cell(c, _wrap(x[i], c.L))] += 1
+def _fill(c: Cells, coordinates: Array, diameters: Array) -> int:
+    """Gives the most particles in one cell."""
+    fullest = 0
+    for i in range(len(diameters)):
+        c.starts[2 + _located(c, coordinates, i)[3]] += 1
     for k in range(1, len(c.starts)):
+        fullest = max(fullest, c.starts[k])
         c.starts[k] += c.starts[k - 1]
-    for i in range(len(x)):
-        u, v = _wrap(x[i], c.L), _wrap(y[i], c.L)
-        k = 1 + _cell(c, v) * c.side + _cell(c, u)
-        place = c.starts[k]
-        c.starts[k] += 1
-        c.disk[place], c.xy[place, 0], c.xy[place, 1] = i, u, v
+    for i in range(len(diameters)):
+        x, y, z, cell = _located(c, coordinates, i)
+        place = c.starts[1 + cell]
+        c.starts[1 + cell] += 1
+        c.number[place] = i
+        c.points[place, 0], c.points[place, 1], c.points[place, 2], c.points[place, 3] = x, y, z, diameters[i]
+    return fullest
+
+
+@inline
+def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool) -> int:
+    x, y, z, diameter = c.points[place, 0], c.points[place, 1], c.points[place, 2], c.points[place, 3]
+    column, row, lap_z = _cell(c, x), _cell(c, y), (layer >= c.side) - (layer < 0)
+    for r in range(row - 1, row + 2):
+        lap_y = (r >= c.side) - (r < 0)
+        first = ((layer - lap_z * c.side) * c.side + r - lap_y * c.side) * c.side
+        for lap_x in range(-1 if column == 0 else 0, 2 if column == c.side - 1 else 1):
+            low, high = max(column - 1 - lap_x * c.side, 0), min(column + 2 - lap_x * c.side, c.side)
+            for other in range(c.starts[first + low], c.starts[first + high]):
+                point, found = c.points[np.uint64(other)], c.near[np.uint64(n)]
+                dx, dy = point[0] + lap_x * c.L - x, point[1] + lap_y * c.L - y
+                dz, reach = 0.0 if flat else point[2] + lap_z * c.L - z, c.cutoff / 2 * (diameter + point[3])
+                found[0], found[1], found[2], found[3] = dx, dy, dz, other
+                n += (dx * dx + dy * dy + dz * dz < reach * reach) & (other != place)
+    return n
 
 
 @inline
 def collect(c: Cells, place: int) -> int:
-    """List the neighbours of a disk in `near`, and count them."""
-    x, y, n = c.xy[place, 0], c.xy[place, 1], 0
-    column, row = _cell(c, x), _cell(c, y)
-    for r in range(row - 1, row + 2):
-        lap_y = (r >= c.side) - (r < 0)
-        first = (r - lap_y * c.side) * c.side
-        for lap_x in range(-1 if column == 0 else 0, 2 if column == c.side - 1 else 1):
-            low, high = max(column - 1 - lap_x * c.side, 0), min(column + 2 - lap_x * c.side, c.side)
-            for other in range(c.starts[first + low], c.starts[first + high]):
-                dx, dy = c.xy[other, 0] + lap_x * c.L - x, c.xy[other, 1] + lap_y * c.L - y
-                c.near[n, 0], c.near[n, 1], c.near[n, 2] = dx, dy, other
-                n += (dx * dx + dy * dy < c.cutoff * c.cutoff) & (other != place) & (n < _ROOM - 1)
+    """List the neighbours of a particle in `near`, and count them."""
+    if not c.layers:
+        return _collect_layer(c, place, 0, 0, True)
+    n, own = 0, _cell(c, c.points[place, 2])
+    for layer in range(own - 1, own + 2):
+        n = _collect_layer(c, place, layer, n, False)
     return n
 
 
 @kernel
 def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
-    """Write to `shifts` the moves that would part close pairs to the distance `to`; give the closest pair.
+    """Add to `shifts` the moves that would part close pairs to the distance `to`; give the closest pair.
 
-    The distance given is the cut-off if no pair is closer.
+    Distances are in pair diameters. The one given is the cut-off if no pair is closer.
     """
     closest = (c.cutoff, -1, -1)
-    for place in range(len(c.disk)):
-        i = c.disk[place]
+    for place in range(len(c.number)):
+        i = c.number[place]
         for k in range(collect(c, place)):
-            dx, dy = c.near[k, 0], c.near[k, 1]
-            r = math.sqrt(dx * dx + dy * dy)
-            if r < closest[0]:
-                closest = (r, np.int64(i), np.int64(c.disk[int(c.near[k, 2])]))  # type: ignore[assignment]
-            shifts[i, 0] -= dx * (to - r) / (2 * r)
-            shifts[i, 1] -= dy * (to - r) / (2 * r)
+            dx, dy, dz, other = c.near[k, 0], c.near[k, 1], c.near[k, 2], int(c.near[k, 3])
+            r, pair = math.sqrt(dx * dx + dy * dy + dz * dz), (c.points[place, 3] + c.points[other, 3]) / 2
+            if r / pair < closest[0]:
+                closest = (r / pair, np.int64(i), np.int64(c.number[other]))  # type: ignore[assignment]
+            ratio = c.points[place, 3] / c.points[other, 3]  # a large particle gives way less: many push it
+            for axis in range(shifts.shape[1]):
+                shifts[i, axis] -= c.near[k, axis] * (to * pair - r) / ((1 + ratio * ratio) * r)
     return closest

@@ -22,6 +22,15 @@ def _structure_factor(p: Parameters, _: Array) -> Measure:
     return lambda frames, out: structure_factors(frames, p.L, out)
 
 
+def _volume_structure_factor(p: Parameters, origin: Array) -> Measure:
+    from .fourier import weighted_structure_factors
+
+    if not p.model.is_mixed:
+        return _structure_factor(p, origin)
+    weights = p.model.volume_weights
+    return lambda frames, out: weighted_structure_factors(frames, p.L, weights, p.model.largest, out)
+
+
 def _mode(axis: int, p: Parameters, origin: Array) -> Measure:
     from .fourier import projections, sine_wave
 
@@ -34,14 +43,23 @@ def _psi6_sq(p: Parameters, _: Array) -> Measure:
     from .orientation import global_psi6
 
     def measure(frames: Array, out: Array) -> None:
-        out[:] = [a * a + b * b for a, b in (global_psi6(frame, p.L) for frame in frames)]
+        out[:] = [a * a + b * b for a, b in (global_psi6(frame, p.model) for frame in frames)]
 
     return measure
 
 
-_DISKS = ("disks",)
+def _q6(p: Parameters, _: Array) -> Measure:
+    from .orientation import global_q6
+
+    def measure(frames: Array, out: Array) -> None:
+        out[:] = [global_q6(frame, p.model) for frame in frames]
+
+    return measure
+
+
+_DISKS, _SPHERES = ("disks", "mixed disks"), ("spheres", "mixed spheres")
 _Mode = partial(Observable, units="diameter", coordinates=1, one_direction=True, relaxes=True, nanoseconds=1)
-_Active = partial(Observable, units="diameter", one_direction=True, models=_DISKS, stationary=False)
+_Active = partial(Observable, units="diameter", one_direction=True, models=_DISKS + _SPHERES, stationary=False)
 
 OBSERVABLES: dict[str, Observable] = {
     "pressure": Observable("pressure βP", "diameter^-d"),
@@ -49,18 +67,39 @@ OBSERVABLES: dict[str, Observable] = {
     "structure_factor": Observable(
         "structure factor at q = (2π/L, 0)", "1", _structure_factor, coordinates=1, relaxes=True, nanoseconds=1.5
     ),
-    "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), models=_DISKS),
+    "volume_structure_factor": Observable(
+        "structure factor of the partial molar volumes at q = (2π/L, 0)",
+        "1",
+        _volume_structure_factor,
+        coordinates=1,
+        sized=True,
+        relaxes=True,
+        nanoseconds=5,
+    ),
+    "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), models=_DISKS + _SPHERES),
     "compression": _Mode("amplitude of the compression mode", prepare=partial(_mode, 0)),
     "psi6_sq": Observable(
         "orientational order |ψ₆|²",
         "1",
         _psi6_sq,
         coordinates=2,
+        sized=True,
         models=_DISKS,
         relaxes=True,
         nanoseconds=90,
         least_spacing=32,  # it costs six sweeps, and relaxes over hundreds
         least_tau=lambda p: 500 if p.eta < 0.69 else 100 * p.N**0.5,
+    ),
+    "q6": Observable(
+        "orientational order Q₆",
+        "1",
+        _q6,
+        coordinates=3,
+        sized=True,
+        models=_SPHERES,
+        relaxes=True,
+        nanoseconds=500,
+        least_spacing=4,
     ),
     "active_x": _Active("x of the active disk"),
     "active_y": _Active("y of the active disk"),

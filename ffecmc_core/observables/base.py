@@ -10,10 +10,11 @@ from ..numerics import Array
 from ..own_code import Code
 
 if TYPE_CHECKING:
+    from ..models import Model
     from ..parameters import Parameters
 
 Measure = Callable[[Array, Array], None]
-"""Takes frames of shape (samples, coordinates, N) and writes one value for each."""
+"""Takes frames of shape (samples, rows, N) and writes one value for each."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,9 @@ class Observable:
     prepare: Callable[[Parameters, Array], Measure] | None = None
     """Given the frame at which production began, makes the measurement."""
     coordinates: int = 0
-    """How many of (x, y) it reads from each frame."""
+    """How many of (x, y, z) it reads from each frame."""
+    sized: bool = False
+    """Whether it reads a mixture's diameters. They follow all the coordinates."""
     one_direction: bool = False
     """Whether it needs event chains along x alone."""
     models: tuple[str, ...] = ()
@@ -50,10 +53,14 @@ class Observable:
         """Whether the sampler has to measure it."""
         return self.prepare is None and self.code is None
 
+    def rows(self, model: Model) -> int:
+        return model.dimension + 1 if self.sized and model.is_mixed else self.coordinates
+
     def objection(self, name: str, p: Parameters) -> str | None:
         """Why it cannot be measured in this simulation, if it cannot."""
         if self.models and p.model.name not in self.models:
-            return f"{name!r} needs {' or '.join(self.models)}, and dimension = {p.dimension} gives {p.model.name}"
+            kinds = " or ".join(dict.fromkeys(model.split()[-1] for model in self.models))
+            return f"{name!r} needs {kinds}, and dimension = {p.dimension} gives {p.model.name}"
         if self.is_tally and name not in p.entry.tallies:
             return f"{name!r} is not measured by the sampler {p.sampler!r}"
         if self.one_direction and (p.directions != "x" or not p.entry.unwraps):

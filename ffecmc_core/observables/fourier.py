@@ -42,6 +42,29 @@ def structure_factors(frames: Array, L: float, out: Array) -> None:
         out[k] = (a * a + b * b) / N
 
 
+@inline
+def _polynomial(c: tuple[float, float, float, float], x: float) -> float:
+    return c[0] + x * (c[1] + x * (c[2] + x * c[3]))
+
+
+@kernel
+def weighted_structure_factors(
+    frames: Array, L: float, weights: tuple[float, float, float, float], largest: float, out: Array
+) -> None:
+    """|Σ v exp(2πi x/L)|²/Σ v² of each frame, where v is a rising polynomial in its last row."""
+    scale, last = 1 / _polynomial(weights, largest), frames.shape[1] - 1
+    for k in range(len(frames)):
+        real, imaginary, squares = 0, 0, 0
+        for i in range(frames.shape[2]):
+            sine, cosine = _sine_cosine(frames[k, 0, i] * (1 / L))
+            v = float32(_polynomial(weights, frames[k, last, i]) * scale)
+            real += int(np.int32(cosine * v * float32(_UNIT)))
+            imaginary += int(np.int32(sine * v * float32(_UNIT)))
+            squares += int(np.int32(v * v * float32(_UNIT)))
+        a, b = real / _UNIT, imaginary / _UNIT
+        out[k] = (a * a + b * b) / (squares / _UNIT)
+
+
 @kernel
 def sine_wave(coordinates: Array, L: float, out: Array) -> None:
     """sin(2π·coordinate/L) less its mean, scaled to a unit vector.

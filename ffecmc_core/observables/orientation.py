@@ -1,25 +1,72 @@
-"""The orientational order of disks."""
+"""The orientational order of disks and spheres. Terms are summed as integers, so that their order does not matter."""
 
+import math
+
+import numpy as np
+
+from ..models import Model
 from ..numerics import Array
 from ..numerics.compiler import kernel
 from ..numerics.neighbours import Cells, collect
 
+_UNIT = 2.0**36
+# Y₆ₘ is proportional to (x + iy)ᵐ times the m-th derivative of the Legendre polynomial P₆(z).
+_DERIVATIVES = np.array(
+    [
+        [*np.polynomial.Polynomial([-5, 0, 105, 0, -315, 0, 231]).deriv(m).coef, *[0] * m]
+        * np.array(math.sqrt((2 if m else 1) / math.prod(range(7 - m, 7 + m))) / 16)
+        for m in range(7)
+    ]
+)
+
 
 @kernel
 def _psi6(c: Cells) -> tuple[float, float]:
-    """The real and imaginary part of ψ₆, eq. 10 of the paper. A disk without neighbours counts as 0."""
-    real, imaginary = 0, 0  # integers, so that the order of the disks does not matter
-    for place in range(len(c.disk)):
+    """The real and imaginary part of ψ₆, eq. 10 of the paper. A particle without neighbours counts as 0."""
+    real, imaginary = 0, 0
+    for place in range(len(c.number)):
         n, local = collect(c, place), 0j
         for k in range(n):
             z = complex(c.near[k, 0], c.near[k, 1])
-            twice = z * z * (1 / (z.real * z.real + z.imag * z.imag))
+            twice = z * z * (1 / (z.real * z.real + z.imag * z.imag + c.near[k, 2] * c.near[k, 2]))
             local += twice * twice * twice
-        real += int(local.real * (2.0**36 / max(n, 1)))
-        imaginary += int(local.imag * (2.0**36 / max(n, 1)))
-    return real / (2.0**36 * len(c.disk)), imaginary / (2.0**36 * len(c.disk))
+        real += int(local.real * (_UNIT / max(n, 1)))
+        imaginary += int(local.imag * (_UNIT / max(n, 1)))
+    return real / (_UNIT * len(c.number)), imaginary / (_UNIT * len(c.number))
 
 
-def global_psi6(frame: Array, L: float) -> tuple[float, float]:
-    """The real and imaginary part of ψ₆ of a (2, N) frame."""
-    return _psi6(Cells.of(frame[0], frame[1], L, cutoff=1.5))
+@kernel
+def _harmonics(c: Cells, sums: Array) -> int:
+    """Add the real and imaginary parts of Y₆ₘ over all bonds, for m from 0 to 6, and count the bonds."""
+    bonds = 0
+    for place in range(len(c.number)):
+        for k in range(collect(c, place)):
+            dx, dy, dz, other = c.near[k, 0], c.near[k, 1], c.near[k, 2], c.near[k, 3]
+            if other < place:
+                continue
+            scale = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
+            across, z, turn, bonds = complex(dx * scale, dy * scale), dz * scale, _UNIT + 0j, bonds + 1
+            for m in range(7):
+                height = 0.0
+                for degree in range(6 - m, -1, -1):
+                    height = height * z + _DERIVATIVES[m, degree]
+                sums[m, 0] += int(turn.real * height)
+                sums[m, 1] += int(turn.imag * height)
+                turn *= across
+    return bonds
+
+
+def _cells(frame: Array, model: Model) -> Cells:
+    diameters = frame[-1] if model.is_mixed else model.particle_diameters
+    return Cells.of(frame[: model.dimension], diameters, model.L, cutoff=1.5 if model.dimension == 2 else 1.4)
+
+
+def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
+    """The real and imaginary part of ψ₆. For spheres that is the part of Q₆ with m = 6."""
+    return _psi6(_cells(frame, model))
+
+
+def global_q6(frame: Array, model: Model) -> float:
+    """Steinhardt, Nelson and Ronchetti, Phys. Rev. B 28, 784 (1983). It is 0 if there is no bond."""
+    bonds = _harmonics(_cells(frame, model), sums := np.zeros((7, 2), np.int64))
+    return math.sqrt(sum(int(part) ** 2 for part in sums.flat)) / (_UNIT * max(1, bonds))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 import numpy as np
 
 from .. import spelling
-from ..models import Model
+from ..models import Configuration, Model
 from ..numerics import Array
 from ..own_code import Code, OwnCodeError
 from . import OBSERVABLES
@@ -100,9 +100,9 @@ class Measurement:
             raise ValueError("a complex value, but real ones before; make them all complex")
         return array
 
-    def __call__(self, positions: Array, model: Model) -> Array:
+    def __call__(self, configuration: Configuration, L: float) -> Array:
         def call() -> Any:
-            return self.function(Frame(positions.copy(), model.L, model.diameters))
+            return self.function(Frame(configuration.positions.copy(), L, configuration.diameters.copy()))
 
         with self.code.blamed():
             value = call()
@@ -119,15 +119,15 @@ def alike(first: Array, second: Array) -> bool:
     return bool(np.abs(first - second).max() <= 1e-5 * np.abs(first).max() + 1e-9)
 
 
-def tried(code: Code, trials: Iterable[tuple[Model, Sequence[Array]]]) -> Observable:
+def tried(code: Code, trials: Iterable[tuple[Model, Sequence[Configuration]]]) -> Observable:
     """With its shape, type and cost, from a few configurations of each of some models."""
     found = described(code)
     measure, is_complex, nanoseconds, began = Measurement(found, tried=False), False, 0.0, time.monotonic()
     for model, frames in trials:
         with spelling.key(f"at N = {model.N}, eta = {model.eta}"):
-            values = [measure(positions, model) for positions in frames]
+            values = [measure(frame, model.L) for frame in frames]
             start = time.perf_counter()
-            again = measure(frames[0], model)
+            again = measure(frames[0], model.L)
             nanoseconds = 1e9 * (time.perf_counter() - start) / model.N
         if not alike(values[0], again):
             raise OwnCodeError(

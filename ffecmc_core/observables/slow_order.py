@@ -1,4 +1,4 @@
-"""The slow order near melting, which every other series depends on and none shows: for disks, the complex ψ₆."""
+"""The slow order near melting and in a glass, which every other series depends on and none shows: the complex ψ₆."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def watch_every(p: Parameters) -> float:
     """The sweeps between two looks at it; 0 if there is no slow order."""
     if not p.model.slow_order_time:
         return 0
-    look = OBSERVABLES["psi6_sq"].nanoseconds + _CALL_NANOSECONDS / p.N
+    look = OBSERVABLES[p.model.watched[-1]].nanoseconds + _CALL_NANOSECONDS / p.N
     return max(32, look / (_SHARE * p.entry.nanoseconds(p)))
 
 
@@ -29,6 +29,6 @@ def measure(sampler: Sampler) -> Array:
     """Its real and imaginary part. This only reads the sampler."""
     from .orientation import global_psi6
 
-    frame = np.empty((2, sampler.parameters.N))
-    sampler.snapshot(frame)
-    return np.array(global_psi6(frame, sampler.parameters.L))
+    model = sampler.parameters.model
+    sampler.snapshot(frame := np.empty((model.dimension + model.is_mixed, model.N)))
+    return np.array(global_psi6(frame, model))

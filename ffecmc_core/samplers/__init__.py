@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import spelling
 from ..models import Model
+from ..numerics.roots import power, root
 from ..own_code import Code, reference
 
 if TYPE_CHECKING:
@@ -25,6 +26,10 @@ class Constant:
 
 def _root(p: "Parameters") -> float:
     return math.sqrt(p.N)
+
+
+def _side(p: "Parameters") -> float:
+    return root(p.N, p.dimension)
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class Entry:
     """A guess at the correlation time in sweeps, to plan runs that stop at a precision."""
     unwraps: bool = False
     """Whether its snapshots follow each particle round the box, if there is one direction."""
+    follows: bool = True
+    """Whether it can count the particles' passages through the sides of the box."""
     code: Code | None = None
     """Of a user's sampler, as are the next two."""
     models: tuple[str, ...] = ()
@@ -88,6 +95,41 @@ def _rod_tau(p: "Parameters") -> float:
     return 0.8 * math.sqrt(p.N) if p.h_ff != "0" else 0.4 * p.N
 
 
+def _column_tau(p: "Parameters") -> float:
+    return 25 + (p.h_ff == "0") * (1.5 if p.dimension == 3 else 0.5) * _side(p)
+
+
+def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
+    swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
+    chains = Entry(
+        "columns.chains.ColumnChains",
+        settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", *swaps),
+        tallies=("pressure", "drift", "active_x", "active_y"),
+        nanoseconds=lambda p: 15 + (90 + 40 * deep * len(swaps)) / min(p.turn_every, 8) + 50 * p.swaps,
+        sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * _side(p) // 64),
+        tau_int=_column_tau,
+        unwraps=True,
+    )
+    metropolis = Entry(
+        "metropolis.Metropolis",
+        settings=swaps,
+        nanoseconds=lambda p: (60 + 40 * deep) * (1 + p.swaps),
+        bytes_per_disk=200,
+        sample_every=lambda p: max(1, round(power(_side(p), 2)) // 64),
+        tau_int=lambda p: 0.9 * p.eta * power(_side(p), 2),
+    )
+    md = Entry(
+        "md.MolecularDynamics",
+        settings=("redraw_every", *swaps),
+        tallies=("pressure",),
+        nanoseconds=Constant(1000 + 1500 * deep * (1 + len(swaps))),
+        bytes_per_disk=400,
+        sample_every=lambda p: _side(p) // 16 / 4 or 0.25,
+        tau_int=lambda p: 3 * p.eta * _side(p),
+    )
+    return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
+
+
 SAMPLERS: dict[tuple[str, str | int], Entry] = {
     ("ecmc", "disks"): Entry(
         "disks.DiskChains",
@@ -124,6 +166,9 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
         tau_int=lambda p: 1.3 * p.eta * math.sqrt(p.N),
     ),
+    **_of_spheres_and_mixtures("spheres"),
+    **_of_spheres_and_mixtures("mixed disks"),
+    **_of_spheres_and_mixtures("mixed spheres"),
 }
 """Samplers by their name and that of a model which they take. A dimension may stand for its equal hard particles."""
 
@@ -144,6 +189,10 @@ def without_use_for(setting: str, own: Mapping[str, Entry]) -> list[str]:
 def entry(name: str, model: Model, own: Entry | None) -> Entry:
     if own and model.name not in own.models:
         raise ValueError(f"{name!r} takes {' and '.join(own.models)}, not {model.name}: see its `models`")
-    if found := own or SAMPLERS.get((name, model.name)) or SAMPLERS.get((name, model.dimension)):
+    if (
+        found := own
+        or SAMPLERS.get((name, model.name))
+        or SAMPLERS.get((name, 0 if model.is_mixed else model.dimension))
+    ):
         return found
-    raise ValueError(f"{name!r} does not exist in dimension {model.dimension}")
+    raise ValueError(f"{name!r} does not exist in dimension {model.dimension}, for {model.name}")

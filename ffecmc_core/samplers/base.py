@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..models import Configuration
 from ..numerics import Array
 from ..parameters import Parameters, Values
 
@@ -33,6 +34,8 @@ class Sampler(ABC):
     """Fixed beforehand, so that no sample is taken after a count of events. A user's sampler has N by default."""
     arrays: dict[str, Array]
     """The whole state, unless `state` and `restore` are overridden."""
+    diameters: Array
+    """Of each particle. They are set before `start`, and saved and restored. Swaps exchange them in place."""
     rng: np.random.Generator
     """For a user's sampler: it is seeded before `start`, and saved and restored with the state."""
     elapsed: int = 0
@@ -42,6 +45,8 @@ class Sampler(ABC):
         """Subclasses allocate here; `start` or `restore` follows."""
         self.parameters = parameters
         self.values = values
+        self.diameters = parameters.model.particle_diameters
+        self._images = np.zeros((0, parameters.dimension), np.int32)
 
     @abstractmethod
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
@@ -57,6 +62,12 @@ class Sampler(ABC):
         """(N, dimension) floats in [0, L); row i is always particle i."""
 
     @property
+    def configuration(self) -> Configuration:
+        return Configuration(
+            self.positions, self.diameters.copy() if self.parameters.model.is_mixed else self.diameters
+        )
+
+    @property
     def events(self) -> int:
         """Events since the start: unless a sampler counts them, N for each sweep's time."""
         return round(self.elapsed * self.parameters.N / getattr(self, "ticks_per_sweep", self.parameters.N))
@@ -68,9 +79,24 @@ class Sampler(ABC):
     def snapshot(self, frame: Array) -> None:
         """Write the first `len(frame)` coordinates of all particles, in any order, to `frame`.
 
+        In a mixture, a row beyond the coordinates takes the diameters.
         With `directions = "x"` the order must stay the same, and x be unwrapped but for a common shift.
         """
-        frame[:] = self.positions.T[: len(frame)]
+        D = self.parameters.dimension
+        frame[:D], frame[D:] = self.positions.T[: len(frame)], self.diameters
+
+    def _laps(self) -> Array | int:
+        """The passages through the box's sides that it counts anyway. Others go to `_images`, if that has rows."""
+        return 0
+
+    def follow(self, images: Array | int = 0) -> None:
+        """Count from here on how often each particle passes through the sides of the box."""
+        self._images = np.full((self.parameters.N, self.parameters.dimension), images - self._laps(), np.int32)
+
+    @property
+    def images(self) -> Array | None:
+        """If it `follow`s the particles, they are at `positions` + L × `images`."""
+        return self._images + self._laps() if len(self._images) else None
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
         """Fill rows of `tallies` and `frames`: the first after `due` ticks, the others every `interval`."""

@@ -1,4 +1,4 @@
-"""What event chains of disks and of rods share: clocks, restarts, and the sums behind the pressure."""
+"""What event chains of all models share: clocks, restarts, and the sums behind the pressure."""
 
 import math
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 
 from ..numerics import Array, random_streams
 from ..numerics.compiler import inline
-from ..numerics.grid import Grid
 from ..numerics.random_streams import WAITS, below, fill_waits, uniform
 from ..parameters import Parameters, Values
 from .base import Sampler
@@ -26,7 +25,7 @@ CHAIN = np.dtype(
         ("leg_left", "<i8"),
         ("wait_left", "<i8"),
         ("waits_used", "<i8"),
-        ("axis", "<i8"),  # 0 while moving along x, 1 along y
+        ("axis", "<i8"),  # 0 while moving along x, 1 along y, 2 along z
         ("events", "<i8"),
         ("forward_high", "<i8"),  # Σ b over collisions
         ("forward_low", "<i8"),
@@ -85,7 +84,7 @@ class EventChains(Sampler):
 
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
-        self.grid = Grid.of(parameters.L, parameters.N if parameters.dimension == 2 else 1)
+        self.grid = parameters.model.grid
         self.ticks_per_sweep = values.sweep_time / self.grid.tick
         self.chain = np.zeros(1, CHAIN)
         self.streams = random_streams.seeded(np.random.SeedSequence(0))
@@ -101,7 +100,7 @@ class EventChains(Sampler):
         self.streams[:] = random_streams.seeded(seed)
         chain["chain_time"] = whole(values.tau_chain)
         chain["random_time"] = p.chain.startswith("random")
-        leg = p.turn_every * values.sweep_time if p.directions == "xy" else math.inf
+        leg = p.turn_every * values.sweep_time if p.directions != "x" else math.inf
         chain["leg_time"] = chain["leg_left"] = whole(leg)
         chain["mean_wait"] = 1 / (values.h_ff * self.grid.tick) if values.h_ff else 0
         chain["wait_left"], chain["waits_used"] = (-1, WAITS) if values.h_ff else (0, 0)

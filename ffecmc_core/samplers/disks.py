@@ -30,7 +30,7 @@ from .events import (
     read_ahead,
     slot_of,
 )
-from .graph import ONE, Graph, Scratch, build, rebuild, turn
+from .graph import ONE, Graph, Scratch, build, rebuild, tag_bits, turn
 
 _BURST = 1 << 18  # events; so many in next to no time mean a ring of touching disks
 _ZERO = uint64(0)
@@ -102,8 +102,16 @@ def _wide_chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int)
     return _chains(g, chain, streams, waits, ticks, True, True)
 
 
+@kernel
+def _hand_over_laps(g: Graph, images: Array) -> None:
+    for i in range(len(g.y)):
+        if g.laps[i]:
+            images[g.y[i] & tag_bits(g.grid)[1]] += g.laps[i]
+            g.laps[i] = 0
+
+
 @inline
-def _advance(g: Graph, scratch: Scratch, chain: Any, streams: Array, waits: Array, ticks: int) -> bool:
+def _advance(g: Graph, scratch: Scratch, chain: Any, streams: Array, waits: Array, images: Array, ticks: int) -> bool:
     """Run leg after leg for `ticks`. False if the disks are jammed."""
     while ticks > 0:
         if len(g.in_front):
@@ -113,6 +121,8 @@ def _advance(g: Graph, scratch: Scratch, chain: Any, streams: Array, waits: Arra
         else:
             ticks = _plain_chains(g, chain, streams, waits, ticks)
         if ticks > 0:
+            if len(images):
+                _hand_over_laps(g, images[:, chain.axis])
             turn(g, scratch)
             chain.axis, chain.leg_left = 1 - chain.axis, chain.leg_time
     return ticks == 0
@@ -146,6 +156,7 @@ def _sample(
     chains: Array,
     streams: Array,
     waits: Array,
+    images: Array,
     density: float,
     due: int,
     interval: int,
@@ -154,7 +165,7 @@ def _sample(
 ) -> bool:
     chain = chains[0]
     for k in range(max(1, len(tallies))):
-        if not _advance(g, scratch, chain, streams, waits, interval if k else due):
+        if not _advance(g, scratch, chain, streams, waits, images, interval if k else due):
             return False
         if len(tallies):
             take_pressures(chain, interval, density, tallies[k])
@@ -179,7 +190,7 @@ class DiskChains(EventChains):
         self.start_clocks(seed)
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
-        state = self.graph, self.scratch, self.chain, self.streams, self.waits
+        state = self.graph, self.scratch, self.chain, self.streams, self.waits, self._images
         if not _sample(*state, self.parameters.density, due, interval, tallies, frames):
             raise ValueError("the disks are jammed: a ring of touching disks spans the box")
 
@@ -191,6 +202,11 @@ class DiskChains(EventChains):
         """For each slot, the disk's row in `positions`."""
         numbers: Array = (self.graph.y & ((ONE << self._low) - ONE)).view(int64)
         return numbers
+
+    def _laps(self) -> Array:
+        laps = np.zeros((len(self.graph.y), 2), np.int32)
+        laps[self.numbers, self.chain["axis"][0]] = self.graph.laps
+        return laps
 
     @property
     def positions(self) -> Array:

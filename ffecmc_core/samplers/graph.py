@@ -88,7 +88,7 @@ class Graph(NamedTuple):
     y: Array
     """For each slot, y tagged with the number by which users know the disk."""
     laps: Array
-    """How often each slot's x has passed the end of the box. It means nothing after a turn."""
+    """How often each slot's x has passed the end of the box. After a turn it means nothing, unless it is cleared."""
     behind: Array
     """The slot of the predecessor in the lane. Empty without a field."""
     in_front: Array

@@ -23,7 +23,8 @@ _GENERATORS = {name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM",
 
 
 def own_entry(models: Any, settings: Any, tallies: Any, code: Code) -> Entry:
-    return Entry("own.Guarded", tuple(settings), tuple(tallies), Constant(10_000), 400, code=code, models=tuple(models))
+    costs = Constant(10_000), 400
+    return Entry("own.Guarded", tuple(settings), tuple(tallies), *costs, follows=False, code=code, models=tuple(models))
 
 
 def described(code: Code) -> Entry:
@@ -39,7 +40,7 @@ def described(code: Code) -> Entry:
     if code.label in (name for name, _ in SAMPLERS):
         raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
     known = {
-        "models": [model.name for model in MODELS.values()],
+        "models": list(MODELS),
         "settings": [name for name, row in KEYS.items() if row.is_setting],
         "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
     }
@@ -69,6 +70,7 @@ class Guarded(Sampler):
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         self.inner.rng = np.random.Generator(np.random.PCG64(seed.spawn(1)[0]))
         with self.code.blamed():
+            self.inner.diameters = self.diameters.copy()
             self.inner.start(positions.copy(), seed)
         for name, array in getattr(self.inner, "arrays", {}).items():
             if not isinstance(array, np.ndarray):
@@ -77,6 +79,8 @@ class Guarded(Sampler):
     def advance(self, ticks: int) -> None:
         with self.code.blamed():
             self.inner.advance(ticks)
+            if self.parameters.model.is_mixed:
+                self.diameters[:] = self.inner.diameters
         self.inner.elapsed += ticks
 
     @property
@@ -106,7 +110,7 @@ class Guarded(Sampler):
 
     def state(self) -> dict[str, Array]:
         """No overlap gets past a checkpoint."""
-        if overlap := self.parameters.model.overlap(positions := self.positions):
+        if overlap := self.parameters.model.overlap(configuration := self.configuration):
             raise OwnCodeError(f"{self.code.label} has made an overlap: {overlap}")
         with self.code.blamed():
             state = {_PREFIX + name: np.asarray(array) for name, array in self.inner.state().items()}
@@ -121,7 +125,7 @@ class Guarded(Sampler):
         }
         plain = {name: value for name, value in attributes if type(value) in (int, float, bool, str, type(None))}
         return state | {
-            POSITIONS: positions,
+            POSITIONS: configuration.positions,
             "rng": np.array(stream, "S"),
             "attributes": np.array(json.dumps(plain), "S"),
         }

@@ -92,6 +92,11 @@ class RodChains(EventChains):
     def snapshot(self, frame: Array) -> None:
         frame[:] = (self.x - (self.x[0] & ~self.grid.mask)) * self.grid.tick
 
+    def _laps(self) -> Array:
+        laps = np.empty((len(self.x), 1), np.int32)
+        laps[self.label, 0] = self.x >> self.grid.bits
+        return laps
+
     @property
     def positions(self) -> Array:
         positions = np.empty((len(self.x), 1))

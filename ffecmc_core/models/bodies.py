@@ -1,0 +1,98 @@
+"""What hard disks and spheres share, whether they are equal or mixed."""
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ..numerics import Array
+from ..numerics.roots import power, root
+from .base import Model
+
+if TYPE_CHECKING:
+    from ..numerics.grid import Grid
+
+
+class Bodies(Model):
+    """In a periodic square or cube."""
+
+    chain_without_field = "0.54 L"
+    always_unwrapped: ClassVar[bool] = True
+
+    def moment(self, degree: int) -> float:
+        """The mean of that power of the diameters."""
+        return 1.0
+
+    def density_at(self, eta: float) -> float:
+        return 2 * self.dimension * eta / (math.pi * self.moment(self.dimension))
+
+    @abstractmethod
+    def pressure_at(self, eta: float) -> float: ...
+
+    @property
+    def L(self) -> float:
+        D = self.dimension
+        return root(math.pi * self.N * self.moment(D) / (2 * D * self.eta), D)
+
+    @property
+    def volume(self) -> float:
+        return float(power(self.L, self.dimension))
+
+    @property
+    def grid(self) -> "Grid":
+        from ..numerics.grid import Grid
+
+        return Grid.for_sizes(self.L, self.largest)
+
+    @property
+    def pressure(self) -> float:
+        return self.pressure_at(self.eta)
+
+    @property
+    def collision_diameter(self) -> float:
+        """The mean pair diameter in collisions."""
+        return 1.0
+
+    @property
+    def collisions_per_virial(self) -> float:
+        return (4 / math.pi if self.dimension == 2 else 3 / 2) / self.collision_diameter
+
+    @property
+    def sound_speed(self) -> float:
+        """Adiabatic, for unit mass and temperature."""
+        step, Z = 1e-5, self.pressure / self.density_at(self.eta)
+        slope = (self.pressure_at(self.eta) - self.pressure_at(self.eta - step)) / self.density_at(step)
+        return math.sqrt(slope + 2 / self.dimension * Z * Z)
+
+    @property
+    @abstractmethod
+    def slow_onset(self) -> float:
+        """The packing fraction above which the orientational order is watched (docs/analysis.md)."""
+
+    @property
+    def slow_order_time(self) -> float:
+        excess = self.eta - self.slow_onset
+        return 500 * math.exp(min(excess / 0.0125, 10)) if excess > 0 else 0
+
+    def lanes(self, widest: float) -> int:
+        return math.ceil(self.L / widest)
+
+    def lane_width(self, widest: float) -> float:
+        return self.L / self.lanes(widest)
+
+    def choices(self) -> dict[str, Any]:
+        """Some 20 times what the longest waves, or the structure with swaps, take to forget the start."""
+        excess = self.eta - self.slow_onset
+        doublings = 0 if excess < -0.05 else 3 if excess <= 0 else min(8, 4 + math.ceil(excess / 0.0125))
+        return {"warmup": 512 << doublings, "tiles": 1}
+
+    def start(self, start_as: str, rng: np.random.Generator) -> Array:
+        from .packing import disordered, ordered
+
+        return (ordered if start_as == "ordered" else disordered)(self, rng)
+
+    def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
+        from .direct_sampling import thrown
+
+        return thrown(count, self.particle_diameters, self.dimension, self.L, seed)

@@ -1,0 +1,272 @@
+"""The event loop. An *event* is one word: the free path to it, tagged with the slot that it makes active."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int64, uint64
+
+from ...numerics import Array
+from ...numerics.compiler import inline, kernel
+from ...numerics.intrinsics import pick, prefetch
+from ...numerics.random_streams import WAITS
+from ...parameters import Parameters, Values
+from ..chains import EventChains, account, begin_chain, refill, take_pressures
+from .layout import (
+    BEHIND,
+    EIGHT,
+    HORIZON,
+    IN_FRONT,
+    ONE,
+    SIZE,
+    TAG,
+    X0,
+    Layout,
+    Y,
+    Z,
+    as_length,
+    as_ticks,
+    number_in,
+)
+from .sorting import sort
+from .swapping import swap
+from .targets import aim_all, search
+
+_BURST = 1 << 18  # events; so many in next to no time mean a ring of touching particles
+_ZERO = uint64(0)
+
+
+class State(NamedTuple):
+    chain: Array
+    """Its `active` is a particle's number."""
+    streams: Array
+    waits: Array
+    laps: Array
+    """For each number and axis."""
+    directions: int
+    swaps_per_tick: float
+    swaps_due: Array
+    diameters: Array
+    """Empty if they are equal."""
+
+
+@inline
+def _collision(g: Layout, node: Any, k: int) -> Any:
+    """Its x, not yet its free path."""
+    arrow = g.nodes[node + uint64(k)]
+    prefetch(g.nodes, 8 * int64(arrow & TAG))
+    return g.x[arrow & TAG] + arrow
+
+
+@inline
+def _earlier(one: Any, other: Any) -> Any:
+    return pick(one < other, one, other)
+
+
+@inline
+def _next_collision(g: Layout, i: Any, x: Any) -> tuple[Any, bool]:
+    """The first along its arrows, and whether there may be a tie."""
+    node = EIGHT * i
+    a, b, c = _collision(g, node, 0) - x, _collision(g, node, 1) - x, _collision(g, node, 2) - x
+    d, e, f = _collision(g, node, 3) - x, _collision(g, node, 4) - x, _collision(g, node, 5) - x
+    ab, cd, ef = _earlier(a, b), _earlier(c, d), _earlier(e, f)
+    first = _earlier(_earlier(cd, ef), ab)
+    return first, min(a ^ b, c ^ d, e ^ f, cd ^ ef, _earlier(cd, ef) ^ ab) <= TAG
+
+
+@kernel
+def _overtake(g: Layout, i: Any, step: Any) -> None:
+    """Keep the lane in order as slot i is about to move by `step`.
+
+    An order frozen at the start of the leg would not do: it would depend on the past, and break balance.
+    """
+    links, first = g.links, g.links[i, IN_FRONT]
+    while links[i, IN_FRONT] != i:
+        j = links[i, IN_FRONT]
+        if (g.x[j] | number_in(g, j)) - (g.x[i] | number_in(g, i)) >= step:
+            break
+        before, after = links[i, BEHIND], links[j, IN_FRONT]
+        if before != j:
+            links[before, IN_FRONT], links[j, IN_FRONT], links[i, IN_FRONT] = j, i, after
+            links[j, BEHIND], links[i, BEHIND], links[after, BEHIND] = before, j, i
+        if links[i, IN_FRONT] == first:
+            break
+
+
+@inline
+def _events(g: Layout, s: State, time: Any, field: bool) -> tuple[int, int]:
+    """It runs for up to `time` ticks, and gives the ticks and the events that passed."""
+    chain = s.chain[0]
+    i, left = uint64(g.slots[chain.active]), as_length(g, time)
+    wait, used = chain.wait_left, chain.waits_used  # ticks until the next lift; of the random `waits`
+    events, forward, backward, box = 0, 0, 0, 1 << g.grid.bits
+    while events < _BURST and not (field and used == WAITS):
+        x = g.x[i]
+        if field:
+            prefetch(g.nodes, 8 * int64(g.links[i, BEHIND]))
+        collision, tied = _next_collision(g, i, x)
+        lift = as_length(g, min(wait, box - 1)) if field else ~TAG
+        step = min(collision & ~TAG, lift, left)
+        if tied or step >= g.nodes[EIGHT * i + HORIZON] - x:
+            if g.searches[0] > len(g.x):
+                break
+            collision = search(g, i)
+            step = min(collision & ~TAG, lift, left)
+        if field and step >= g.x[g.links[i, IN_FRONT]] - x:
+            _overtake(g, i, step)
+
+        g.x[i] = stop = x + step
+        if stop < x:
+            s.laps[number_in(g, i), chain.axis] += 1
+            g.facts[i, X0] += ONE
+        left, wait = left - step, wait - as_ticks(g, step) * field
+        if left == _ZERO:  # the end of the chain, or a sample, comes first
+            break
+
+        lifts = field and (lift | TAG) < collision
+        j = pick(lifts, uint64(g.links[i, BEHIND]), collision & TAG) if field else collision & TAG
+        forward += pick(lifts, 0, as_ticks(g, g.x[j] - stop))  # the sums of eq. 1
+        if field:
+            backward += pick(lifts, pick(j == i, box, as_ticks(g, stop - g.x[j])), 0)
+            wait, used = pick(lifts, s.waits[uint64(used)], wait), used + lifts
+        i, events = j, events + 1
+    chain.active, chain.wait_left, chain.waits_used = number_in(g, i), wait, used
+    time -= as_ticks(g, left)
+    account(chain, time, events, forward, backward)
+    return time, events
+
+
+# One compiled copy for each case, so that neither pays for the other.
+@kernel
+def _plain_events(g: Layout, s: State, time: int) -> tuple[int, int]:
+    return _events(g, s, time, False)
+
+
+@kernel
+def _field_events(g: Layout, s: State, time: int) -> tuple[int, int]:
+    refill(s.chain[0], s.streams, s.waits)
+    return _events(g, s, time, True)
+
+
+@kernel
+def _build(g: Layout, s: State, turn: int, swaps: int) -> None:
+    sort(g, turn)
+    if swaps:
+        swap(g, s.diameters, s.streams, swaps)
+    aim_all(g)
+
+
+@inline
+def _turn(g: Layout, s: State, chain: Any) -> None:
+    """To the next direction, with a leg's worth of swaps."""
+    s.swaps_due[0] += s.swaps_per_tick * (chain.leg_time - chain.leg_left)
+    axis, swaps = (chain.axis + 1) % s.directions, int(s.swaps_due[0])
+    _build(g, s, (axis - chain.axis) % g.dimension, swaps)
+    chain.axis, chain.leg_left, s.swaps_due[0] = axis, chain.leg_time, s.swaps_due[0] - swaps
+
+
+@inline
+def _advance(g: Layout, s: State, ticks: int) -> bool:
+    """False if the particles are jammed."""
+    chain = s.chain[0]
+    while ticks > 0:
+        if chain.chain_left == 0:
+            if chain.leg_left <= 0:
+                _turn(g, s, chain)
+            begin_chain(chain, s.streams, len(g.x))
+        if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
+            _build(g, s, 0, 0)
+        time = min(ticks, chain.chain_left, 1 << (g.grid.bits - 1))  # so that no idle arrow is reached
+        time, events = _field_events(g, s, time) if g.lanes else _plain_events(g, s, time)
+        if events == _BURST and time * g.grid.tick < 0.1:
+            return False
+        ticks -= time
+    return True
+
+
+@inline
+def _ticks_along(g: Layout, chain: Any, slot: Any, axis: int) -> Any:
+    word = (axis - chain.axis) % g.dimension
+    return as_ticks(g, g.facts[slot, word] if word else g.x[slot])
+
+
+@kernel
+def _snapshot(g: Layout, s: State, frame: Array) -> None:
+    """In order of number, which does not depend on the layout."""
+    chain, L = s.chain[0], g.grid.tick * (1 << g.grid.bits)
+    for axis in range(min(len(frame), g.dimension)):
+        row, word = frame[axis], (axis - chain.axis) % g.dimension
+        words = g.facts[:, word] if word else g.x[:]
+        for number in range(len(row)):
+            row[number] = as_ticks(g, words[g.slots[number]]) * g.grid.tick
+    for number in range(frame.shape[1] if len(frame) and s.directions == 1 else 0):
+        frame[0, number] += L * (s.laps[number, 0] - s.laps[0, 0])  # from one particle's, so that no digits are lost
+    for number in range(frame.shape[1] if len(frame) > g.dimension else 0):
+        frame[-1, number] = s.diameters[number]
+
+
+@kernel
+def _sample(g: Layout, s: State, density: float, due: int, interval: int, tallies: Array, frames: Array) -> bool:
+    chain = s.chain[0]
+    for k in range(max(1, len(tallies))):
+        if not _advance(g, s, interval if k else due):
+            return False
+        if len(tallies):
+            take_pressures(chain, interval, density, tallies[k])
+            for axis in range(2):
+                tallies[k, 2 + axis] = _ticks_along(g, chain, g.slots[chain.active], axis) * g.grid.tick
+            _snapshot(g, s, frames[k])
+    return True
+
+
+class ColumnChains(EventChains):
+    def __init__(self, parameters: Parameters, values: Values) -> None:
+        super().__init__(parameters, values)
+        self.layout = Layout.allocate(parameters, bool(values.h_ff))
+        self.arrays |= {"laps": np.zeros((parameters.N, parameters.dimension), np.int32), "swaps_due": np.zeros(1)}
+
+    def _place(self, ticks: Array) -> None:
+        p, g, low = self.parameters, self.layout, uint64(64 - self.grid.bits)
+        swaps = p.swaps * p.N / self.ticks_per_sweep, self.arrays["swaps_due"]
+        diameters = self.diameters if p.model.is_mixed else np.empty(0)
+        self._state = State(self.chain, self.streams, self.waits, self._laps(), len(p.directions), *swaps, diameters)
+        for word, target in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[: p.dimension]):
+            target[:] = ticks[:, (self.chain["axis"][0] + word) % p.dimension].view(uint64) << low
+        g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)
+        g.facts[:, SIZE] = self.grid.sizes(self.diameters)
+        _build(g, self._state, 0, 0)
+
+    def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
+        self._place(self.grid.to_ticks(positions))
+        self.start_clocks(seed)
+
+    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
+        if not _sample(self.layout, self._state, self.parameters.density, due, interval, tallies, frames):
+            raise ValueError(f"the {self.parameters.model.name} are jammed: a ring of touching ones spans the box")
+
+    def snapshot(self, frame: Array) -> None:
+        _snapshot(self.layout, self._state, frame)
+
+    def _laps(self) -> Array:
+        return self.arrays["laps"]
+
+    def _coordinates(self, dtype: type) -> Array:
+        """In ticks."""
+        g, D = self.layout, self.parameters.dimension
+        ticks: Array = np.empty((len(g.x), D), dtype)
+        for word, words in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[:D]):
+            ticks[:, (self.chain["axis"][0] + word) % D] = words[g.slots] >> uint64(64 - self.grid.bits)
+        return ticks
+
+    @property
+    def positions(self) -> Array:
+        positions = self._coordinates(float)
+        positions *= self.grid.tick
+        return positions
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | {"ticks": self._coordinates(int64)}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        self._place(state["ticks"])

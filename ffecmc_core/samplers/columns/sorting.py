@@ -1,0 +1,168 @@
+"""Building the columns, their lists and the lanes, in O(N). Meanwhile the nodes serve as working space."""
+
+from typing import Any
+
+import numpy as np
+from numpy import int64, uint64
+
+from ...numerics import Array
+from ...numerics.compiler import inline, kernel
+from ...numerics.intrinsics import WINDOW, prefetch
+from ...numerics.sieve import rough_radius
+from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, list_of, part, rough, size_of
+
+_FOUR = uint64(4)
+
+
+@inline
+def _starts(counts: Array, spare: int) -> None:
+    total = 0
+    for k in range(len(counts)):
+        counts[k], total = total, total + counts[k] + spare
+
+
+@inline
+def _turned(g: Layout, i: int, turn: int) -> tuple[Any, Any, Any]:
+    """The new x, tagged with the number, and the new y and z."""
+    x, y, z, number = g.x[i], g.facts[i, Y] & ~TAG, g.facts[i, Z], g.facts[i, Y] & TAG
+    if turn == 0:
+        return x | number, y, z
+    if g.dimension == 2:
+        return y | number, x, z
+    return (y | number, z, x) if turn == 1 else (z | number, x, y)
+
+
+@inline
+def _put(rows: Array, k: Any, row: tuple[Any, Any, Any, Any]) -> None:
+    for word in range(4):
+        rows[_FOUR * k + uint64(word)] = row[word]
+
+
+@inline
+def _get(rows: Array, k: Any) -> tuple[Any, Any, Any, Any]:
+    first = _FOUR * uint64(k)
+    return rows[first], rows[first + ONE], rows[first + uint64(2)], rows[first + uint64(3)]
+
+
+@kernel
+def _sort(g: Layout, turn: int) -> None:
+    """Write rows of the turned x, y, z and the size to the nodes, in order of x and then of number."""
+    N, rows = len(g.x), g.nodes
+    bins = g.nodes[4 * N : 6 * N].view(np.uint32)
+    bins[:] = 0
+    for i in range(N):
+        bins[part(_turned(g, i, turn)[0], len(bins))] += 1
+    _starts(bins, 0)
+    for i in range(N):
+        x, y, z = _turned(g, i, turn)
+        k = bins[part(x, len(bins))]
+        bins[part(x, len(bins))] = k + ONE
+        _put(rows, uint64(k), (x, y, z, g.facts[i, SIZE]))
+    for i in range(1, N):  # a bin holds a quarter of a particle on average, so there is little left to do
+        k, row = uint64(i), _get(rows, i)
+        if rows[_FOUR * (k - ONE)] > row[0]:
+            while k and rows[_FOUR * (k - ONE)] > row[0]:
+                _put(rows, k, _get(rows, k - ONE))
+                k -= ONE
+            _put(rows, k, row)
+
+
+@inline
+def _own_and_bordered(g: Layout, word: Any) -> tuple[Any, Any]:
+    """Along one axis. Both are the own column, if no other is within a largest diameter."""
+    margin = as_length(g, g.largest)
+    own = part(word, g.side)
+    return own, part(word - margin, g.side) ^ own ^ part(word + margin, g.side)
+
+
+@inline
+def _lists(g: Layout, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
+    """The columns that list a particle, its own first, and perhaps with repeats."""
+    (a, b), (c, d) = _own_and_bordered(g, y), _own_and_bordered(g, z)
+    c, d = c * uint64(g.side), d * uint64(g.side * (g.dimension - 2))
+    return c + a, c + b, d + a, d + b
+
+
+@inline
+def _take_places(ends: Array, lists: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
+    """All are read before any is written, so a repeated list gives one place."""
+    places = ends[lists[0]], ends[lists[1]], ends[lists[2]], ends[lists[3]]
+    for k in range(4):
+        ends[lists[k]] = places[k] + ONE
+    return places
+
+
+@inline
+def _join_lane(g: Layout, slot: Any, y: Any, z: Any) -> None:
+    ends = g.lane_ends[part(z, g.lanes) * uint64(g.lanes) + part(y, g.lanes)]
+    last, ends[IN_FRONT] = ends[IN_FRONT], slot
+    g.links[slot, BEHIND] = last
+    if last == len(g.x):
+        ends[BEHIND] = slot
+
+
+@kernel
+def _deal(g: Layout) -> None:
+    """Give each particle its slot, and enter it in its lists and its lane."""
+    N = len(g.x)
+    g.slot_ends[:], g.list_ends[:], g.lane_ends[:] = 0, 0, N
+    for k in range(N):
+        _, y, z, _ = _get(g.nodes, k)
+        lists = _lists(g, y, z)
+        g.slot_ends[lists[0]] += 1
+        _take_places(g.list_ends, lists)
+    _starts(g.slot_ends, 0)
+    _starts(g.list_ends, WINDOW)
+    for k in range(N):
+        x, y, z, size = _get(g.nodes, k)
+        lists = _lists(g, y, z)
+        slot, places = g.slot_ends[lists[0]], _take_places(g.list_ends, lists)
+        g.slot_ends[lists[0]], g.slots[x & TAG], g.x[slot] = slot + ONE, slot, x & ~TAG
+        facts = g.facts[slot]
+        facts[X0], facts[Y], facts[Z], facts[SIZE] = x & ~TAG, y | (x & TAG), z, size
+        for m in range(4):
+            g.members[places[m]] = slot
+        for m in range(g.places.shape[1]):
+            g.places[slot, m] = places[m]
+        if g.lanes:
+            _join_lane(g, slot, y, z)
+        prefetch(g.facts, 4 * int64(slot) + 12)  # there are too many columns for the hardware to follow
+
+
+@kernel
+def _close_lanes(g: Layout) -> None:
+    for ends in g.lane_ends:
+        if ends[IN_FRONT] != len(g.x):
+            g.links[ends[BEHIND], BEHIND] = ends[IN_FRONT]
+    for slot in range(len(g.links)):
+        g.links[g.links[slot, BEHIND], IN_FRONT] = slot
+
+
+@kernel
+def _fill_tables(g: Layout) -> None:
+    room = len(g.members)
+    for column in range(len(g.list_ends)):
+        first, n = list_of(g, uint64(column))
+        members, radii, ys, zs = (
+            g.members[first:],
+            g.table[first:],
+            g.table[room + first :],
+            g.table[2 * room + first :],
+        )
+        xs, length = g.table[3 * room + first :], n + min(n, WINDOW)
+        for k in range(length - n):
+            members[uint64(n + k)] = members[k]
+        for k in range(length):
+            facts = g.facts[members[k]]
+            radii[k], ys[k], zs[k] = rough_radius(size_of(facts), g.shift), rough(g, facts[Y]), rough(g, facts[Z])
+            if len(xs):
+                xs[k] = rough(g, facts[X0])
+
+
+@inline
+def sort(g: Layout, turn: int) -> None:
+    """Make the axis that is `turn` further on the new x, and build all but the nodes."""
+    _sort(g, turn)
+    _deal(g)
+    _close_lanes(g)
+    _fill_tables(g)
