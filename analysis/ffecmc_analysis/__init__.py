@@ -4,11 +4,12 @@ The public names are those in `__all__`, and the functions of `ffecmc_analysis.p
 """
 
 from .correlation import autocorrelation, correlation_time, in_cpu_seconds
+from .displacements import self_scattering
 from .fits import best_setting, fit_exponent, speedup
 from .means import equilibration, mean
 from .modes import eigenmodes, mode_amplitudes
 from .paths import active_path, mean_square_displacement
-from .structure import ks_distance, local_psi6, pair_distribution
+from .structure import ks_distance, local_psi6, pair_distribution, partial_pair_distribution
 
 __all__ = [
     "active_path",
@@ -25,5 +26,7 @@ __all__ = [
     "mean_square_displacement",
     "mode_amplitudes",
     "pair_distribution",
+    "partial_pair_distribution",
+    "self_scattering",
     "speedup",
 ]

@@ -17,7 +17,7 @@ def _displacements(positions: xr.DataArray, reference: Array) -> Iterator[tuple[
     """x less that of `reference`, unwrapped and less the centre of mass, as `frames` gives them."""
     L = box(positions)
     for k, xy in frames(positions):
-        if xy.shape != reference.shape or np.abs(xy[:, 1] - reference[:, 1]).max() > 1e-6:
+        if len(xy) != len(reference) or np.abs(xy[:, 1] - reference[:, 1]).max() > 1e-6:
             raise ValueError('modes need frames with the same y: directions = "x", from the same start')
         shift = xy[:, 0] - reference[:, 0]
         shift -= np.angle(np.exp(2j * np.pi * shift / L).sum()) * L / (2 * np.pi)
@@ -41,7 +41,7 @@ def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
     if not 0 < count < min(m, len(first)):
         raise ValueError(f"{count} modes need more than {m} frames of {len(first)} disks")
     shifts = shifts[:m]
-    centres = first + np.stack([shifts.mean(axis=0), np.zeros(len(first))], axis=1)
+    centres = first[:, :2] + np.stack([shifts.mean(axis=0), np.zeros(len(first))], axis=1)
     shifts -= shifts.mean(axis=0)
     matrix = LinearOperator((len(first),) * 2, lambda v: shifts.T @ (shifts @ v) / m, dtype=float)
     values, vectors = eigsh(matrix, count, which="LA", v0=shifts[0], tol=1e-10)

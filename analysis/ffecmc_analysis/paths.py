@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .correlation import with_time
+from .displacements import displacement_curves
 from .points import box, coordinates, describe, one_point
 from .statistics.series import Clock, Runs, map_runs, stride
 
@@ -32,8 +33,14 @@ def active_path(ds: xr.Dataset) -> xr.Dataset:
     return describe(result, x=("x of the active disk", "diameter"), y=("y of the active disk", "diameter"))
 
 
-def mean_square_displacement(path: xr.Dataset) -> xr.Dataset:
-    """⟨Δx²⟩ `along` the lanes and ⟨Δy²⟩ `across` them, at lags spaced evenly in the logarithm."""
+def mean_square_displacement(path: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """At lags spaced evenly in the logarithm.
+
+    Of `active_path`: ⟨Δx²⟩ `along` the lanes and ⟨Δy²⟩ `across` them. Of `unwrapped_positions`: the particles' `msd`,
+    less the centre of mass, at each point.
+    """
+    if isinstance(path, xr.DataArray):
+        return displacement_curves(path)
     place = one_point(path["x"] + 1j * path["y"], "sample")
     clock, longest = Clock(place), max(1, int(place.count()) // 10)
     lags = np.unique(np.geomspace(1, longest, 40).astype(int))

@@ -11,7 +11,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LogNorm, hsv_to_rgb
 
 from .fits import best_setting
-from .points import box, flag, groups, one_point, with_dimensions
+from .points import box, diameters, flag, groups, one_point, with_dimensions
 from .statistics.estimator import Array
 from .structure import configuration, local_psi6
 from .tables import quiet_fit, with_error
@@ -26,6 +26,8 @@ __all__ = [
     "plot_path",
     "plot_plane",
     "plot_scaling",
+    "plot_self_scattering",
+    "plot_tau_alpha",
 ]
 
 _MARKERS = "osD^vPX"
@@ -102,8 +104,8 @@ def plot_autocorrelation(rho: xr.DataArray, ax: Axes | None = None) -> Axes:
     return _finish(ax, _title(rho["time"]), _title(rho))
 
 
-def _disks(ax: Axes, xy: Array, L: float, **style: Any) -> EllipseCollection:
-    disks = EllipseCollection(1, 1, 0, units="xy", offsets=xy, offset_transform=ax.transData, **style)
+def _disks(ax: Axes, xy: Array, L: float, sizes: Any = 1, **style: Any) -> EllipseCollection:
+    disks = EllipseCollection(sizes, sizes, 0, units="xy", offsets=xy, offset_transform=ax.transData, **style)
     disks.set_rasterized(len(xy) > 2000)
     ax.add_collection(disks)
     ax.set(xlim=(0, L), ylim=(0, L), aspect="equal")
@@ -111,23 +113,31 @@ def _disks(ax: Axes, xy: Array, L: float, **style: Any) -> EllipseCollection:
 
 
 def plot_configuration(positions: xr.DataArray, color: str = "lane", ax: Axes | None = None) -> Axes:
-    """One frame with its lanes (Fig. 1); or, with `color="psi6"`, hue for the phase of ψ₆ and strength for its size."""
-    if color not in ("lane", "psi6"):
-        raise ValueError(f'color must be "lane" or "psi6", not {color!r}')
+    """One frame with its lanes (Fig. 1); of spheres, the cut at z = 0.
+
+    With `color="psi6"`, the hue is the phase of ψ₆ and the strength its size. With "diameter", large ones are dark.
+    """
+    if color not in ("lane", "psi6", "diameter"):
+        raise ValueError(f'color must be "lane", "psi6" or "diameter", not {color!r}')
     ax, frame = _axes(ax), configuration(positions)
-    xy, L = frame.values, box(frame)
+    xy, L, sizes = frame.values[:, :2], box(frame), diameters(frame)
+    sizes = np.ones(len(xy)) if sizes is None else sizes
     if color == "psi6":
         psi6 = local_psi6(frame).values
         colors = hsv_to_rgb(
             np.stack([np.angle(psi6) / (2 * np.pi) % 1, np.abs(psi6).clip(0, 1), np.full(len(xy), 0.9)], 1)
         )
+    elif color == "diameter":
+        colors = colormaps["YlGnBu"](0.25 + 0.65 * (sizes - sizes.min()) / (np.ptp(sizes) or 1))
     else:
         width = frame["w_lane"].item() if "w_lane" in frame.coords else L / np.ceil(L)
         colors = np.array([[0.35, 0.55, 0.8], [0.95, 0.75, 0.4]])[(xy[:, 1] // width).astype(int) % 2]
         ax.hlines(np.arange(0, L, width), 0, L, color="0.3", lw=min(0.6, 12 / L), zorder=3)
     images = (xy + L * (np.indices((3, 3)).reshape(2, 9, 1).transpose(1, 2, 0) - 1)).reshape(-1, 2)
-    seen = np.flatnonzero((np.abs(images - L / 2) < L / 2 + 0.5).all(axis=1))
-    _disks(ax, images[seen], L, facecolors=colors[seen % len(xy)])
+    heights = (frame.values[:, 2:] + L / 2) % L - L / 2
+    widths = np.tile(np.sqrt((sizes**2 - 4 * (heights**2).sum(axis=1)).clip(0)), 9)
+    seen = np.flatnonzero((np.abs(images - L / 2).max(axis=1) < (L + widths) / 2) & (widths > 0))
+    _disks(ax, images[seen], L, widths[seen], facecolors=colors[seen % len(xy)])
     return _finish(ax, "x (diameters)", "y (diameters)")
 
 
@@ -172,9 +182,48 @@ def plot_path(path: xr.Dataset, ax: Axes | None = None) -> Axes:
 def plot_mean_square_displacement(msd: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The result of `mean_square_displacement` on log-log axes."""
     ax = _axes(ax)
-    for name in ("along", "across"):
+    if "msd" in msd:
+        _curves(msd, "msd", ax).set_yscale("log")
+    for name in () if "msd" in msd else ("along", "across"):
         ax.loglog(msd["time"], msd[name], ".-", label=f"{name} the lanes")
     return _finish(ax, _title(msd["time"]), "mean-square displacement (diameter²)")
+
+
+def _curves(found: xr.Dataset, name: str, ax: Axes) -> Axes:
+    """Against the logarithm of the time, in a band of one standard error."""
+    for label, where in groups(found, [dim for dim in found[name].dims if dim != "lag"]):
+        time, value, error = (found[part].isel(where, missing_dims="ignore") for part in ("time", name, f"{name}_err"))
+        if value.notnull().any():
+            [line] = ax.semilogx(time, value, ".-", label=label, lw=1, markersize=3)
+            ax.fill_between(time, value - error, value + error, color=line.get_color(), alpha=0.25, lw=0)
+    return ax
+
+
+def plot_self_scattering(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """F_s(q, t) for each point of `self_scattering`'s result."""
+    (ax := _curves(found, "f_s", _axes(ax))).axhline(1 / math.e, color="0.7", lw=0.6, zorder=0)
+    return _finish(ax, _title(found["time"]), _title(found["f_s"]))
+
+
+def plot_tau_alpha(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """τ_α against η, from `self_scattering` or `in_cpu_seconds` of it. Unreliable points are hollow."""
+    ax, found, drawn = _axes(ax), with_dimensions(found, "eta"), 0
+    for label, where in groups(found, [dim for dim in found["tau_alpha"].dims if dim != "eta"]):
+        line = found.isel(where)
+        eta, tau, error, good = (
+            line["eta"].values,
+            line["tau_alpha"].values,
+            line["tau_alpha_err"].values,
+            flag(line["reliable"]).values,
+        )
+        if (tau > 0).any():
+            style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "markersize": 5}
+            ax.plot(eta[tau > 0], tau[tau > 0], color=style["color"], lw=1)
+            ax.errorbar(eta[good], tau[good], error[good], label=label, **style)
+            ax.errorbar(eta[~good], tau[~good], error[~good], markerfacecolor="none", **style)
+            ax.set_yscale("log")
+            drawn += 1
+    return _finish(ax, "packing fraction η", _title(found["tau_alpha"]))
 
 
 def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = None) -> Axes:

@@ -26,6 +26,8 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
         variable = coordinate.variable
         if name in _OF_RUNS and any(dim.startswith(("sample", "frame")) for dim in dropped):
             continue
+        if set(variable.dims) & set(dropped) - {"replica"}:  # without reading it
+            continue
         if "replica" in dropped and "replica" in variable.dims and variable.dtype.kind == "f":
             count = variable.count("replica")
             average = variable.sum("replica") / count.where(count > 0)
@@ -35,7 +37,7 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
     return kept
 
 
-def read(variable: xr.Variable, where: Mapping[Hashable, int], core: Sequence[str]) -> Array:
+def read(variable: xr.Variable, where: Mapping[Hashable, int | slice], core: Sequence[str]) -> Array:
     """A variable at one point, with the axes `core`; those that it lacks have the length 1."""
     axes = [dim for dim in variable.dims if dim in core]
     values = variable.isel(where, missing_dims="ignore").values.transpose([axes.index(d) for d in core if d in axes])
@@ -94,12 +96,22 @@ def box(data: xr.DataArray | xr.Dataset) -> float:
 
 
 def frames(positions: xr.DataArray) -> Iterator[tuple[int, Array]]:
-    """The recorded (N, 2) configurations of one replica, read one at a time, each with its place along `frame`."""
+    """The recorded configurations of one replica, read one at a time, each with its place along `frame`."""
     positions = one_point(positions, "frame", "disk", "axis")
     for k in range(positions.sizes["frame"]):
         frame = positions.variable.isel(frame=k).transpose("disk", "axis").values
         if len(frame := frame[~np.isnan(frame).any(axis=1)]):
             yield k, frame
+
+
+def diameters(frame: xr.DataArray) -> Array | None:
+    """Of the particles that one frame has; None if they are equal."""
+    if "particle_diameters" not in frame.coords:
+        return None
+    sizes = frame["particle_diameters"].values.squeeze()
+    if sizes.ndim != 1:
+        raise ValueError("particle_diameters must have one value for each particle of a frame")
+    return None if ((sizes := sizes[~np.isnan(sizes)]) == 1).all() else sizes
 
 
 def describe(result: xr.Dataset, **descriptions: tuple[str, str]) -> xr.Dataset:

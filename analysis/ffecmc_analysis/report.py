@@ -16,8 +16,8 @@ from .correlation import autocorrelation, in_cpu_seconds
 from .modes import eigenmodes, mode_amplitudes
 from .paths import active_path, mean_square_displacement
 from .points import groups
-from .structure import ks_distance, pair_distribution
-from .summary import observables
+from .structure import ks_distance, pair_distribution, partial_pair_distribution
+from .summary import observables, relaxation
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 66em; margin: 2em auto; padding: 0 1em; color: #222 }
@@ -66,15 +66,38 @@ def _autocorrelations(series: xr.DataArray) -> Figure:
     return figure
 
 
-def _configuration(positions: xr.DataArray) -> Figure:
-    figure, axes = _panels(2, height=5.2)
-    for color, ax in zip(("lane", "psi6"), axes, strict=True):
+def _configuration(positions: xr.DataArray, colors: Sequence[str]) -> Figure:
+    figure, axes = _panels(len(colors), height=min(5.2, 11 / len(colors)))
+    for color, ax in zip(colors, axes, strict=True):
         plots.plot_configuration(positions.isel(frame=0), color, ax)
     return figure
 
 
+def _partial_pairs(positions: xr.DataArray) -> Figure:
+    figure, axes = _panels(1)
+    some = positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // 200))
+    plots.plot_pair_distribution(partial_pair_distribution(some, min(3, positions["L"].item() / 2)), axes[0])
+    return figure
+
+
+def tau_alpha_figure(found: xr.Dataset) -> Figure:
+    """τ_α against η, in sweeps and in CPU seconds."""
+    figure, axes = _panels(2, height=4.4)
+    plots.plot_tau_alpha(found, axes[0])
+    if legend := plots.plot_tau_alpha(in_cpu_seconds(found), axes[1]).get_legend():
+        legend.remove()
+    return figure
+
+
+def _displacements(found: xr.Dataset, positions: xr.DataArray) -> Figure:
+    figure, axes = _panels(2)
+    plots.plot_self_scattering(found, axes[0])
+    plots.plot_mean_square_displacement(mean_square_displacement(positions), axes[1])
+    return figure
+
+
 def _pairs(positions: xr.DataArray, points: Sequence[xr.DataArray]) -> Figure:
-    compare = len(points) > 1 and positions.sizes["frame"] >= 8
+    compare = len(points) > 1 and positions.sizes["frame"] >= 8 and positions["record_every"].notnull().any().item()
     figure, axes = _panels(1 + compare)
     plots.plot_pair_distribution(pair_distribution(positions.isel(frame=slice(200))), axes[0])
     if compare:
@@ -106,7 +129,7 @@ def _path(point: xr.Dataset) -> Figure:
     return figure
 
 
-def _drawings(ds: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
+def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
     """Each figure that the sweep has data for. Those of single points take the largest N, the last η and replica 0."""
     for name in observables(ds, "relaxes"):
         tau = summary.sel(observable=name).assign_attrs(observable=ds[name].attrs["long_name"])
@@ -125,21 +148,33 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
     }
     if not points:
         return
+    if found is not None:
+        if ds.sizes["eta"] > 1:
+            yield "The structural relaxation time against the packing fraction.", partial(tau_alpha_figure, found)
+        yield (
+            f"The self-scattering function and the mean-square displacement, {where}.",
+            partial(_displacements, found.isel(N=-1, eta=-1), ds["unwrapped_positions"].isel(N=-1, eta=-1)),
+        )
     if "active_x" in ds and "active_y" in ds:
         yield f"The path of the active disk, {where}.", partial(_path, list(points.values())[-1])
-    if "positions" in ds and ds.sizes["axis"] == 2 and ds.sizes["frame"]:
+    if "positions" in ds and ds.sizes["axis"] > 1 and ds.sizes["frame"]:
         some = {"frame": slice(max(8, _MOST_FRAME_BYTES // (8 * largest["N"].item())))}
         recorded = {label: point["positions"].isel(some) for label, point in points.items()}
         frames = list(recorded.values())
-        yield (
-            f"A configuration with its lanes, and coloured by local ψ₆, {where}.",
-            partial(_configuration, frames[-1]),
-        )
+        flat, mixed = ds.sizes["axis"] == 2, "particle_diameters" in ds.coords
+        colors = {"lane": "lane", **({"psi6": "local ψ₆"} if flat else {}), **({"diameter": "size"} if mixed else {})}
+        caption = f"{'A' if flat else 'A cut through a'} configuration, by {' and by '.join(colors.values())}, {where}."
+        yield caption, partial(_configuration, frames[-1], list(colors))
+        if mixed:
+            yield (
+                f"Pair distances of the smaller (1) and larger (2) particles, {where}.",
+                partial(_partial_pairs, frames[-1]),
+            )
         if ds.attrs.get("directions") == "x":
             caption = f"Leading eigenmodes, and the autocorrelation of their amplitudes, {where}."
             yield caption, partial(_modes, recorded, bool(ds.attrs.get("same_start")))
         else:
-            apart = ", and how far the first and the last curve are apart" * (len(frames) > 1)
+            apart = ", and how far the first and the last curve are apart" * (len(frames) > 1 and found is None)
             caption = f"Pair distances{apart}, {where}."
             yield caption, partial(_pairs, largest["positions"], frames)
 
@@ -162,17 +197,24 @@ def _table(cells: Sequence[Sequence[str]]) -> str:
     return '<div class="scroll"><table>' + "".join(f"<tr>{row}</tr>" for row in rows) + "</table></div>"
 
 
+def _doubts(cells: Sequence[Sequence[str]], about: str) -> list[str]:
+    """From a table whose rows are labels, three results and a warning."""
+    return [
+        ", ".join(f"{key} = {value}" for key, value in zip(cells[0][:-4], row, strict=False)) + f": {about}{row[-1]}"
+        for row in cells[1:]
+        if row[-1]
+    ]
+
+
 def report_html(
     title: str, ds: xr.Dataset, summary: xr.Dataset, warnings: Sequence[str], provenance: Mapping[str, str]
 ) -> str:
     """The page, for a sweep opened with its costs and the result of `summarize`. All text is escaped."""
     rows, relaxing = tables.result_rows(summary), observables(ds, "relaxes")
     cells = tables.results_text(rows) if rows else [[]]
-    doubts = [
-        ", ".join(f"{key} = {value}" for key, value in zip(cells[0][:-4], row, strict=False)) + f": {row[-1]}"
-        for row in cells[1:]
-        if row[-1]
-    ]
+    found = relaxation(ds)
+    times = [] if found is None else tables.relaxation_text(found)
+    doubts = [*_doubts(cells, ""), *_doubts(times, "τ_α: ")]
     items = "".join(f"<li>{escape(text)}</li>" for text in [*warnings, *doubts])
     body = [
         f"<h1>{escape(title)}</h1><h2>Warnings</h2>",
@@ -180,7 +222,8 @@ def report_html(
     ]
     if relaxing and (fits := tables.fit_rows(tables.quiet_fit(summary.sel(observable=relaxing)))):
         body += ["<h2>Exponents</h2>", _table(tables.fits_text(fits))]
-    body += ["<h2>Figures</h2>", *(_figure(*drawing) for drawing in _drawings(ds, summary))]
+    body += ["<h2>Structural relaxation</h2>", _table(times)] if times else []
+    body += ["<h2>Figures</h2>", *(_figure(*drawing) for drawing in _drawings(ds, summary, found))]
     body += ["<h2>Results</h2>", _table(cells), "<h2>Provenance</h2>"]
     body += [f"<h3>{escape(name)}</h3><pre>{escape(text)}</pre>" for name, text in provenance.items()]
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

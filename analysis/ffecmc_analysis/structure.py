@@ -1,12 +1,15 @@
-"""The structure of recorded configurations of disks: pair distances and local order."""
+"""The structure of recorded configurations: pair distances and local order."""
 
+import itertools
+import math
 from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
+from scipy import special
 from scipy.spatial import KDTree
 
-from .points import box, coordinates, describe, frames, map_points, one_point, require
+from .points import box, coordinates, describe, diameters, frames, map_points, one_point, require
 from .statistics.estimator import Array
 
 _FRAMES = ("frame", "disk", "axis")
@@ -17,8 +20,8 @@ def _pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]
     L = box(point)
     if "N" in point.coords and point["N"].size == 1 and len(xy) != point["N"].item():
         raise ValueError(f"neighbours need all {point['N'].item()} disks of a frame, and it has {len(xy)}")
-    if xy.shape[1] != 2:
-        raise ValueError("this needs disks, not rods")
+    if xy.shape[1] < 2:
+        raise ValueError("this needs disks or spheres, not rods")
     if 2 * cutoff > L:
         raise ValueError(f"distances up to {cutoff} do not fit a box of {L:.4g}")
     pairs = KDTree(xy % L % L, boxsize=L).query_pairs(cutoff, output_type="ndarray")
@@ -26,18 +29,69 @@ def _pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]
     return pairs, separations - L * np.rint(separations / L)
 
 
-def _histograms(positions: xr.DataArray, r_max: float, bins: int) -> tuple[Array, int]:
-    """For each frame of each replica, the count of pairs by distance from 1 to `r_max`; and N."""
-    rows, N = [], 0
+def _shells(edges: Array, dimension: int) -> Array:
+    """The volumes between radii."""
+    volumes: Array = (2, np.pi, 4 * np.pi / 3)[dimension - 1] * np.diff(edges**dimension)
+    return volumes
+
+
+def _classes(sizes: Array, count: int) -> Array:
+    """Each size has its own if there are so few; otherwise they have equal numbers of particles."""
+    distinct, kinds = np.unique(sizes, return_inverse=True)
+    if len(distinct) <= count:
+        return kinds
+    return np.searchsorted(np.sort(sizes)[np.arange(1, count) * len(sizes) // count], sizes, "right")
+
+
+def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tuple[Array, Array]:
+    """For each frame of each replica, the count of pairs by their two classes and distance; and each class's count."""
+    rows, members, bins = [], np.zeros(classes, np.intp), len(edges) - 1
     if "frame_number" in positions.coords:  # errors come from stretches of frames
         steps = positions["frame_number"].diff("frame").values
         if not ((steps > 0).all() or (steps < 0).all()):
             raise ValueError("the frames are shuffled, repeated, or joined along 'frame' instead of 'replica'")
     for k in range(positions.sizes.get("replica", 1)):
-        for _, xy in frames(positions.isel(replica=k, missing_dims="ignore")):
-            r, N = np.hypot(*_pairs(xy, positions, r_max)[1].T), len(xy)
-            rows.append(np.histogram(r, bins, (1, r_max))[0])
-    return np.reshape(rows, (-1, bins)), N
+        for place, xy in frames(replica := positions.isel(replica=k, missing_dims="ignore")):
+            pairs, separations = _pairs(xy, positions, edges[-1])
+            sizes = diameters(replica.isel(frame=place)) if classes > 1 else None
+            kinds = np.zeros(len(xy), int) if sizes is None else _classes(sizes, classes)
+            r, members = np.linalg.norm(separations, axis=1), np.bincount(kinds, minlength=classes)
+            which = kinds[pairs].min(axis=1) * classes + kinds[pairs].max(axis=1)
+            rows.append([np.histogram(r[which == n], bins, (edges[0], edges[-1]))[0] for n in range(classes**2)])
+    return np.reshape(rows, (-1, classes, classes, bins)), members
+
+
+def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: int) -> xr.Dataset:
+    """With a dimension `pair`."""
+    require(positions, *_FRAMES)
+    least = 1.0
+    if "particle_diameters" in positions.coords:
+        least = np.nanmin(positions["particle_diameters"].variable.isel(frame=slice(1)).values, initial=1)
+    if not r_max > least:
+        raise ValueError(f"r_max must be beyond contact, at {least:.4g}")
+    edges, (a, b) = np.linspace(least, r_max, bins + 1), np.triu_indices(classes)
+
+    def one(where: dict[Hashable, int]) -> dict[str, Array]:
+        counts, members = _histograms(point := positions.isel(where), edges, classes)
+        missing, dimension = np.full(len(a) * bins, np.nan), point.sizes["axis"]
+        if not len(counts):
+            return {"g": missing, "g_err": missing}
+        density = members[a] * members[b] / (1 + (a == b)) / box(point) ** dimension
+        g = counts[:, a, b] / (np.where(density > 0, density, np.nan)[:, None] * _shells(edges, dimension))
+        blocks = np.array([block.mean(axis=0).ravel() for block in np.array_split(g, min(20, len(g)))])
+        return {
+            "g": g.mean(axis=0).ravel(),
+            "g_err": blocks.std(axis=0, ddof=1) / len(blocks) ** 0.5 if len(g) > 1 else missing,
+        }
+
+    result = map_points(positions, ("replica", *_FRAMES), one, "r")
+    for name, flat in result.data_vars.items():
+        result = result.drop_vars([name])
+        result[name] = (*flat.dims[:-1], "pair", "distance"), flat.values.reshape(*flat.shape[:-1], len(a), bins)
+    names = [f"{i}-{j}" for i, j in itertools.combinations_with_replacement(range(1, classes + 1), 2)]
+    result = result.rename(distance="r").assign_coords(r=(edges[1:] + edges[:-1]) / 2, pair=np.array(names, object))
+    result["r_g"] = result["g"] * result["r"]
+    return describe(result, g=("g(r)", "1"), r_g=("r g(r)", "diameter"), r=("distance r", "diameter"))
 
 
 def pair_distribution(positions: xr.DataArray, r_max: float = 2, bins: int = 100) -> xr.Dataset:
@@ -45,25 +99,45 @@ def pair_distribution(positions: xr.DataArray, r_max: float = 2, bins: int = 100
 
     `g_err` is from the scatter of up to 20 stretches of frames, so each should span many correlation times.
     """
+    return _distributions(positions, r_max, bins, 1).isel(pair=0, drop=True)
+
+
+def partial_pair_distribution(
+    positions: xr.DataArray, r_max: float = 3, bins: int = 100, classes: int = 2
+) -> xr.Dataset:
+    """`pair_distribution` of a mixture for each `pair` of size classes, such as "1-2". Class 1 is the smallest.
+
+    The sizes of a binary mixture are its classes. Other sizes are split into `classes` with equal numbers.
+    """
     require(positions, *_FRAMES)
-    edges = np.linspace(1, r_max, bins + 1)
+    if "particle_diameters" not in positions.coords:
+        raise ValueError("partial distributions need a mixture, whose frames have the coordinate particle_diameters")
+    if not 1 <= classes <= 10:
+        raise ValueError(f"classes must be between 1 and 10, not {classes}")
+    return _distributions(positions, r_max, bins, classes)
 
-    def one(where: dict[Hashable, int]) -> dict[str, Array]:
-        counts, N = _histograms(point := positions.isel(where), r_max, bins)
-        missing = np.full(bins, np.nan)
-        if not len(counts):
-            return {"g": missing, "g_err": missing}
-        g = counts / (N * N / (2 * box(point) ** 2) * np.pi * np.diff(edges**2))
-        blocks = np.array([block.mean(axis=0) for block in np.array_split(g, min(20, len(g)))])
-        return {
-            "g": g.mean(axis=0),
-            "g_err": blocks.std(axis=0, ddof=1) / len(blocks) ** 0.5 if len(g) > 1 else missing,
-        }
 
-    result = map_points(positions, ("replica", *_FRAMES), one, "r")
-    result = result.assign_coords(r=(edges[1:] + edges[:-1]) / 2)
-    result["r_g"] = result["g"] * result["r"]
-    return describe(result, g=("g(r)", "1"), r_g=("r g(r)", "diameter"), r=("distance r", "diameter"))
+def averaged_wave(qr: Array, dimension: int) -> Array:
+    """The mean of exp(iq·r) over the directions of q."""
+    wave: Array = (np.cos, special.j0, lambda x: np.sinc(x / np.pi))[dimension - 1](qr)
+    return wave
+
+
+def structure_peak(point: xr.DataArray) -> float:
+    """The q from 3 to 10, to 0.05, at which S(q) is highest; from g(r) of up to 64 frames. NaN without frames."""
+    L, dimension, excess = box(point), point.sizes["axis"], list[Array]()
+    edges = np.linspace(1e-9, min(L / 2, 8), 201)
+    for k in range(replicas := point.sizes.get("replica", 1)):
+        some = {"replica": k, "frame": slice(None, None, max(1, point.sizes["frame"] * replicas // 64))}
+        for _, xy in frames(point.isel(some, missing_dims="ignore")) if len(excess) < 64 else ():
+            tree, centres = (KDTree(part % L % L, boxsize=L) for part in (xy, xy[:: 1 + len(xy) // 250]))
+            counts = centres.count_neighbors(tree, edges, cumulative=False)[1:] / centres.n
+            excess.append(counts - len(xy) / L**dimension * _shells(edges, dimension))
+    if not excess:
+        return math.nan
+    r, q = (edges[1:] + edges[:-1]) / 2, np.arange(60, 201) / 20
+    taper = np.sin(np.pi * np.minimum(0.5, 1 - r / edges[-1])) ** 2
+    return float(q[np.argmax(averaged_wave(q[:, None] * r, dimension) @ (np.mean(excess, axis=0) * taper))])
 
 
 def ks_distance(a: xr.DataArray, b: xr.DataArray) -> xr.Dataset:
@@ -72,7 +146,7 @@ def ks_distance(a: xr.DataArray, b: xr.DataArray) -> xr.Dataset:
     It is averaged over disjoint sets of `recordings` frames. If both sample the same distribution it falls
     with the `slope` −½ on log-log axes; otherwise it levels off. `last_slope` is over the last factor of 8.
     """
-    first, second = (_histograms(x, 2, 1000)[0].cumsum(axis=1) for x in (a, b))
+    first, second = (_histograms(x, np.linspace(1, 2, 1001))[0][:, 0, 0].cumsum(axis=1) for x in (a, b))
     n = min(len(first), len(second))
     if n < 8:
         raise ValueError(f"this needs at least 8 frames of each; there are {len(first)} and {len(second)}")
@@ -102,9 +176,15 @@ def configuration(positions: xr.DataArray) -> xr.DataArray:
 
 
 def local_psi6(positions: xr.DataArray, cutoff: float = 1.5) -> xr.DataArray:
-    """For each disk of one frame, the mean of exp(6iθ) over the neighbours within `cutoff`; 0 if it has none."""
+    """For each disk of one frame, the mean of exp(6iθ) over neighbours within `cutoff` pair diameters, or 0."""
     frame = configuration(positions)
-    pairs, separations = _pairs(frame.values, frame, cutoff)
+    if frame.sizes["axis"] > 2:
+        raise ValueError("ψ₆ needs disks, not spheres")
+    sizes = diameters(frame)
+    pairs, separations = _pairs(frame.values, frame, cutoff * (1 if sizes is None else sizes.max()))
+    if sizes is not None:
+        near = np.hypot(*separations.T) < cutoff * sizes[pairs].mean(axis=1)
+        pairs, separations = pairs[near], separations[near]
     bonds = np.exp(6j * np.arctan2(separations[:, 1], separations[:, 0]))
     total = np.zeros(len(frame), complex)
     np.add.at(total, pairs, bonds[:, None])

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .correlation import RESULTS, described_times
+from .displacements import scattering
 from .points import describe
 from .statistics.findings import findings
 from .statistics.verdict import judged
@@ -55,3 +56,9 @@ def summarize(ds: xr.Dataset) -> xr.Dataset:
         result = describe(result, mean_imag=("imaginary part of the mean", "as the observable"))
     result.attrs = dict(ds.attrs)
     return describe(result, mean=("mean", "as the observable"))
+
+
+def relaxation(ds: xr.Dataset) -> xr.Dataset | None:
+    """`scattering`, of a sweep that has asked for it by spacing its frames logarithmically."""
+    wanted = "unwrapped_positions" in ds and ds.sizes["frame"] > 1 and ds["record_every"].isnull().all()
+    return scattering(ds["unwrapped_positions"]) if wanted else None

@@ -35,6 +35,23 @@ def result_rows(summary: xr.Dataset) -> list[Row]:
     return _rows(summary, names, (summary["samples"] > 0).transpose("observable", ..., "N"))
 
 
+def relaxation_text(found: xr.Dataset) -> list[list[str]]:
+    """The result of `scattering` as cells of text, with a heading; nothing if there are no two frames yet."""
+    cost = found["sweep_seconds"] if "sweep_seconds" in found.coords else np.nan
+    found = found.assign(seconds=found["tau_alpha"] * cost, seconds_err=found["tau_alpha_err"] * cost)
+    names = ["L", "q", "tau_alpha", "tau_alpha_err", "seconds", "seconds_err", "warning"]
+    if not (rows := _rows(found, names, (found["replicas"] > 0).transpose(..., "eta"))):
+        return []
+    labels = _labels(rows)
+    body = [
+        [str(row[key]) for key in labels]
+        + [f"{row['q']:g}", with_error(row["tau_alpha"], row["tau_alpha_err"])]
+        + [with_error(row["seconds"], row["seconds_err"]), row["warning"]]
+        for row in rows
+    ]
+    return [[*labels, "q", "tau_alpha/sweeps", "tau_alpha/CPU seconds", "warning"], *body]
+
+
 def quiet_fit(tau: xr.Dataset, **options: Any) -> xr.Dataset:
     """`fit_exponent` for callers that show `n_left_out` and `n_unresolved` themselves."""
     with warnings.catch_warnings(action="ignore", category=LeftOutWarning):

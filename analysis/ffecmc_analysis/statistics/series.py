@@ -118,6 +118,8 @@ class Clock:
         self._unit = math.nan if known else 1.0
         self.has_slow_order = series[self.number].attrs.get("has_slow_order") if self.numbered else None
         """Whether any point of its sweep has one; None for data that is not from a sweep."""
+        if timed and "frame_time" in along and known and known[0].isnull().all() and series["frame_time"].size:
+            raise ValueError("the frames are spaced logarithmically, and a correlation time needs an even spacing")
         stripped = set(series.coords) <= {*series.xindexes, self.number}  # on purpose, to count in samples
         if timed and self.has_slow_order is not None and not known and not stripped:
             raise ValueError(

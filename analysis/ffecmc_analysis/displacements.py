@@ -1,0 +1,151 @@
+"""How far particles get in a time, from unwrapped frames less their centre of mass: the clock of a glass."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .points import describe, map_points, read, require
+from .statistics.estimator import Array
+from .statistics.lags import Curve, Lagged, decay, lags_of, pairs_at
+from .statistics.verdict import warn
+from .structure import averaged_wave, structure_peak
+
+_CORE = ("replica", "frame", "disk", "axis")
+_MOST_VALUES, _AT_ONCE = 2**25, 2**21  # that are kept of a replica, and read at a time
+
+
+class _Path(NamedTuple):
+    times: Array
+    places: Array
+    """(frame, particle, axis). Of a long run of many particles only every k-th is kept."""
+
+
+def _require_unwrapped(positions: xr.DataArray) -> None:
+    require(positions, *_CORE[1:])
+    if positions.name == "positions":
+        raise ValueError(
+            "`positions` jump at the sides of the box: use `unwrapped_positions`, which equal disks and rods have if "
+            "the study sets frames_per_decade"
+        )
+    if "frame_time" not in positions.coords:
+        raise ValueError("the frames need their times, as the coordinate 'frame_time'")
+
+
+def _path(replica: xr.DataArray) -> _Path:
+    times = read(replica["frame_time"].variable, {}, ["frame"])
+    stride, batch = math.ceil(replica.size / _MOST_VALUES), max(1, _AT_ONCE * len(times) // max(1, replica.size))
+    places, known = [], []
+    for first in range(0, len(times), batch):
+        block = read(replica.variable, {"frame": slice(first, first + batch)}, _CORE[1:])
+        there: Any = ~np.isnan(block).any(axis=2)
+        known.append(there.any(axis=1))
+        if len(block := block[known[-1]][:, there.any(axis=0)]):
+            places.append((block - block.mean(axis=1, keepdims=True))[:, ::stride].copy())
+    if not places:
+        return _Path(times[:0], np.empty((0, 0, 0)))
+    if len({block.shape[1] for block in places}) > 1 or any(np.isnan(block).any() for block in places):
+        raise ValueError("each frame must have the same particles")
+    if not (np.diff(times := times[np.concatenate(known)]) > 0).all():
+        raise ValueError("the frames are shuffled, repeated, or joined along 'frame' instead of 'replica'")
+    return _Path(times, np.concatenate(places))
+
+
+def _measured_sweep(point: xr.DataArray) -> float:
+    """In the sweeps that a study sets."""
+    if "sample_spacing" not in point.coords or "sample_every" not in point.coords:
+        return 1.0
+    ratios = np.ravel(point["sample_spacing"].variable / point["sample_every"].variable)
+    return float(ratios[ratios > 0].mean()) if (ratios > 0).any() else 1.0
+
+
+def _curve(point: xr.DataArray, of_squares: Callable[[Array], Array]) -> Curve:
+    """A function of the squared displacement, averaged over the particles, for pairs of frames at each lag."""
+    replicas = [point.isel(replica=k, missing_dims="ignore") for k in range(point.sizes.get("replica", 1))]
+    lags = lags_of(read(replicas[0]["frame_time"].variable, {}, ["frame"]))
+    found: list[list[Lagged]] = [[] for _ in lags]
+    for times, places in map(_path, replicas):
+        for lag, replicas_at_lag in zip(lags, found, strict=True):
+            early, late = pairs_at(times, lag)
+            if len(early):
+                steps = (places[b] - places[a] for a, b in zip(early, late, strict=True))
+                values = [of_squares(np.einsum("ij,ij->i", step, step)).mean() for step in steps]
+                replicas_at_lag.append(Lagged(times[early], np.array(values)))
+            else:
+                replicas_at_lag.append(Lagged(np.empty(0), np.empty(0)))
+    kept = [k for k, at_lag in enumerate(found) if any(len(one.values) for one in at_lag)]
+    return Curve(lags[kept], [found[k] for k in kept])
+
+
+def _gathered(positions: xr.DataArray, one: Callable[[dict[Hashable, int]], Mapping[str, Any]]) -> xr.Dataset:
+    """`map_points` for curves of unlike lengths."""
+    dims = [dim for dim in positions.dims if dim not in _CORE]
+    rows = [one(dict(zip(dims, index, strict=True))) for index in np.ndindex(*(positions.sizes[dim] for dim in dims))]
+    longest, waiting = max((len(row["time"]) for row in rows), default=0), iter(rows)
+
+    def padded(value: Any) -> Any:
+        return np.pad(value, (0, longest - len(value)), constant_values=np.nan) if np.ndim(value) else value
+
+    result = map_points(positions, _CORE, lambda _: {k: padded(v) for k, v in next(waiting).items()}, "lag")
+    return describe(result, time=("time", positions["frame_time"].attrs.get("units", "sweeps"))).set_coords("time")
+
+
+def displacement_curves(positions: xr.DataArray) -> xr.Dataset:
+    """`mean_square_displacement` of `unwrapped_positions`."""
+    _require_unwrapped(positions)
+
+    def one(where: dict[Hashable, int]) -> dict[str, Array]:
+        curve = _curve(point := positions.isel(where), lambda squares: squares)
+        return {"time": curve.lags * _measured_sweep(point), "msd": curve.means, "msd_err": curve.errors}
+
+    return describe(_gathered(positions, one), msd=("mean-square displacement", "diameter^2"))
+
+
+def scattering(positions: xr.DataArray, q: float | None = None) -> xr.Dataset:
+    """`self_scattering`, with a `warning` for each point in place of Python's."""
+    _require_unwrapped(positions)
+    if q is not None and not 0 < q < math.inf:
+        raise ValueError(f"q must be a positive number, not {q!r}")
+    peaks: dict[tuple[int, ...], float] = {}
+    of_model = positions["L"].dims if "L" in positions.coords else ()
+    level = 1e-3 / max(1, positions.size // max(1, math.prod(positions.sizes.get(dim, 1) for dim in _CORE)))
+
+    def one(where: dict[Hashable, int]) -> dict[str, Any]:
+        point, model = positions.isel(where), tuple(where[dim] for dim in of_model if dim in where)
+        if math.isnan(peaks.get(model, math.nan)):  # once for each model, so that its samplers compare
+            peaks[model] = q or structure_peak(point)
+        wave, scale = peaks[model], _measured_sweep(point)
+        curve = _curve(point, lambda squares: averaged_wave(wave * np.sqrt(squares), point.sizes["axis"]))
+        found = decay(curve, level)
+        return {
+            **{"time": curve.lags * scale, "f_s": curve.means, "f_s_err": curve.errors},
+            **{"q": wave if len(curve.lags) else math.nan, "replicas": len(curve.lags) and len(curve.rows[0])},
+            **{"tau_alpha": found.time * scale, "tau_alpha_err": found.error * scale},
+            **{"reliable": found.reliable, "more_sweeps": found.more, "warning": found.warning},
+        }
+
+    result = _gathered(positions, one)
+    result["warning"] = result["warning"].astype(object)
+    return describe(
+        result,
+        f_s=("self-scattering function F_s(q, t)", "1"),
+        q=("wave number", "diameter^-1"),
+        tau_alpha=("structural relaxation time τ_α", result["time"].attrs["units"]),
+        reliable=("whether τ_α and its error can be trusted", "1"),
+        more_sweeps=("further length that each replica needs", "sweeps"),
+        warning=("doubts about τ_α", "1"),
+    )
+
+
+def self_scattering(positions: xr.DataArray, q: float | None = None) -> xr.Dataset:
+    """`f_s`, the self-scattering function along `lag`, and `tau_alpha`, the `time` at which it falls to 1/e.
+
+    It takes `unwrapped_positions`, pools the replicas, and averages over the directions of the wave vector. By default
+    `q` is at the peak of S(q). Where `reliable` is false, a warning says why, and `more_sweeps` how much is missing.
+
+    >>> self_scattering(ds.unwrapped_positions).tau_alpha  # doctest: +SKIP
+    """
+    warn(result := scattering(positions, q))
+    return result.drop_vars(["warning", "replicas"])
