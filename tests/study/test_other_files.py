@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from ffecmc_core import Simulation
-from ffecmc_core.models.configurations import closest_pair
+from ffecmc_core.models.validity import closest_pair
 from ffecmc_core.parameters import Parameters
-from ffecmc_sweeps.study.other_files import read_positions
+from ffecmc_sweeps.study.other_files import read_configuration
 
 P = Parameters(N=64, eta=0.67)
 L = P.L
@@ -39,12 +39,12 @@ def one_line(values):
 
 def read(tmp_path, name, text):
     (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
-    return read_positions(tmp_path / name, P)
+    return read_configuration(tmp_path / name, P).positions
 
 
 def assert_is(found, expected, within=1e-6):
     assert np.abs((found - expected + L / 2) % L - L / 2).max() < within
-    assert closest_pair(found, L)[0] >= 1
+    assert closest_pair((found, np.ones(len(found))), L)[0] >= 1
 
 
 SIZED = "Properties=id:I:1:radius:R:1:pos:R:3"
@@ -69,7 +69,7 @@ def test_text_is_read_as_it_is_meant(tmp_path, xy, name):
 
 def test_overlaps_that_the_printing_made_are_mended(tmp_path, xy, capsys):
     rounded = [np.array([[float(f"{x:g}") for x in row] for row in (xy / L + shift / 10) % 1]) for shift in range(10)]
-    assert min(closest_pair(values * L, L)[0] for values in rounded) < 1 - 1e-7
+    assert min(closest_pair((values * L, np.ones(len(values))), L)[0] for values in rounded) < 1 - 1e-7
     for values in rounded:
         assert_is(read(tmp_path, "start.txt", lines(values, "{:g} {:g}")), values * L, 1e-4)
     assert "in a unit box" in capsys.readouterr().err
@@ -78,7 +78,7 @@ def test_overlaps_that_the_printing_made_are_mended(tmp_path, xy, capsys):
 def test_an_array_in_a_unit_box_is_scaled(tmp_path, xy):
     for kind in (np.float64, np.float32):
         np.save(tmp_path / "start.npy", (xy / L).astype(kind))
-        assert_is(read_positions(tmp_path / "start.npy", P), xy, 1e-5)
+        assert_is(read_configuration(tmp_path / "start.npy", P).positions, xy, 1e-5)
 
 
 TWO = "Properties=species:S:1:pos:R:3:radius:R:1"
@@ -122,7 +122,7 @@ def read_gsd(path, xy, shapes, unit=1, kinds=2, diameter=None):
     frame.particles.diameter = diameter and [diameter] * 64
     with gsd.hoomd.open(path, "w") as file:
         file.append(frame)
-    return read_positions(path, P)
+    return read_configuration(path, P).positions
 
 
 def test_the_sizes_in_a_gsd_file_count_wherever_they_stand(tmp_path, xy):
@@ -140,11 +140,11 @@ def test_the_sizes_in_a_gsd_file_count_wherever_they_stand(tmp_path, xy):
             read_gsd(path, xy, shapes, **options)
     gsd.hoomd.open(path, "w").close()
     with pytest.raises(ValueError, match="no frame"):
-        read_positions(path, P)
+        read_configuration(path, P)
 
 
 def test_rods_are_read_from_one_column(tmp_path):
     rods, x = Parameters(N=20, eta=0.5, dimension=1), 2.0 * np.arange(20)
     for values in (x, x / rods.L):
         np.savetxt(tmp_path / "rods.txt", values)
-        assert read_positions(tmp_path / "rods.txt", rods)[:, 0] == pytest.approx(x)
+        assert read_configuration(tmp_path / "rods.txt", rods).positions[:, 0] == pytest.approx(x)

@@ -72,7 +72,9 @@ def run(
     except (KeyboardInterrupt, SystemExit):
         say("stopped; progress is saved, and the same command resumes")
         raise
-    print("\n\n".join(table(cells) for cells in (result.tables["results"], result.tables["exponents"]) if cells))
+    print(
+        "\n\n".join(table(cells) for cells in map(result.tables.get, ("results", "exponents", "relaxation")) if cells)
+    )
     result.raise_failures()
 
 

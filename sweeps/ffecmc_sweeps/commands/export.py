@@ -2,9 +2,11 @@
 
 import contextlib
 import csv
+import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ffecmc_core.parameters import Parameters
 
 from ..errors import InputError
 from ..store.catalog import Catalog
-from ..store.damage import last_positions
+from ..store.damage import last_configuration
 from ..store.records import latest_record
 from ..store.series import Series
 from ..store.storage import Storage
@@ -22,8 +24,14 @@ from ..study.other_files import import_gsd
 from ..study.points import Point
 from ..study.settings import AXES
 
-Frame = tuple[Point, int, Array]
-"""The replica, the samples taken until then, and the positions."""
+
+class Frame(NamedTuple):
+    point: Point
+    samples: int
+    """Taken until then."""
+    positions: Array
+    particle_diameters: Array
+    images: Array | None = None
 
 
 @contextlib.contextmanager
@@ -64,12 +72,15 @@ def _frames(storage: Storage, points: Iterable[Point]) -> Iterator[Frame]:
     for point in points:
         if (record := latest_record(storage, point)) is None:
             continue
-        rows, checksum = record.series.get("positions", (0, 0))
-        recorded = (frame for chunk in Series(point, "positions").chunks(storage, rows, checksum) for frame in chunk)
-        for k, positions in enumerate(recorded, 1):
-            yield point, k * point.samples_per_frame, positions
-        if not rows and (last := last_positions(storage, point)) is not None:
-            yield point, record.samples, last
+        rows, equal = record.series.get("positions", (0, 0))[0], point.parameters.model.particle_diameters
+        names = point.recorded if rows else ()
+        chunks = (Series(point, name).chunks(storage, *record.series[name]) for name in names)
+        for k, parts in enumerate(zip(*map(itertools.chain.from_iterable, chunks), strict=True)):
+            assert point.frames is not None
+            recorded = {"particle_diameters": equal} | dict(zip(names, parts, strict=True))
+            yield Frame(point, point.frames.samples_at(k), **recorded)
+        if not rows and (last := last_configuration(storage, point)):
+            yield Frame(point, record.samples, *last)
             count += 1
         count += rows
     if not count:
@@ -81,33 +92,45 @@ def _sides(p: Parameters) -> list[float]:
     return [*[p.L] * p.dimension, 1, 1][:3]
 
 
+def _set_sizes(particles: Any, diameters: Array, p: Parameters) -> None:
+    """HOOMD's Monte Carlo takes them from the types, so one or two sizes each get one."""
+    sizes, kinds = np.unique(diameters, return_inverse=True)
+    particles.diameter, name = diameters, p.model.name.split()[-1].removesuffix("s").replace("rod", "disk")
+    if len(sizes) <= 2:
+        particles.types, particles.typeid = [name] if len(sizes) == 1 else ["small", "large"], kinds
+        particles.type_shapes = [{"type": "Sphere", "diameter": size} for size in sizes.tolist()]
+    else:
+        particles.types, particles.typeid, particles.type_shapes = [name], np.zeros(p.N), [{}]
+
+
 def _write_gsd(path: Path, frames: Iterable[Frame]) -> None:
     gsd = import_gsd()
     # gsd 5 would write schema 2, which gsd 3 and 4, and the programs built on them, refuse.
     raw = gsd.fl.open(str(path), "w", application=f"ffecmc {__version__}", schema="hoomd", schema_version=[1, 4])
     with gsd.hoomd.HOOMDTrajectory(raw) as file:
-        for point, samples, positions in frames:
+        for point, samples, positions, diameters, images in frames:
             p, frame = point.parameters, gsd.hoomd.Frame()
             half = np.float32(p.L) / 2
             centred = (positions - p.L / 2).astype(np.float32).clip(-half, np.nextafter(half, np.float32(0)))
             frame.configuration.step, frame.configuration.dimensions = samples, max(2, p.dimension)
             frame.configuration.box = [*_sides(p)[: max(2, p.dimension)], 0, 0, 0, 0][:6]
-            frame.particles.N, frame.particles.types = p.N, ["disk"]
+            frame.particles.N = p.N
             frame.particles.position = np.pad(centred, ((0, 0), (0, 3 - p.dimension)))
-            frame.particles.diameter = p.model.diameters
-            frame.particles.type_shapes = [{"type": "Sphere", "diameter": 1.0}]
+            frame.particles.image = np.pad(0 * positions if images is None else images, ((0, 0), (0, 3 - p.dimension)))
+            _set_sizes(frame.particles, diameters, p)
             frame.log = {"particles/ffecmc/position": positions, "ffecmc/replica": np.array([point.replica])}
             file.append(frame)
 
 
 def _write_xyz(path: Path, frames: Iterable[Frame]) -> None:
     with path.open("w") as file:
-        for point, samples, positions in frames:
+        for point, samples, positions, diameters, _ in frames:
             p = point.parameters
             cell = 'Lattice="{!r} 0 0 0 {!r} 0 0 0 {!r}"'.format(*_sides(p))
             about = f'pbc="{" ".join("T" * p.dimension + "F" * (3 - p.dimension))}" sample={samples} point="{point}"'
             file.write(f"{p.N}\n{cell} Properties=species:S:1:pos:R:3:radius:R:1 {about}\n")
-            np.savetxt(file, positions, "X " + "%.17g " * p.dimension + "0 " * (3 - p.dimension) + "0.5")
+            line = "X " + "%.17g " * p.dimension + "0 " * (3 - p.dimension) + "%.17g"
+            np.savetxt(file, np.column_stack([positions, diameters / 2]), line)
 
 
 def _write_csv(path: Path, storage: Storage, catalog: Catalog, points: list[Point]) -> None:

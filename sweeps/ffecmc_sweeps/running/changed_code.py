@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from ffecmc_core.observables import Observable
 from ffecmc_core.observables.own import Measurement, alike
 from ffecmc_core.own_code import OwnCodeError
-from ffecmc_core.recorder import Recorder, saved_positions
+from ffecmc_core.recorder import Recorder, saved_configuration
 
 from ..errors import DamagedError, InputError
 from ..store.catalog import Catalog
@@ -41,7 +41,7 @@ def _comparisons(storage: Storage, name: str, new: Observable, users: Sequence[t
             ):
                 saved = series.read_chunk(storage, (rows - 1) // series.chunk_rows, rows)[-1]
                 p = point.parameters
-                yield alike(saved, Measurement(new, tried=True)(saved_positions(p, state), p.model))
+                yield alike(saved, Measurement(new, tried=True)(saved_configuration(p, state), p.L))
 
 
 def _change(

@@ -10,17 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ffecmc_core.models import Model
-from ffecmc_core.numerics import Array
+from ffecmc_core.models import Configuration, Model
 from ffecmc_core.spelling import label
 
 from ..errors import InputError, SweepError
 from ..store.catalog import open_store
-from ..store.damage import last_positions
+from ..store.damage import last_configuration
 from ..store.sealed import crc
 from ..store.storage import local_path
 from ..study.loading import Study
-from ..study.other_files import read_positions
+from ..study.other_files import read_configuration
 from ..study.points import Point
 
 
@@ -33,19 +32,34 @@ def start_key(point: Point) -> str | None:
     if point.settings.start is None:
         return None
     replica = "" if _is_binary(point.settings.start) else f"-r{point.replica}"
-    return f"starts/N{point.parameters.N}-eta{label(point.parameters.eta)}{replica}.npy"
+    p = point.parameters
+    mixture = f"-{p.diameters.replace(' ', '-')}" * p.model.is_mixed
+    return f"starts/N{p.N}-eta{label(p.eta)}{mixture}{replica}.npy"
 
 
-def _from_file(path: Path, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Array]]:
-    found: dict[Model, Array] = {}
+def _packed(start: Configuration, model: Model) -> bytes:
+    """A mixture has its diameters in a last column."""
+    np.save(buffer := io.BytesIO(), np.column_stack(start) if model.is_mixed else start.positions, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpacked(data: bytes, model: Model) -> Configuration:
+    table = np.load(io.BytesIO(data), allow_pickle=False)
+    return Configuration(table[:, : model.dimension], table[:, -1] if model.is_mixed else model.particle_diameters)
+
+
+def _from_file(path: Path, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Configuration]]:
+    found: dict[Model, Configuration] = {}
     for key, point in wanted.items():
         if (box := point.parameters.model) not in found:
-            found[box] = read_positions(path, point.parameters)
+            found[box] = read_configuration(path, point.parameters)
         yield key, found[box]
 
 
-def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Array]]:
-    """The last configuration at the same N and η, of the same replica if the source has one."""
+def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Configuration]]:
+    """The last configuration of the same model, of the same replica if the source has one."""
+    from ffecmc_core.models.validity import fit_for_the_grid
+
     storage, catalog = open_store(place)
     sources: dict[Model, list[Point]] = {}
     for source in sorted(catalog.points, key=lambda source: source.name):
@@ -55,11 +69,12 @@ def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, 
         candidates = sources.get(p.model, [])
         replicas = 1 + max((source.replica for source in candidates), default=0)
         for source in sorted(candidates, key=lambda source: source.replica != point.replica % replicas):
-            if (positions := last_positions(storage, source)) is not None:
-                yield key, positions
+            if last := last_configuration(storage, source):
+                yield key, fit_for_the_grid(last, p.model)
                 break
         else:
-            raise ValueError(f"it has no configuration with N = {p.N} and eta = {p.eta} that is past its warm-up")
+            kind = p.model.name + f" ({p.diameters!r})" * p.model.is_mixed
+            raise ValueError(f"it has no configuration with N = {p.N} and eta = {p.eta} of {kind} past its warm-up")
 
 
 def gather(study: Study, points: list[Point], known: Mapping[str, int], lost: Mapping[str, str]) -> dict[str, bytes]:
@@ -77,12 +92,12 @@ def gather(study: Study, points: list[Point], known: Mapping[str, int], lost: Ma
             raise ValueError(f"there is no store or file at {os.path.abspath(place)}")
         if wanted and path is None and is_file:
             raise ValueError("a file must be on a disk; only a store can be read from an address")
-        for key, positions in _from_file(Path(place), wanted) if is_file or not wanted else _from_store(place, wanted):
-            np.save(buffer := io.BytesIO(), positions, allow_pickle=False)
-            if key in known and known[key] != crc(buffer.getvalue()):
+        for key, given in _from_file(Path(place), wanted) if is_file or not wanted else _from_store(place, wanted):
+            data = _packed(given, wanted[key].parameters.model)
+            if key in known and known[key] != crc(data):
                 raise ValueError("it is no longer the configuration that this store began from; use a new store")
             if key not in known or key in lost:
-                found[key] = buffer.getvalue()
+                found[key] = data
     except (ValueError, OSError, RuntimeError, IndexError, SweepError) as error:
         raise InputError(f"run.start: {start}: {error}") from None
     return found

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from ffecmc_core.models import Configuration
 from ffecmc_core.numerics import Array
-from ffecmc_core.recorder import saved_positions
+from ffecmc_core.recorder import saved_configuration
 
 from ..errors import DamagedError
 from ..study.points import Point
@@ -47,7 +48,7 @@ def examine(storage: Storage, point: Point) -> Health:
     return Health(record)
 
 
-def last_positions(storage: Storage, point: Point) -> Array | None:
+def last_configuration(storage: Storage, point: Point) -> Configuration | None:
     """The configuration in a replica's last checkpoint; None before production. This needs Numba."""
 
     def read(names: list[str]) -> dict[str, Array] | None:
@@ -55,12 +56,12 @@ def last_positions(storage: Storage, point: Point) -> Array | None:
         return read_state(storage, point, record) if record and record.phase != "warm-up" else None
 
     state = steadily(storage, point, read)
-    return None if state is None else saved_positions(point.parameters, state)
+    return None if state is None else saved_configuration(point.parameters, state)
 
 
 def overlap(storage: Storage, point: Point) -> str | None:
-    positions = last_positions(storage, point)
-    return None if positions is None else point.parameters.model.overlap(positions)
+    last = last_configuration(storage, point)
+    return None if last is None else point.parameters.model.overlap(last)
 
 
 def summary_damage(storage: Storage) -> str | None:

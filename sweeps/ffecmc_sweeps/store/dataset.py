@@ -14,11 +14,13 @@ from ..study.points import Point, in_order
 from ..study.settings import AXES, Settings
 from . import series
 from .catalog import Catalog, open_store
-from .lazy import Cell, ReadWhenTransposed, Saved, SlowTimes, StoredArray, explained
+from .lazy import Cell, Diameters, FrameTimes, ReadWhenTransposed, Saved, SlowTimes, StoredArray, Unwrapped, explained
 from .numbering import numbered
 from .records import Record, for_each, latest_record
 from .storage import Storage
 from .watch import watched_sweeps
+
+_PLACES = "positions", "images"
 
 
 def _axis(key: str, values: list[Any], settings: Settings) -> xr.Variable:
@@ -55,6 +57,30 @@ def _slow_order(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], g
     }
 
 
+def _with_frames(ds: xr.Dataset, storage: Storage, catalog: Catalog, sampled: dict[Cell, Saved]) -> xr.Dataset:
+    settings, dims = catalog.settings, ds["sample_spacing"].dims
+    grid, recorded = ds["sample_spacing"].shape, {name for point in catalog.points for name in point.recorded}
+    frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)
+    extent, along = (frames, int(ds["N"].max()), settings.shared["dimension"]), (*dims, "frame", "disk", "axis")
+    positions, images = (StoredArray(storage, name, sampled, grid, extent, np.dtype(float)) for name in _PLACES)
+    ds["positions"] = along, positions.as_data(), series.attributes("positions", settings)
+    if "images" in recorded:
+        about = {"long_name": "recorded configuration, unwrapped", "units": "diameter"}
+        ds["unwrapped_positions"] = along, Unwrapped(positions, images).as_data(), about
+    if "images" in recorded or settings.frames_per_decade:
+        points = {cell[:-1]: point for cell, (point, _) in sampled.items()}
+        times = FrameTimes(storage, points, (*grid[:-1], frames)).as_data(ReadWhenTransposed)
+        ds.coords["frame_time"] = (
+            (*dims[:-1], "frame"),
+            times,
+            {"long_name": "set time of the frame", "units": "sweeps"},
+        )
+    if "particle_diameters" in recorded:  # a coordinate, so that it goes wherever the positions go
+        sizes = Diameters(storage, sampled, grid, extent[:2]).as_data(ReadWhenTransposed)
+        ds.coords["particle_diameters"] = along[:-1], sizes, series.attributes("particle_diameters", settings)
+    return ds
+
+
 def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool) -> xr.Dataset:
     """The Dataset for some records, one for each of the catalog's points."""
     settings, points = catalog.settings, catalog.points
@@ -88,7 +114,7 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
 
     coords = {AXES[key].dim or key: _axis(key, axes[key], settings) for key in keys}
     # Every store gives the same coordinates, or `concat` would refuse to join two.
-    framed = {} if settings.record_every is None else sampled
+    framed = {} if settings.record_every is None or settings.frames_per_decade else sampled
     share_mean = all(point.parameters.moves_freely for point in points)
     about = {"long_name": "replica", "units": "1", "replicas_share_mean": int(share_mean)}
     coords |= {
@@ -138,9 +164,6 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         }
         flags |= {"about_zero": int(one.about_zero)} if one.is_complex else {}
         variables[name] = variable(name, (samples, *one.shape), **flags)
-    if settings.record_every is not None:
-        frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)
-        variables["positions"] = variable("positions", (frames, axes["N"][-1], settings.shared["dimension"]))
     attrs = {
         "format": catalog.format,
         "seed": str(settings.seed),
@@ -148,6 +171,7 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         "directions": settings.shared["directions"],
     }
     ds = xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start), "start_as": settings.start_as})
+    ds = _with_frames(ds, storage, catalog, sampled) if settings.records_frames else ds
     slow = any(point.samples_per_watch for point, _ in sampled.values())
     for dim in ("sample", "frame"):
         ds = numbered(ds, dim, has_slow_order=int(slow)) if dim in ds.dims else ds

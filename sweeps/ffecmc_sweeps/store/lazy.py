@@ -82,7 +82,7 @@ class StoredArray(_GridArray):
                 values = values.take(pick, axis)
             return values
 
-        if series.name != "positions":  # small enough to read whole, and so to check whole
+        if series.name not in series.point.recorded:  # small enough to read whole, and so to check whole
             return np.concatenate([part(chunk) for chunk in series.chunks(self.storage, rows, checksum)])[wanted]
         frames = np.empty((len(wanted), *series.row_shape))
         for k, (chunk, row) in enumerate(zip(*np.divmod(wanted, series.chunk_rows), strict=True)):
@@ -103,6 +103,47 @@ class StoredArray(_GridArray):
             if all(map(len, inside)):
                 wanted, *within = (pick[some] for pick, some in zip(picks[depth:], inside, strict=True))
                 out[place][np.ix_(*inside)] = self._rows(cell, wanted, within)
+
+
+class Unwrapped(_GridArray):
+    """The positions, with their passages through the sides of the box undone."""
+
+    def __init__(self, positions: StoredArray, images: StoredArray) -> None:
+        self.storage, self.shape, self.positions, self.images = positions.storage, positions.shape, positions, images
+
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        self.images._fill(picks, out)
+        self.positions._fill(picks, wrapped := np.full(out.shape, np.nan))
+        for place, cell in _cells(picks[: self.images.depth]):
+            if cell in self.images.cells:
+                out[place] = wrapped[place] + self.images.cells[cell][0].point.parameters.L * out[place]
+
+
+class Diameters(StoredArray):
+    """Equal particles have none stored."""
+
+    def __init__(self, storage: Storage, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell) -> None:
+        super().__init__(storage, "particle_diameters", cells, grid, extent, self.dtype)
+        self.equal = {cell: saved for cell, saved in cells.items() if cell not in self.cells}
+
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        super()._fill(picks, out)
+        for place, cell in _cells(picks[: self.depth]):
+            if cell in self.equal:
+                point, record = self.equal[cell]
+                out[place][np.ix_(picks[-2] < record.series["positions"][0], picks[-1] < point.parameters.N)] = 1
+
+
+class FrameTimes(_GridArray):
+    """From the beginning of production, in the sweeps that a study sets."""
+
+    def __init__(self, storage: Storage, points: Mapping[Cell, Point], shape: Cell) -> None:
+        self.storage, self.points, self.shape = storage, points, shape
+
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        for place, cell in _cells(picks[:-1]):
+            if (point := self.points.get(cell)) and point.frames:
+                out[place] = [point.frames.samples_at(k) * point.sample_every for k in picks[-1].tolist()]
 
 
 class ReadWhenTransposed(indexing.LazilyIndexedArray):

@@ -19,7 +19,7 @@ from .sealed import crc, seal, unseal
 from .storage import Claim, Storage
 
 Tables = dict[str, list[list[str]]]
-"""Cells of text, with a heading, under "results" and "exponents"."""
+"""Cells of text, with a heading, under "results", "exponents" and perhaps "relaxation"."""
 
 
 def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
@@ -55,7 +55,7 @@ def _zarr_files(summary: Any) -> dict[str, bytes]:
 
 def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
     from ffecmc_analysis import tables
-    from ffecmc_analysis.summary import in_components, observables, summarize
+    from ffecmc_analysis.summary import in_components, observables, relaxation, summarize
 
     from .dataset import assemble
 
@@ -67,6 +67,10 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
         summary = summary.assign({name: fit[name] for name in ("z", "z_err", "p_value")})
         if fits := tables.fit_rows(fit.sel(observable=observables(ds, "relaxes"))):
             text["exponents"] = tables.fits_text(fits)
+    if (found := relaxation(ds)) is not None:
+        text["relaxation"] = tables.relaxation_text(found)
+        times = found[["tau_alpha", "tau_alpha_err", "q", "reliable"]].rename(reliable="tau_alpha_reliable")
+        summary = summary.assign({name: times[name].variable for name in times.data_vars})
     files = _zarr_files(summary)
     claim.storage.delete(SUMMARY)  # until it is back, nothing vouches for summary.zarr
     for key in sorted(files, key=lambda key: key == "summary.zarr/zarr.json"):

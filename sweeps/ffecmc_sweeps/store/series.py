@@ -7,6 +7,7 @@ and their checksum, is said by the replica's record alone.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,18 @@ from .storage import Claim, Storage
 _CHUNK_VALUES = 2**15
 WATCH = "slow_order"
 """The series that a replica near melting keeps whatever the study asks."""
-_DIMENSIONS = {"positions": ["frame", "disk", "axis"], WATCH: ["watch", "part"]}
+_DIMENSIONS = {
+    "positions": ["frame", "disk", "axis"],
+    "images": ["frame", "disk", "axis"],
+    "particle_diameters": ["frame", "disk"],
+    WATCH: ["watch", "part"],
+}
 
 
 _NO_OBSERVABLES = {
     "positions": Observable("recorded configuration", "diameter"),
+    "images": Observable("passages through the sides of the box", "1"),
+    "particle_diameters": Observable("diameter of each particle", "diameter"),
     WATCH: Observable("real and imaginary part of ψ₆", "1", shape=(2,)),
 }
 
@@ -66,24 +74,26 @@ class MismatchError(Exception):
 
 @dataclass(frozen=True)
 class Series:
-    """An observable of one replica, its recorded `positions`, or its slow order."""
+    """An observable of one replica, a part of its recorded frames, or its slow order."""
 
     point: Point
     name: str
 
     @classmethod
     def all_of(cls, point: Point) -> list["Series"]:
-        more = ("positions",) * bool(point.samples_per_frame) + (WATCH,) * bool(point.samples_per_watch)
+        more = point.recorded + (WATCH,) * bool(point.samples_per_watch)
         return [cls(point, name) for name in point.observables + more]
 
     @property
     def folder(self) -> str:
         return f"points/{self.point.name}.zarr/{self.name}"
 
-    @property
+    @cached_property
     def row_shape(self) -> tuple[int, ...]:
         p = self.point.parameters
-        return (p.N, p.dimension) if self.name == "positions" else described(self.name, self.point.settings).shape
+        if self.name in self.point.recorded:
+            return (p.N, p.dimension)[: len(_DIMENSIONS[self.name]) - 1]
+        return described(self.name, self.point.settings).shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -180,6 +190,11 @@ class Appender:
             if self.rows % len(self._chunk) == 0:
                 self.flush()
                 self._chunk[:] = np.nan
+
+    def pieces(self, rows: int) -> Iterator[Array]:
+        """The first `rows`, a chunk at a time."""
+        size = len(self._chunk)
+        return (self._stored(start // size)[: rows - start] for start in range(0, rows, size))
 
     def read(self, stride: int, rows: int) -> Array:
         """Every `stride`-th of the first `rows`."""

@@ -42,9 +42,13 @@ def measuring_seconds(point: Point, names: Iterable[str]) -> float:
     return 1e-9 * (frame + N * sum(o.nanoseconds for o in observables)) / point.sample_every
 
 
+def _frames(point: Point) -> int:
+    return point.frames.frames_in(round(expected_sweeps(point) / point.sample_every)) if point.frames else 0
+
+
 def sweep_seconds(point: Point, names: Iterable[str]) -> float:
     p = point.parameters
-    sampling = 300 + (150 * p.N / point.samples_per_frame if point.samples_per_frame else 0)
+    sampling = 300 + 150 * p.N * _frames(point) * point.sample_every / expected_sweeps(point)
     return 1e-9 * (p.N * p.entry.cost(p) + sampling / point.sample_every) + measuring_seconds(point, names)
 
 
@@ -54,6 +58,6 @@ def memory_bytes(point: Point) -> float:
 
 def disk_bytes(point: Point) -> float:
     p, samples = point.parameters, expected_sweeps(point) / point.sample_every
-    frames = samples // point.samples_per_frame if point.samples_per_frame else 0
+    frames = 8 * (p.dimension + bool(p.swaps) + ("images" in point.recorded) / 2) * p.N * _frames(point)
     values = sum(math.prod(o.shape) * (1 + o.is_complex) for o in point.measured.values())
-    return 8 * samples * values + 8 * p.dimension * p.N * frames + 0.4 * p.entry.bytes_per_disk * p.N + 6e4
+    return 8 * samples * values + frames + 0.4 * p.entry.bytes_per_disk * p.N + 6e4

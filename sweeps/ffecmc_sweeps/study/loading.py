@@ -149,7 +149,7 @@ def _check_start(settings: Settings, grid: Grid) -> None:
 
 def _check_points(study: Study, named: bool) -> None:
     """An observable must fit one of the samplers; the others' series of it are left empty."""
-    examples = {point.parameters.sampler: point for point in study.points}.values()
+    examples = {(point.parameters.sampler, point.parameters.model.name): point for point in study.points}.values()
     for name in study.grid.observables if named else ():
         objections = [study.settings.observable(name).objection(name, point.parameters) for point in examples]
         if all(objections):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ffecmc_core.models import Configuration
 from ffecmc_core.numerics import Array
 from ffecmc_core.parameters import Parameters
 
@@ -20,6 +21,7 @@ from ..errors import InputError
 from ..terminal import say
 
 _FORMATS = 'a start is a store, or a .gsd, .npy or .xyz file, or text with "x y" on each line'
+_HEADINGS = [[*"xyz"[:count], *size] for count in (1, 2, 3) for size in ([], ["d"], ["diameter"])]
 _MOST_ROUNDING = 1e-3  # diameters; a file with fewer digits is taken at its word
 
 
@@ -29,6 +31,8 @@ class Found(NamedTuple):
     """Then the positions are in diameters."""
     rounding: float = 0
     """The last digit of a position."""
+    diameters: Array | None = None
+    """Of a mixture, with a mean of 1."""
 
 
 def import_gsd() -> Any:
@@ -45,13 +49,26 @@ def _require_count(count: int, p: Parameters) -> None:
         raise ValueError(f"it has {count} particles, but the study has N = {p.N}")
 
 
-def _one_diameter(diameters: Any) -> float:
+def _sizes(diameters: Any, p: Parameters) -> tuple[float, Array | None]:
+    """The mean diameter, which is the unit; and for a mixture, each diameter in that unit."""
     least, most = float(np.min(diameters)), float(np.max(diameters))
-    if least != most:
-        raise ValueError(f"its particles have diameters from {least:.6g} to {most:.6g}, but all must have one size")
-    if not least > 0:
-        raise ValueError(f"its particles have the diameter {least:g}")
-    return least
+    if least != most and not p.model.is_mixed:
+        raise ValueError(
+            f"its particles have diameters from {least:.6g} to {most:.6g}, but all must have one size "
+            "unless the key `diameters` describes them"
+        )
+    if not 0 < least <= most < math.inf:
+        raise ValueError(f"its particles have the diameter {most if least > 0 else least:g}")
+    unit = least if least == most else math.fsum(diameters) / len(diameters)
+    return unit, np.asarray(diameters, float) / unit if p.model.is_mixed else None
+
+
+def _with_last_column(table: Array, rounding: float, p: Parameters) -> Found:
+    """In a mixture, a column beyond the coordinates has the diameters."""
+    if not (p.model.is_mixed and table.ndim == 2 and table.shape[1] > p.dimension and table[:, -1].any()):
+        return Found(table, False, rounding)
+    unit, diameters = _sizes(table[:, -1], p)
+    return Found(table[:, :-1] / unit, False, rounding / unit, diameters)
 
 
 def _require_box(sides: Array, tilt: Array, p: Parameters, rtol: float = 1e-6) -> None:
@@ -68,19 +85,21 @@ def _flat(positions: Array, p: Parameters) -> Array:
     return positions[:, : p.dimension]
 
 
-def _gsd_diameter(particles: Any) -> float:
+def _gsd_diameters(particles: Any) -> Array:
     """HOOMD's Monte Carlo gives sizes in `type_shapes` alone, and leaves `diameter` at its default of 1."""
-    diameter, shapes = _one_diameter(particles.diameter), dict(enumerate(particles.type_shapes or ()))
-    used = [shapes.get(int(kind)) or {"type": "Sphere"} for kind in np.unique(particles.typeid)]
-    for shape in used:
+    own, shapes = particles.diameter.astype(float), dict(enumerate(particles.type_shapes or ()))
+    shaped = own.copy()
+    for kind in np.unique(particles.typeid):
+        shape = shapes.get(int(kind)) or {"type": "Sphere"}
         if shape.get("type") not in ("Sphere", "Disk"):
-            raise ValueError(f"its type_shapes has the shape {shape.get('type')!r}; only disks and rods can be run")
-    shaped = _one_diameter([shape.get("diameter", diameter) for shape in used])
-    if math.isclose(shaped, diameter, rel_tol=1e-6):
-        return diameter
-    if diameter != 1:
-        raise ValueError(f"its particles have the diameter {diameter:.6g}, but {shaped:.6g} in type_shapes")
-    return shaped
+            raise ValueError(f"its type_shapes has the shape {shape.get('type')!r}; only round particles can be run")
+        if "diameter" in shape:
+            shaped[particles.typeid == kind] = shape["diameter"]
+    differs = ~np.isclose(shaped, own, rtol=1e-6, atol=0)
+    if differs.any() and (own != 1).any():
+        k = differs.argmax()
+        raise ValueError(f"its particles have the diameter {own[k]:.6g}, but {shaped[k]:.6g} in type_shapes")
+    return np.asarray(shaped if differs.any() else own)
 
 
 def _read_gsd(path: Path, p: Parameters) -> Found:
@@ -91,19 +110,20 @@ def _read_gsd(path: Path, p: Parameters) -> Found:
     _require_count(frame.particles.N, p)
     box = frame.configuration.box
     sides = box[: p.dimension].astype(float)
-    _require_box(sides / _gsd_diameter(frame.particles), box[3:], p)
+    unit, diameters = _sizes(_gsd_diameters(frame.particles), p)
+    _require_box(sides / unit, box[3:], p)
     rough = _flat(frame.particles.position, p)
     positions = (rough * (p.L / sides) + p.L / 2).astype(rough.dtype)
     exact = frame.log.get("particles/ffecmc/position")  # what `export` adds: GSD's own has single precision
     current = (
         exact is not None and exact.shape == positions.shape and np.allclose(exact, positions, rtol=0, atol=1e-6 * p.L)
     )
-    return Found(np.asarray(exact) if current else positions, True)
+    return Found(np.asarray(exact) if current else positions, True, 0, diameters)
 
 
 def _read_npy(path: Path, p: Parameters) -> Found:
     with path.open("rb") as file:
-        return Found(np.lib.format.read_array(file, allow_pickle=False), False)
+        return _with_last_column(np.lib.format.read_array(file, allow_pickle=False), 0, p)
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -135,7 +155,7 @@ def _read_text(path: Path, p: Parameters) -> Found:
     rows = (line.partition("#")[0].replace(",", " ").split() for line in _lines(path))
     table: list[list[str]] = []
     for row in filter(None, rows):
-        if not table and [word.lower() for word in row] == list("xyz"[: len(row)]):
+        if not table and [word.lower() for word in row] in _HEADINGS:
             continue
         if table and len(row) == len(table[-1]) == p.N * p.dimension:
             table.clear()
@@ -145,12 +165,13 @@ def _read_text(path: Path, p: Parameters) -> Found:
     values, rounding = _numbers(table)
     if len(values) == 1 and values.size % p.dimension == 0:
         values = values.reshape(-1, p.dimension)
+    values, _, rounding, diameters = _with_last_column(values, rounding, p)
     if not p.dimension <= values.shape[1] <= 3:
         raise ValueError(f"its lines have {values.shape[1]} numbers, not {p.dimension} or N = {p.N} times that")
     if values[:, p.dimension :].any():
         raise ValueError(f"it has more than {p.dimension} column(s), and the others are not zero")
     _require_count(len(values), p)
-    return Found(values[:, : p.dimension], False, rounding)
+    return Found(values[:, : p.dimension], False, rounding, diameters)
 
 
 def _xyz_frames(lines: Iterator[str]) -> Iterator[tuple[str, list[str]]]:
@@ -185,15 +206,17 @@ def _read_xyz(path: Path, p: Parameters) -> Found:
     if min(map(len, rows)) < max(width, columns["pos"].start + p.dimension):
         raise ValueError("some of its lines lack a column: was it cut short?")
     values, rounding = _numbers([row[columns["pos"]] for row in rows])
-    positions, diameter = _flat(values, p), None
+    positions, diameter, diameters = _flat(values, p), None, None
     for name, factor in (("radius", 2), ("diameter", 1)):
         if name in columns:
-            diameter = _one_diameter(factor * _numbers([row[columns[name]] for row in rows])[0])
+            sizes, last_digit = _numbers([row[columns[name]] for row in rows])
+            diameter, diameters = _sizes(factor * sizes[:, 0], p)
+            rounding = max(rounding, factor * last_digit * p.model.is_mixed)
     for name in ("species", "type") if diameter is None else ():
         if name in columns and len({tuple(row[columns[name]]) for row in rows}) > 1:
             raise ValueError("it has several kinds of particle and no radius, so they may differ in size")
     if not (lattice := re.search(r'(?i)\blattice="([^"]*)"', comment)):
-        return Found(positions / (diameter or 1), False, rounding / (diameter or 1))
+        return Found(positions / (diameter or 1), False, rounding / (diameter or 1), diameters)
     cell, last_digit = _numbers([lattice[1].split()])
     if cell.size != 9:
         raise ValueError(f"its Lattice has {cell.size} numbers, not 9")
@@ -203,7 +226,7 @@ def _read_xyz(path: Path, p: Parameters) -> Found:
         return Found(positions, False, rounding)
     rtol = float(np.clip(last_digit / p.L / (diameter or 1), 1e-6, 1e-5))
     _require_box(sides / (diameter or 1), cell - np.diag(sides), p, rtol)
-    return Found(positions * (p.L / sides), True, rounding / (diameter or 1))
+    return Found(positions * (p.L / sides), True, rounding / (diameter or 1), diameters)
 
 
 def _require_filled(positions: Array, p: Parameters) -> None:
@@ -217,26 +240,26 @@ def _require_filled(positions: Array, p: Parameters) -> None:
         )
 
 
-def read_positions(path: Path, p: Parameters) -> Array:
+def read_configuration(path: Path, p: Parameters) -> Configuration:
     """The file's last configuration, checked, in diameters and in [0, L)."""
     if path.is_file() and not path.stat().st_size:
         raise ValueError("it is empty")
     reader = {".gsd": _read_gsd, ".npy": _read_npy, ".xyz": _read_xyz, ".extxyz": _read_xyz}
-    given, has_box, rounding = reader.get(path.suffix.lower(), _read_text)(path, p)
+    given, has_box, rounding, diameters = reader.get(path.suffix.lower(), _read_text)(path, p)
 
-    def valid(scale: float) -> Array:
+    def valid(scale: float) -> Configuration:
         tolerance = 1.5 * rounding * scale  # each end of a distance is off by half a digit along each axis
         scaled = given if scale == 1 else (given.astype(float) * scale).astype(np.result_type(given, np.float32))
-        positions = p.model.checked(scaled, max(1e-9, tolerance if tolerance <= _MOST_ROUNDING else 0))
+        found = p.model.checked(scaled, diameters, max(1e-9, tolerance if tolerance <= _MOST_ROUNDING else 0))
         if not has_box:
-            _require_filled(positions, p)
-        return positions
+            _require_filled(found.positions, p)
+        return found
 
     try:
         return valid(1)
     except ValueError:
         is_table = given.dtype.kind in "fiu" and len(given.shape) and len(given) == p.N == given.size / p.dimension
-        if has_box or not is_table or not np.isfinite(given).all():
+        if has_box or diameters is not None or not is_table or not np.isfinite(given).all():
             raise
         if (span := np.ptp(given, axis=0).max()) > 1 + 1e-6:
             if span < p.L:
@@ -244,8 +267,8 @@ def read_positions(path: Path, p: Parameters) -> Array:
             raise
     about = f"its positions lie in a unit box, and are scaled to the side of {p.L:.6g} that N and eta give"
     try:
-        positions = valid(p.L)
+        scaled = valid(p.L)
     except ValueError as error:
         raise ValueError(f"{about}; then {str(error).removeprefix('positions: ')}. Was it made at this eta?") from None
     say(f"{path.name}: {about}")
-    return positions
+    return scaled

@@ -16,6 +16,7 @@ from ffecmc_core.observables.slow_order import watch_every
 from ffecmc_core.parameters import KEYS, Parameters
 from ffecmc_core.spelling import label
 
+from .frames import Schedule, schedule
 from .settings import AXES, Settings
 
 MOST_SAMPLES = 2**24
@@ -98,9 +99,23 @@ class Point:
 
     @property
     def samples_per_frame(self) -> int:
-        """0 if no configurations are recorded."""
+        """Or for each block of frames; 0 without `record_every`."""
         every = self.settings.record_every
         return 0 if every is None else max(1, round(every / self.sample_every))
+
+    @property
+    def frames(self) -> Schedule | None:
+        if not self.settings.records_frames:
+            return None
+        return schedule(self.samples_per_frame, self.settings.frames_per_decade)
+
+    @property
+    def recorded(self) -> tuple[str, ...]:
+        """The series that have a row for each frame."""
+        p = self.parameters
+        unwrapped = p.entry.follows and (p.model.always_unwrapped or self.settings.frames_per_decade is not None)
+        names = ("positions",) + ("images",) * unwrapped + ("particle_diameters",) * p.model.is_mixed
+        return names if self.frames else ()
 
     @property
     def samples_per_watch(self) -> int:

@@ -44,7 +44,14 @@ class Settings:
     )
     record_every: float | None = key(
         partial(spelling.within, low=1e-6, high=1e15),
-        "Sweeps between recorded configurations, rounded to whole samples. Each takes 16 N bytes",
+        "Sweeps between recorded configurations, rounded to whole samples. A coordinate takes 8 bytes",
+        None,
+        unset="not set",
+    )
+    frames_per_decade: int | None = key(
+        partial(spelling.count, low=1, high=100),
+        "Record [logarithmically spaced](glasses.md#frames) configurations, from one sample apart. The pattern begins "
+        "again after each `record_every`, if that is set",
         None,
         unset="not set",
     )
@@ -53,13 +60,13 @@ class Settings:
     )
     start_as: str = key(
         partial(spelling.keyword, known=("auto", *START_AS, "both")),
-        'What disks are [warmed up from](algorithms.md#start-and-warm-up): `"ordered"`, `"disordered"`, or `"both"`, '
-        "which starts even replicas ordered and odd ones disordered",
+        'What particles are [warmed up from](algorithms.md#start-and-warm-up): `"ordered"`, `"disordered"`, or '
+        '`"both"`, which starts even replicas ordered and odd ones disordered',
         "auto",
     )
     same_start: bool = key(
         lambda value: spelling.keyword(value, ("true", "false")) == "true",
-        "Give replica k of every point with the same N and η the same warm-up, and so the same frozen y",
+        "Give replica k of every point with the same model the same warm-up, and so the same frozen y",
         False,
     )
 
@@ -72,6 +79,10 @@ class Settings:
 
     def observable(self, name: str) -> Observable:
         return self.own_observables.get(name) or OBSERVABLES[name]
+
+    @property
+    def records_frames(self) -> bool:
+        return bool(self.record_every or self.frames_per_decade)
 
     @property
     def codes(self) -> list[Code]:
@@ -101,8 +112,9 @@ _EXTENT = {
     "precision": Key(
         partial(spelling.within, low=0.01, high=0.5),
         "Stop each replica once its τ_int has this relative error (0.01 to 0.5), for every observable that relaxes, "
-        "and it is [long enough](analysis.md#what-reliable-means), for the slow order too. It is checked at 512 "
-        "samples and after each further eighth. Without `sweeps` it gives up at 2²⁴ samples",
+        "and it is [long enough](analysis.md#what-reliable-means), for the slow order too. With `record_every` and "
+        "`frames_per_decade` it also waits for τ_α. It is checked at 512 samples and after each further eighth. "
+        "Without `sweeps` it gives up at 2²⁴ samples",
         None,
         unset="not set",
     ),

@@ -7,8 +7,7 @@ import numpy as np
 
 from ffecmc_core import Simulation
 from ffecmc_core.checking import laws
-from ffecmc_core.models import Model
-from ffecmc_core.numerics import Array
+from ffecmc_core.models import Configuration, Model
 from ffecmc_core.observables import Observable, own
 from ffecmc_core.own_code import Code
 from ffecmc_core.parameters import KEYS, Parameters
@@ -22,17 +21,17 @@ TAKEN = {
     *("replica", "sample", "frame", "disk", "axis", "sample_number", "frame_number", "disk_number", "positions", "L"),
     *("h_ff_value", "tau_chain_value", "sample_spacing", "sample_every", "frame_spacing", "record_every"),
     *("run_length", "warmup_length", "warmup_settled", "slow_tau", "slow_length", "sweep_seconds"),
-    *("slow_order", "watch", "part"),
+    *("slow_order", "watch", "part", "images", "unwrapped_positions", "particle_diameters", "frame_time"),
 }
 """The names that a Dataset or a replica's Zarr group has already."""
 
 
-def _frames(p: Parameters) -> list[Array]:
+def _frames(p: Parameters) -> list[Configuration]:
     """Off the lattice, on which many a right function divides by zero."""
     sim = Simulation(**warming(p.model).written, warmup=min(200, 1 + 2e7 // p.N))
-    first = sim.positions
+    first = Configuration(sim.positions, sim.diameters)
     sim.run(8)
-    return [first, sim.positions]
+    return [first, Configuration(sim.positions, sim.diameters)]
 
 
 def _by_size(parameters: Sequence[Parameters]) -> list[Parameters]:
@@ -44,7 +43,7 @@ def observables(codes: Sequence[Code], parameters: Sequence[Parameters]) -> dict
     boxes = [p for k, p in enumerate(_by_size(parameters)) if not k or p.N <= _LARGEST_N]
     chosen, frames = np.unique(np.linspace(0, len(boxes) - 1, _MOST_MODELS).round().astype(int)), {}
 
-    def trials() -> Iterator[tuple[Model, list[Array]]]:
+    def trials() -> Iterator[tuple[Model, list[Configuration]]]:
         for k in chosen:
             if k not in frames:
                 frames[k] = _frames(boxes[k])

@@ -1,0 +1,65 @@
+"""How well a replica's times are known, from the rows that it has so far."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..store import watch
+from ..store.series import WATCH, Appender
+from ..study.points import Point
+
+# Samples, and values, that a check looks at, so that memory stays bounded.
+_MOST_CHECKED, _MOST_VALUES = 2**20, 2**24
+
+
+def next_check(samples: int) -> int:
+    """The least sample count from `samples` on at which the precision is checked: 512, and 1/8 more each time."""
+    count = 512
+    while count < samples:
+        count += count // 8
+    return count
+
+
+def _of_series(point: Point, name: str, series: Appender, samples: int) -> float:
+    from ffecmc_analysis.statistics.estimator import times, varies
+
+    observable = point.settings.observable(name)
+    most = min(_MOST_CHECKED, max(512, _MOST_VALUES // math.prod(observable.shape)))
+    rows = series.read(math.ceil(samples / most), samples)
+    found = [times([x], observable.about_zero) for x in rows.reshape(len(rows), -1).T if varies(x)]
+    return max((t.tau_int_err / t.tau_int if t.long_enough else math.inf for t in found), default=math.inf)
+
+
+def of_observables(point: Point, series: Mapping[str, Appender], samples: int) -> float:
+    """The largest relative error of τ_int among those that relax, and among the components of an array that vary."""
+    stationary = {name: o for name, o in point.measured.items() if o.stationary}
+    names = [name for name, o in stationary.items() if o.relaxes] or stationary
+    return max(_of_series(point, name, series[name], samples) for name in names)
+
+
+def slow_order_has_relaxed(point: Point, series: Mapping[str, Appender], stride: int, looks: int) -> bool:
+    from ffecmc_analysis.statistics.estimator import length_needed
+
+    order = series[WATCH].read(1, looks)
+    return len(order) * stride * point.sample_every >= length_needed(watch.slow_time(point, stride, [order]), 1)
+
+
+def of_tau_alpha(point: Point, series: Mapping[str, Appender], samples: int) -> float:
+    """Its relative error; 0 unless the study asks for it, by repeated blocks of logarithmically spaced frames."""
+    if not (point.frames and point.settings.frames_per_decade and point.samples_per_frame and "images" in series):
+        return 0
+    import xarray as xr
+
+    from ffecmc_analysis.displacements import scattering
+    from ffecmc_analysis.structure import structure_peak
+
+    p, count, dims = point.parameters, point.frames.frames_in(samples), ("frame", "disk", "axis")
+    stride, places = math.ceil(count * p.N * p.dimension / _MOST_VALUES), []
+    for positions, images in zip(series["positions"].pieces(count), series["images"].pieces(count), strict=True):
+        unwrapped = positions + p.L * images
+        places.append((unwrapped - unwrapped.mean(axis=1, keepdims=True))[:, ::stride].copy())
+    q = structure_peak(xr.DataArray(series["positions"].read(1 + count // 8, count), {"L": p.L}, dims))
+    times = [point.frames.samples_at(k) for k in range(count)]
+    found = scattering(xr.DataArray(np.concatenate(places), {"frame_time": ("frame", times)}, dims), q)
+    return float(found["tau_alpha_err"] / found["tau_alpha"]) if found["reliable"] else math.inf
