@@ -54,7 +54,10 @@ class State(NamedTuple):
 def _collision(g: Layout, node: Any, k: int) -> Any:
     """Its x, not yet its free path."""
     arrow = g.nodes[node + uint64(k)]
-    prefetch(g.nodes, 8 * int64(arrow & TAG))
+    j = int64(arrow & TAG)
+    prefetch(g.nodes, 8 * j)
+    prefetch(g.nodes, 8 * (j + 3))  # about where the event after the next will be, by trial
+    prefetch(g.x, j + 8)
     return g.x[arrow & TAG] + arrow
 
 
