@@ -39,7 +39,7 @@ def _path(replica: xr.DataArray) -> _Path:
     stride, batch = math.ceil(replica.size / _MOST_VALUES), max(1, _AT_ONCE * len(times) // max(1, replica.size))
     places, known = [], []
     for first in range(0, len(times), batch):
-        block = read(replica.variable, {"frame": slice(first, first + batch)}, _CORE[1:])
+        block = read(replica.variable.isel(frame=slice(first, first + batch)), {}, _CORE[1:])
         there: Any = ~np.isnan(block).any(axis=2)
         known.append(there.any(axis=1))
         if len(block := block[known[-1]][:, there.any(axis=0)]):

@@ -37,7 +37,7 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
     return kept
 
 
-def read(variable: xr.Variable, where: Mapping[Hashable, int | slice], core: Sequence[str]) -> Array:
+def read(variable: xr.Variable, where: Mapping[Hashable, int], core: Sequence[str]) -> Array:
     """A variable at one point, with the axes `core`; those that it lacks have the length 1."""
     axes = [dim for dim in variable.dims if dim in core]
     values = variable.isel(where, missing_dims="ignore").values.transpose([axes.index(d) for d in core if d in axes])
