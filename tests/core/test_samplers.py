@@ -37,15 +37,16 @@ def test_all_disk_samplers_agree(frames):
         assert scores.max() < limit
 
 
-def test_molecular_dynamics_conserves_energy_and_momentum_between_redraws():
-    sim = Simulation(200, 0.6, sampler="md", redraw_every=1e9, seed=1)
+@pytest.mark.parametrize("keys", [{}, {"dimension": 3, "diameters": "binary 1.4", "swaps": 0.2}], ids=str)
+def test_molecular_dynamics_conserves_energy_and_momentum_between_redraws(keys):
+    sim = Simulation(200, 0.45, sampler="md", redraw_every=1e9, seed=1, **keys)
     sim.run(1)
-    disks = sim._sampler.system.disks
-    before = disks["vx"].copy()
-    sim.run(1000)  # across several resets of the clock
-    assert not np.isclose(before, disks["vx"]).any()
-    assert (disks["vx"] ** 2 + disks["vy"] ** 2).sum() / 2 == pytest.approx(199, rel=1e-11)
-    assert abs(disks["vx"].sum()) + abs(disks["vy"].sum()) < 1e-10
+    velocities = sim._sampler.particles["v"]
+    before = velocities.copy()
+    sim.run(600)  # across several resets of the clock
+    assert not np.isclose(before, velocities).any()
+    assert (velocities**2).sum() == pytest.approx(199 * velocities.shape[1], rel=1e-11)
+    assert np.abs(velocities.sum(axis=0)).max() < 1e-10
 
 
 def test_the_metropolis_step_is_tuned_and_then_frozen():

@@ -14,3 +14,12 @@ def ar1(rng, n, factor):
     noise = rng.normal(size=n) + 1j * rng.normal(size=n)
     noise[0] /= np.sqrt(1 - abs(factor) ** 2)
     return lfilter([1], [1, -factor], noise).real
+
+
+def pairs_within(frame, cutoff):
+    """Of a frame: the pairs within so many pair diameters, their separations, and their distances in that unit."""
+    positions, L, diameters = frame
+    pairs = KDTree(positions, boxsize=L).query_pairs(cutoff * diameters.max(), output_type="ndarray")
+    apart = (positions[pairs[:, 1]] - positions[pairs[:, 0]] + L / 2) % L - L / 2
+    scaled = np.linalg.norm(apart, axis=1) / diameters[pairs].mean(axis=1)
+    return pairs[scaled < cutoff], apart[scaled < cutoff], scaled[scaled < cutoff]

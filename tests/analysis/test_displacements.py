@@ -1,0 +1,140 @@
+"""F_s, τ_α, the mean-square displacement and partial g(r): against Brownian motion, and against freud."""
+
+import freud
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from ffecmc_analysis import (
+    displacements,
+    mean_square_displacement,
+    pair_distribution,
+    partial_pair_distribution,
+    self_scattering,
+)
+from ffecmc_core import Simulation
+from ffecmc_sweeps.study.frames import schedule
+
+Q, TAU = 7.0, 40.0
+
+
+def brownian(seed=0, dimension=3, frames=schedule(300, 4), length=12000, replicas=1, N=50, clock=lambda t: t):  # noqa: B008
+    """Free particles with F_s = exp(−t/τ), carried along as event chains carry them."""
+    times = np.array([frames.samples_at(k) for k in range(frames.frames_in(length))], float)
+    rng, variances = np.random.default_rng(seed), 2 * np.diff(clock(times), prepend=0) / (Q * Q * TAU)
+    steps = rng.normal(size=(replicas, len(times), N, dimension)) * np.sqrt(variances * N / (N - 1))[:, None, None]
+    places = steps.cumsum(axis=1) + 0.3 * times[:, None, None]
+    return xr.DataArray(places, {"frame_time": ("frame", times)}, ["replica", "frame", "disk", "axis"])
+
+
+@pytest.mark.parametrize("frames", [schedule(300, 4), schedule(6, None)], ids=["logarithmic", "even"])
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_curves_of_brownian_motion(dimension, frames):
+    paths = brownian(dimension=dimension, frames=frames, replicas=2)
+    found, spread = self_scattering(paths, Q), mean_square_displacement(paths)
+    early, limit = found.time < 400, stats.t.isf(1e-3 / 500, 15)  # 16 stretches or more, for some 250 values
+    assert early.sum() > 10
+    assert (abs(found.f_s - np.exp(-found.time / TAU)) < limit * found.f_s_err)[early].all()
+    assert (abs(spread.msd - 2 * dimension * spread.time / (Q * Q * TAU)) < limit * spread.msd_err)[early].all()
+    assert found.reliable
+    assert abs(found.tau_alpha - TAU) < limit * found.tau_alpha_err < 0.15 * TAU
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"frames": schedule(16, None), "length": 2400}, {"frames": schedule(0, 5), "replicas": 16}], ids=str
+)
+def test_the_error_of_tau_alpha_is_its_scatter(keys):
+    found = [
+        self_scattering(brownian(seed, N=20, **keys | {"length": keys.get("length", 4800)}), Q) for seed in range(40)
+    ]
+    scores = np.array([((one.tau_alpha - TAU) / one.tau_alpha_err).item() for one in found])
+    print(scores.mean(), scores.std())
+    assert abs(scores.mean()) < 4 * 1.1 / 40**0.5
+    assert abs(scores.std() - 1.1) < 4 * 1.1 / 80**0.5  # Student's t, for a dozen stretches
+
+
+def test_a_long_run_is_read_in_pieces_and_thinned(monkeypatch):
+    whole = self_scattering(paths := brownian(N=200).pad(frame=(0, 70), disk=(0, 9)), Q)
+    monkeypatch.setattr(displacements, "_AT_ONCE", 20_000)
+    assert self_scattering(paths, Q).identical(whole)
+    monkeypatch.setattr(displacements, "_MOST_VALUES", 50_000)
+    thinned = self_scattering(paths, Q)
+    assert 0 < abs(thinned.tau_alpha - whole.tau_alpha) < 5 * thinned.tau_alpha_err
+
+
+def test_a_selection_of_frames_keeps_its_times():
+    paths = brownian()
+    for part in (paths.isel(frame=slice(16, None)), paths.isel(frame=slice(300)).transpose("axis", "disk", ...)):
+        found = self_scattering(part, Q)
+        assert abs(found.tau_alpha - TAU) < 5 * found.tau_alpha_err
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"length": 20}, "not decayed: run about"),
+        ({"length": 1000}, "too short, or too few origins: run about"),
+        ({"frames": schedule(0, 5)}, "too few origins"),
+        ({"frames": schedule(100, None)}, "decayed before the first lag"),
+        ({"frames": schedule(300, 1)}, "frames too far apart"),
+        ({"clock": lambda t: 150 * np.sqrt(t)}, "ages"),
+    ],
+)
+def test_a_doubtful_time_is_flagged(keys, message):
+    with pytest.warns(UserWarning, match=message):
+        found = self_scattering(brownian(**keys), Q)
+    assert not found.reliable
+    if "run about" in message:  # and the advice is enough, or leads to more
+        assert found.more_sweeps > 0
+    if keys == {"length": 1000}:
+        assert self_scattering(brownian(length=1000 + int(found.more_sweeps)), Q).reliable
+
+
+def test_frames_that_would_give_a_wrong_time_are_refused():
+    paths = brownian()
+    for wrong, message in [
+        (paths.rename("positions"), "use `unwrapped_positions`"),
+        (paths.drop_vars("frame_time"), "frame_time"),
+        (xr.concat([paths, paths], "frame"), "shuffled, repeated"),
+        (paths.where((paths.frame != 5) | (paths.disk != 3)), "the same particles"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            self_scattering(wrong, Q)
+
+
+def recorded(sim, count, every):
+    frames = [sim.run(every) or (sim.positions, sim.diameters) for _ in range(count)]
+    positions, diameters = map(np.array, zip(*frames, strict=True))
+    coords = {"L": sim.L, "particle_diameters": (["frame", "disk"], diameters), "frame_time": ("frame", range(count))}
+    return xr.DataArray(positions, coords, ["frame", "disk", "axis"])
+
+
+@pytest.mark.parametrize("keys", [{"dimension": 3, "eta": 0.5}, {"eta": 0.7}], ids=str)
+def test_the_default_wave_number_is_at_the_peak_of_the_structure_factor(keys):
+    frames = recorded(Simulation(1000, diameters="power 2.219", swaps=0.2, warmup=1000, **keys), 20, 100)
+    L, D = frames.L.item(), frames.sizes["axis"]
+    waves = 2 * np.pi / L * np.random.default_rng(0).integers(-int(1.3 * L), int(1.3 * L), (4000, D))
+    q = np.linalg.norm(waves := waves[abs(np.linalg.norm(waves, axis=1) - 6.2) < 1.2], axis=1)
+    S = np.mean([abs(np.exp(1j * frame @ waves.T).sum(axis=0)) ** 2 for frame in frames.values], axis=0)
+    trials = np.linspace(5.5, 7, 151)
+    smooth = [np.average(S, weights=np.exp(-(((q - trial) / 0.2) ** 2))) for trial in trials]
+    assert self_scattering(frames).q.item() == pytest.approx(trials[np.argmax(smooth)], abs=0.15)  # the smoothing
+
+
+@pytest.mark.parametrize(("dimension", "diameters"), [(3, "binary 1.4 0.35"), (2, "power 2.219")])
+def test_partial_pair_distributions_agree_with_freud(dimension, diameters):
+    frames = recorded(Simulation(400, 0.45, dimension=dimension, diameters=diameters, swaps=1, warmup=100), 8, 20)
+    ours, sizes = partial_pair_distribution(frames, 3, 20), frames.particle_diameters.values
+    large = sizes > (1 if dimension == 3 else np.median(sizes))
+    box = (freud.box.Box.cube if dimension == 3 else freud.box.Box.square)(L := frames.L.item())
+    points = np.pad(frames.values - L / 2, ((0, 0), (0, 0), (0, 3 - dimension)))
+    everyone = np.ones_like(large)
+    cases = {"1-1": (~large, ~large), "1-2": (~large, large), "2-2": (large, large), None: (everyone, everyone)}
+    for pair, (first, second) in cases.items():
+        theirs = freud.density.RDF(bins=20, r_max=3, r_min=sizes.min())
+        for frame, a, b in zip(points, first, second, strict=True):
+            theirs.compute((box, frame[a]), frame[b], reset=False)
+        g = ours.g.sel(pair=pair) if pair else pair_distribution(frames, 3, 20).g
+        assert np.allclose(g.r, theirs.bin_centers)
+        assert (abs(g - theirs.rdf) <= 5 * theirs.rdf / theirs.bin_counts.clip(1)).all()  # two pairs in the next bin
