@@ -51,3 +51,20 @@ def para_spheres(binary, prune, positions, L, eta, folder):
     (data / "constraints.dat").write_text((data / ("G_pruned4s.dat" if prune else "G3_1.dat")).read_text())
     command = [Path(binary).resolve(), "comparison", "1"]
     return lambda: _printed(r"events per hour: (\S+)", command, data) / 3600
+
+
+def postlhc(binary, positions, L, folder):
+    """The same for postlhc and spheres. It reports on its warm-up first, and last on about 2 million events."""
+    np.savetxt(folder / "coords.dat", positions, fmt="%.17g")
+    np.savetxt(folder / "periods", [L] * 3, fmt="%.17g")
+    distance = max(2, 200_000 // len(positions))  # for each sphere
+    command = [
+        Path(binary).resolve(),
+        *f"stor mono3d load . inter hardsphere diameter 1 snap 1 snap_disp {distance}".split(),
+    ]
+
+    def rate():
+        log = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stderr
+        return float(re.findall(r"events_per_hour (\S+)", log)[-1]) / 3600
+
+    return rate

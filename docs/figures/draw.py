@@ -1,4 +1,4 @@
-"""Draws the figures of docs/paper.md from the stores in a folder: python docs/figures/draw.py runs"""
+"""Draws the figures of docs/paper.md and docs/glasses.md from the stores in a folder: python docs/figures/draw.py runs"""
 
 import sys
 from pathlib import Path
@@ -75,7 +75,19 @@ def plane(ds):
     plots.plot_plane(analysis.in_cpu_seconds(tau), ax=right)
 
 
-for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane):
+def spheres(ds):
+    tau, (left, right) = analysis.correlation_time(ds.structure_factor), panels(2)
+    plots.plot_scaling(tau, ax=left)
+    plots.plot_autocorrelation(analysis.autocorrelation(ds.structure_factor.isel(N=[0, -1])), right)
+
+
+def glass(ds):
+    found, (left, right) = analysis.self_scattering(ds.unwrapped_positions), panels(2, 4.2)
+    plots.plot_tau_alpha(found, left)
+    plots.plot_tau_alpha(analysis.in_cpu_seconds(found), right).get_legend().remove()
+
+
+for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane, spheres, glass):
     if (store := Path(sys.argv[1], draw.__name__)).exists():
         draw(open_sweep(store, costs=True))
         plt.savefig(Path(__file__).with_name(f"{draw.__name__}.png"), dpi=90)
