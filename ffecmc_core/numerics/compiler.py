@@ -1,9 +1,12 @@
-"""Numba's options."""
+"""Numba's options, and a clock that leaves its work out."""
 
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from .cache import keep_compiled
 
@@ -25,3 +28,25 @@ def inline(function: F) -> F:
     """Compile a function that only kernels call, into each of them."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(**_OPTIONS, **options)(function))
+
+
+class _Compiling(threading.local, event.Listener):  # type: ignore[misc]
+    """The CPU time for which a thread has compiled or loaded any function, a user's too."""
+
+    depth, seconds = 0, 0.0
+
+    def on_start(self, _: object) -> None:
+        self.seconds -= 0 if self.depth else time.thread_time()
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth -= 1
+        self.seconds += 0 if self.depth else time.thread_time()
+
+
+event.register("numba:compiler_lock", _compiling := _Compiling())
+
+
+def working_seconds() -> float:
+    """This thread's CPU time, less that of the compiler."""
+    return time.thread_time() - _compiling.seconds

@@ -1,11 +1,14 @@
 """The cache of compiled kernels."""
 
 import os
+import time
 
+import numba
+import numpy as np
 import pytest
 
 from ffecmc_core.numerics import cache_folder
-from ffecmc_core.numerics.compiler import kernel
+from ffecmc_core.numerics.compiler import kernel, working_seconds
 
 
 def triple(x):
@@ -56,3 +59,10 @@ def test_a_cache_that_takes_no_file_stops_nothing(file):
     file.unlink()
     file.mkdir()
     assert [is_loaded(), is_loaded()] == [False, False]
+
+
+def test_compiling_is_not_counted_as_work():
+    """It would make the first replica of each worker look many times slower. This compares no speeds."""
+    function, work, total = numba.njit(lambda x: np.sort(x).sum()), working_seconds(), time.thread_time()
+    function(np.ones(3))
+    assert 0 <= working_seconds() - work < (time.thread_time() - total) / 2

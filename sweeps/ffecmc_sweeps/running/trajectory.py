@@ -1,13 +1,13 @@
 """A replica's course from its start: warm-up, production and the checks of its precision. It commits nothing."""
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ffecmc_core.numerics import Array
+from ffecmc_core.numerics.compiler import working_seconds
 from ffecmc_core.observables import slow_order
 from ffecmc_core.recorder import Recorder
 from ffecmc_core.warmup import Warmup
@@ -78,7 +78,7 @@ class Trajectory:
         self.frozen = {"values": values, "warmup_sweeps": warmup.sweeps, "warmup_settled": warmup.settled}
 
     def _produce(self, recorder: Recorder, most: int) -> None:
-        point, began, frames = self.point, time.thread_time(), self.point.frames
+        point, began, frames = self.point, working_seconds(), self.point.frames
         frame = frames.frames_in(self.samples) if frames else 0
         frame_due = frames.samples_at(frame) if frames else math.inf
         stops = [most, frame_due, (self.samples // self.watch + 1) * self.watch if self.watch else math.inf]
@@ -86,7 +86,7 @@ class Trajectory:
             stops.append(precision.next_check(self.samples + 1))
         sampling = recorder.lead == 0
         new = recorder.step(int(min(stops)) - self.samples)
-        self.seconds += time.thread_time() - began if sampling else 0
+        self.seconds += working_seconds() - began if sampling else 0
         if not new:
             return
         for name, values in new.items():
