@@ -45,7 +45,7 @@ def described_times(found: xr.Dataset) -> xr.Dataset:
 
 
 def in_cpu_seconds(tau: xr.Dataset) -> xr.Dataset:
-    """The result of `correlation_time` with its times in CPU seconds instead of sweeps."""
+    """The result of `correlation_time` or `self_scattering`, with its times in CPU seconds instead of sweeps."""
     if "sweep_seconds" not in tau.coords:
         raise ValueError("there is no coordinate 'sweep_seconds': open the sweep with costs=True")
     result = tau.copy()
@@ -56,6 +56,9 @@ def in_cpu_seconds(tau: xr.Dataset) -> xr.Dataset:
         if units == "sweeps" and name != "more_sweeps":
             result[name] = variable * tau["sweep_seconds"].variable
             result[name].attrs = variable.attrs | {"units": "CPU seconds"}
+    if "time" in tau.coords and tau["time"].attrs.get("units") == "sweeps":
+        seconds = tau["time"].variable * tau["sweep_seconds"].variable
+        result.coords["time"] = seconds.dims, seconds.values, tau["time"].attrs | {"units": "CPU seconds"}
     return result
 
 

@@ -23,6 +23,19 @@ class _Path(NamedTuple):
     """(frame, particle, axis). Of a long run of many particles only every k-th is kept."""
 
 
+def _chosen(positions: xr.DataArray, particles: Any) -> xr.Variable:
+    """A mask along `disk`, and perhaps along the points and replicas."""
+    if particles is None:
+        return xr.Variable("disk", np.ones(positions.sizes["disk"], bool))
+    mask = particles.variable if isinstance(particles, xr.DataArray) else xr.Variable("disk", np.ravel(particles))
+    fits = all(size == positions.sizes.get(dim) and dim not in ("frame", "axis") for dim, size in mask.sizes.items())
+    if mask.dtype != bool or "disk" not in mask.dims or not fits:
+        raise ValueError(
+            "particles must be true or false for each `disk`, such as positions.particle_diameters.isel(frame=0) > 1"
+        )
+    return mask
+
+
 def _require_unwrapped(positions: xr.DataArray) -> None:
     require(positions, *_CORE[1:])
     if positions.name == "positions":
@@ -34,17 +47,26 @@ def _require_unwrapped(positions: xr.DataArray) -> None:
         raise ValueError("the frames need their times, as the coordinate 'frame_time'")
 
 
-def _path(replica: xr.DataArray) -> _Path:
+def _path(replica: xr.DataArray, chosen: Array) -> _Path:
     times = read(replica["frame_time"].variable, {}, ["frame"])
-    stride, batch = math.ceil(replica.size / _MOST_VALUES), max(1, _AT_ONCE * len(times) // max(1, replica.size))
+    stride, batch = (
+        max(1, math.ceil(replica.size * chosen.mean() / _MOST_VALUES)),
+        max(1, _AT_ONCE * len(times) // max(1, replica.size)),
+    )
     places, known = [], []
     for first in range(0, len(times), batch):
         block = read(replica.variable.isel(frame=slice(first, first + batch)), {}, _CORE[1:])
         there: Any = ~np.isnan(block).any(axis=2)
         known.append(there.any(axis=1))
         if len(block := block[known[-1]][:, there.any(axis=0)]):
-            places.append((block - block.mean(axis=1, keepdims=True))[:, ::stride].copy())
-    if not places:
+            if "N" in replica.coords and replica["N"].size == 1 and block.shape[1] != replica["N"].item():
+                raise ValueError(
+                    f"the centre of mass needs all {replica['N'].item()} particles, and the frames have "
+                    f"{block.shape[1]}: choose some with the argument `particles` instead"
+                )
+            kept = np.flatnonzero(chosen[there.any(axis=0)])[::stride]
+            places.append(block[:, kept] - block.mean(axis=1, keepdims=True))
+    if not places or not places[0].size:
         return _Path(times[:0], np.empty((0, 0, 0)))
     if len({block.shape[1] for block in places}) > 1 or any(np.isnan(block).any() for block in places):
         raise ValueError("each frame must have the same particles")
@@ -61,12 +83,13 @@ def _measured_sweep(point: xr.DataArray) -> float:
     return float(ratios[ratios > 0].mean()) if (ratios > 0).any() else 1.0
 
 
-def _curve(point: xr.DataArray, of_squares: Callable[[Array], Array]) -> Curve:
+def _curve(point: xr.DataArray, chosen: xr.Variable, of_squares: Callable[[Array], Array]) -> Curve:
     """A function of the squared displacement, averaged over the particles, for pairs of frames at each lag."""
     replicas = [point.isel(replica=k, missing_dims="ignore") for k in range(point.sizes.get("replica", 1))]
     lags = lags_of(read(replicas[0]["frame_time"].variable, {}, ["frame"]))
     found: list[list[Lagged]] = [[] for _ in lags]
-    for times, places in map(_path, replicas):
+    for k, replica in enumerate(replicas):
+        times, places = _path(replica, read(chosen, {"replica": k}, ["disk"]))
         for lag, replicas_at_lag in zip(lags, found, strict=True):
             early, late = pairs_at(times, lag)
             if len(early):
@@ -92,23 +115,26 @@ def _gathered(positions: xr.DataArray, one: Callable[[dict[Hashable, int]], Mapp
     return describe(result, time=("time", positions["frame_time"].attrs.get("units", "sweeps"))).set_coords("time")
 
 
-def displacement_curves(positions: xr.DataArray) -> xr.Dataset:
+def displacement_curves(positions: xr.DataArray, particles: Any) -> xr.Dataset:
     """`mean_square_displacement` of `unwrapped_positions`."""
     _require_unwrapped(positions)
+    chosen = _chosen(positions, particles)
 
     def one(where: dict[Hashable, int]) -> dict[str, Array]:
-        curve = _curve(point := positions.isel(where), lambda squares: squares)
+        curve = _curve(
+            point := positions.isel(where), chosen.isel(where, missing_dims="ignore"), lambda squares: squares
+        )
         return {"time": curve.lags * _measured_sweep(point), "msd": curve.means, "msd_err": curve.errors}
 
     return describe(_gathered(positions, one), msd=("mean-square displacement", "diameter^2"))
 
 
-def scattering(positions: xr.DataArray, q: float | None = None) -> xr.Dataset:
+def scattering(positions: xr.DataArray, q: float | None = None, particles: Any = None) -> xr.Dataset:
     """`self_scattering`, with a `warning` for each point in place of Python's."""
     _require_unwrapped(positions)
     if q is not None and not 0 < q < math.inf:
         raise ValueError(f"q must be a positive number, not {q!r}")
-    peaks: dict[tuple[int, ...], float] = {}
+    chosen, peaks = _chosen(positions, particles), dict[tuple[int, ...], float]()
     of_model = positions["L"].dims if "L" in positions.coords else ()
     level = 1e-3 / max(1, positions.size // max(1, math.prod(positions.sizes.get(dim, 1) for dim in _CORE)))
 
@@ -117,7 +143,8 @@ def scattering(positions: xr.DataArray, q: float | None = None) -> xr.Dataset:
         if math.isnan(peaks.get(model, math.nan)):  # once for each model, so that its samplers compare
             peaks[model] = q or structure_peak(point)
         wave, scale = peaks[model], _measured_sweep(point)
-        curve = _curve(point, lambda squares: averaged_wave(wave * np.sqrt(squares), point.sizes["axis"]))
+        some = chosen.isel(where, missing_dims="ignore")
+        curve = _curve(point, some, lambda squares: averaged_wave(wave * np.sqrt(squares), point.sizes["axis"]))
         found = decay(curve, level)
         return {
             **{"time": curve.lags * scale, "f_s": curve.means, "f_s_err": curve.errors},
@@ -139,13 +166,14 @@ def scattering(positions: xr.DataArray, q: float | None = None) -> xr.Dataset:
     )
 
 
-def self_scattering(positions: xr.DataArray, q: float | None = None) -> xr.Dataset:
+def self_scattering(positions: xr.DataArray, q: float | None = None, *, particles: Any = None) -> xr.Dataset:
     """`f_s`, the self-scattering function along `lag`, and `tau_alpha`, the `time` at which it falls to 1/e.
 
     It takes `unwrapped_positions`, pools the replicas, and averages over the directions of the wave vector. By default
-    `q` is at the peak of S(q). Where `reliable` is false, a warning says why, and `more_sweeps` how much is missing.
+    `q` is at the peak of S(q). `particles` is a mask along `disk` of those to average over. Where `reliable` is false,
+    a warning says why, and `more_sweeps` how much is missing.
 
     >>> self_scattering(ds.unwrapped_positions).tau_alpha  # doctest: +SKIP
     """
-    warn(result := scattering(positions, q))
+    warn(result := scattering(positions, q, particles))
     return result.drop_vars(["warning", "replicas"])

@@ -33,14 +33,16 @@ def active_path(ds: xr.Dataset) -> xr.Dataset:
     return describe(result, x=("x of the active disk", "diameter"), y=("y of the active disk", "diameter"))
 
 
-def mean_square_displacement(path: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def mean_square_displacement(path: xr.Dataset | xr.DataArray, *, particles: Any = None) -> xr.Dataset:
     """At lags spaced evenly in the logarithm.
 
     Of `active_path`: ⟨Δx²⟩ `along` the lanes and ⟨Δy²⟩ `across` them. Of `unwrapped_positions`: the particles' `msd`,
-    less the centre of mass, at each point.
+    less the centre of mass, at each point; `particles` is as for `self_scattering`.
     """
     if isinstance(path, xr.DataArray):
-        return displacement_curves(path)
+        return displacement_curves(path, particles)
+    if "x" not in path or particles is not None:
+        raise ValueError("expected the variable unwrapped_positions, or the result of active_path without `particles`")
     place = one_point(path["x"] + 1j * path["y"], "sample")
     clock, longest = Clock(place), max(1, int(place.count()) // 10)
     lags = np.unique(np.geomspace(1, longest, 40).astype(int))

@@ -48,7 +48,9 @@ def _title(data: xr.DataArray) -> str:
 
 def _finish(ax: Axes, x: str, y: str) -> Axes:
     ax.set(xlabel=x, ylabel=y)
-    if 0 < len(ax.get_legend_handles_labels()[1]) <= 12:
+    if (count := len(ax.get_legend_handles_labels()[1])) > 12:
+        ax.legend([], [], title=f"{count} curves: too many to name", frameon=False, title_fontsize="small")
+    elif count:
         ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -194,7 +196,9 @@ def _curves(found: xr.Dataset, name: str, ax: Axes) -> Axes:
     for label, where in groups(found, [dim for dim in found[name].dims if dim != "lag"]):
         time, value, error = (found[part].isel(where, missing_dims="ignore") for part in ("time", name, f"{name}_err"))
         if value.notnull().any():
-            [line] = ax.semilogx(time, value, ".-", label=label, lw=1, markersize=3)
+            [line] = ax.semilogx(
+                time, value, (".-", ".--", ".:")[len(ax.lines) // 10 % 3], label=label, lw=1, markersize=3
+            )
             ax.fill_between(time, value - error, value + error, color=line.get_color(), alpha=0.25, lw=0)
     return ax
 

@@ -15,7 +15,7 @@ from . import plots, tables
 from .correlation import autocorrelation, in_cpu_seconds
 from .modes import eigenmodes, mode_amplitudes
 from .paths import active_path, mean_square_displacement
-from .points import groups
+from .points import diameters, groups
 from .structure import ks_distance, pair_distribution, partial_pair_distribution
 from .summary import observables, relaxation
 
@@ -80,20 +80,30 @@ def _partial_pairs(positions: xr.DataArray) -> Figure:
     return figure
 
 
-def tau_alpha_figure(found: xr.Dataset) -> Figure:
+def _with_one_legend(figure: Figure) -> Figure:
+    """Below its panels, which have the same curves."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
+        legend.remove()
+    if labels:
+        figure.set_figheight(figure.get_figheight() + 0.1 * len(labels))
+        figure.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+    return figure
+
+
+def _tau_alpha(found: xr.Dataset) -> Figure:
     """τ_α against η, in sweeps and in CPU seconds."""
     figure, axes = _panels(2, height=4.4)
     plots.plot_tau_alpha(found, axes[0])
-    if legend := plots.plot_tau_alpha(in_cpu_seconds(found), axes[1]).get_legend():
-        legend.remove()
-    return figure
+    plots.plot_tau_alpha(in_cpu_seconds(found), axes[1])
+    return _with_one_legend(figure)
 
 
 def _displacements(found: xr.Dataset, positions: xr.DataArray) -> Figure:
     figure, axes = _panels(2)
     plots.plot_self_scattering(found, axes[0])
     plots.plot_mean_square_displacement(mean_square_displacement(positions), axes[1])
-    return figure
+    return _with_one_legend(figure)
 
 
 def _pairs(positions: xr.DataArray, points: Sequence[xr.DataArray]) -> Figure:
@@ -139,6 +149,8 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
             last = tau.isel({dim: -1 for dim in tau.dims if dim not in ("h_ff", "tau_chain")})
             yield (f"{name} over the plane of field and chain time, N = {last['N'].item()}.", partial(_plane, last))
         yield f"Autocorrelation of {name}.", partial(_autocorrelations, ds[name])
+    if found is not None and ds.sizes["eta"] > 1:
+        yield "The structural relaxation time against the packing fraction.", partial(_tau_alpha, found)
     largest = ds.isel(N=-1, eta=-1, replica=0)
     where = f"N = {largest['N'].item()}, η = {largest['eta'].item()}"
     points = {
@@ -149,8 +161,6 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
     if not points:
         return
     if found is not None:
-        if ds.sizes["eta"] > 1:
-            yield "The structural relaxation time against the packing fraction.", partial(tau_alpha_figure, found)
         yield (
             f"The self-scattering function and the mean-square displacement, {where}.",
             partial(_displacements, found.isel(N=-1, eta=-1), ds["unwrapped_positions"].isel(N=-1, eta=-1)),
@@ -161,15 +171,15 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
         some = {"frame": slice(max(8, _MOST_FRAME_BYTES // (8 * largest["N"].item())))}
         recorded = {label: point["positions"].isel(some) for label, point in points.items()}
         frames = list(recorded.values())
-        flat, mixed = ds.sizes["axis"] == 2, "particle_diameters" in ds.coords
+        mixed = [label for label, some in recorded.items() if diameters(some.isel(frame=0)) is not None]
+        flat, shown = ds.sizes["axis"] == 2, (mixed or list(recorded))[-1]
+        one = ", ".join(filter(None, [where, shown]))
         colors = {"lane": "lane", **({"psi6": "local ψ₆"} if flat else {}), **({"diameter": "size"} if mixed else {})}
-        caption = f"{'A' if flat else 'A cut through a'} configuration, by {' and by '.join(colors.values())}, {where}."
-        yield caption, partial(_configuration, frames[-1], list(colors))
+        caption = f"{'A' if flat else 'A cut through a'} configuration, by {' and by '.join(colors.values())}, {one}."
+        yield caption, partial(_configuration, recorded[shown], list(colors))
         if mixed:
-            yield (
-                f"Pair distances of the smaller (1) and larger (2) particles, {where}.",
-                partial(_partial_pairs, frames[-1]),
-            )
+            caption = f"Pair distances of the smaller (1) and larger (2) particles, {one}."
+            yield caption, partial(_partial_pairs, recorded[shown])
         if ds.attrs.get("directions") == "x":
             caption = f"Leading eigenmodes, and the autocorrelation of their amplitudes, {where}."
             yield caption, partial(_modes, recorded, bool(ds.attrs.get("same_start")))

@@ -125,11 +125,14 @@ def averaged_wave(qr: Array, dimension: int) -> Array:
 
 def structure_peak(point: xr.DataArray) -> float:
     """The q from 3 to 10, to 0.05, at which S(q) is highest; from g(r) of up to 64 frames. NaN without frames."""
-    L, dimension, excess = box(point), point.sizes["axis"], list[Array]()
-    edges = np.linspace(1e-9, min(L / 2, 8), 201)
+    dimension, excess = point.sizes["axis"], list[Array]()
+    if dimension != point.attrs.get("dimension", dimension):
+        raise ValueError("the peak of S(q) needs all axes; give q")
     for k in range(replicas := point.sizes.get("replica", 1)):
         some = {"replica": k, "frame": slice(None, None, max(1, point.sizes["frame"] * replicas // 64))}
         for _, xy in frames(point.isel(some, missing_dims="ignore")) if len(excess) < 64 else ():
+            L = box(point)
+            edges = np.linspace(1e-9, min(L / 2, 8), 201)
             tree, centres = (KDTree(part % L % L, boxsize=L) for part in (xy, xy[:: 1 + len(xy) // 250]))
             counts = centres.count_neighbors(tree, edges, cumulative=False)[1:] / centres.n
             excess.append(counts - len(xy) / L**dimension * _shells(edges, dimension))

@@ -1,4 +1,4 @@
-"""Draws the figures of docs/paper.md and docs/glasses.md from the stores in a folder: python docs/figures/draw.py runs"""
+"""Draws the figures of the manual from the stores in a folder: python docs/figures/draw.py runs"""
 
 import sys
 from pathlib import Path

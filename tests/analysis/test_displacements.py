@@ -63,6 +63,23 @@ def test_a_long_run_is_read_in_pieces_and_thinned(monkeypatch):
     assert 0 < abs(thinned.tau_alpha - whole.tau_alpha) < 5 * thinned.tau_alpha_err
 
 
+def test_a_species_keeps_the_centre_of_mass_of_all():
+    paths = brownian().assign_coords(N=50)
+    parts = [mean_square_displacement(paths, particles=mask).msd for mask in (paths.disk < 1, np.arange(50) >= 1)]
+    assert np.allclose((parts[0] + 49 * parts[1]) / 50, mean_square_displacement(paths).msd)
+    found = self_scattering(paths, Q, particles=paths.disk < 3)
+    assert abs(found.tau_alpha - TAU) < 5 * found.tau_alpha_err
+    with pytest.raises(ValueError, match="needs all 50 particles"):
+        mean_square_displacement(paths.isel(disk=[0]))
+    with pytest.raises(ValueError, match="true or false for each"):
+        mean_square_displacement(paths, particles=[1, 2])
+
+
+def test_copies_of_a_run_do_not_make_it_reliable():
+    with pytest.warns(UserWarning, match="the same run"):
+        assert not self_scattering(xr.concat([brownian(length=1000)] * 8, "replica"), Q).reliable
+
+
 def test_a_selection_of_frames_keeps_its_times():
     paths = brownian()
     for part in (paths.isel(frame=slice(16, None)), paths.isel(frame=slice(300)).transpose("axis", "disk", ...)):

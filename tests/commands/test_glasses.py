@@ -12,6 +12,7 @@ from witnesses import pairs_within
 
 from ffecmc_analysis import correlation_time, local_psi6, self_scattering
 from ffecmc_sweeps import InputError, open_sweep
+from ffecmc_sweeps.commands.presentation import write_report
 from ffecmc_sweeps.study.frames import schedule
 
 GRID = {"dimension": 3, "eta": 0.4, "diameters": "power 2.219", "swaps": 0.5}
@@ -94,7 +95,8 @@ def test_exports_and_starts_carry_the_diameters(store, label, tmp_path):
     assert particles.position + L * (particles.image + 0.5) == pytest.approx(last.unwrapped_positions.values, abs=1e-5)
     np.save(tmp_path / "out.npy", table)
     np.savetxt(tmp_path / "other units.txt", 3.4 * table, "%.6f", header="x y z d", comments="")
-    for name in ("out.gsd", "out.xyz", "out.npy", "other units.txt"):
+    np.savetxt(tmp_path / "one line", table.reshape(1, -1))
+    for name in ("out.gsd", "out.xyz", "out.npy", "other units.txt", "one line"):
         found = first_frame(tmp_path / name, tmp_path / f"from {name}", diameters=label)
         assert found.values == pytest.approx(last.positions.values, abs=1e-4)
         assert np.array_equal(found.particle_diameters, sizes)
@@ -145,6 +147,16 @@ def test_a_run_to_a_precision_waits_for_tau_alpha_and_shows_it(tmp_path):
     assert "Not drawn" not in page
     for caption in ("Structural relaxation", "self-scattering", "A cut through", "smaller (1) and larger (2)"):
         assert caption in page
+
+
+def test_a_grid_with_holes_is_summarised_and_reported(tmp_path):
+    for grid in ({"eta": 0.45}, {"N": 100}):
+        ds = open_sweep(fill(study(grid=GRID | grid, **LOG), tmp_path / "store", summary=True))
+    assert self_scattering(ds.unwrapped_positions).f_s.notnull().any("lag").sum() == 2
+    with pytest.raises(ValueError, match="needs all axes; give q"):
+        self_scattering(ds.unwrapped_positions.isel(axis=[0]))
+    write_report(str(tmp_path / "store"), tmp_path / "page.html")
+    assert "relaxation time against the packing" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_a_glass_that_has_not_relaxed_is_not_reliable(tmp_path):

@@ -15,11 +15,11 @@ SLOW = pytest.mark.verify
 GLASS = {"diameters": "power 2.219", "swaps": 0.2}
 # P/ρ of Kolafa, Labík and Malijevský, Phys. Chem. Chem. Phys. 6, 2335 (2004); and c, of which a box of N has c/N less.
 PUBLISHED = {0.3: (3.98398, 1.19), 0.4: (6.94547, 1.69), 0.45: (9.40414, 2.00), 0.49: (12.17033, 2.36)}
-# From an independent prototype, with their errors.
+# From independent programs, with their errors. For these spheres the BMCSL equation gives 9.558, 0.2 % less.
 MIXTURES = {
     "binary disks": ({"N": 1024, "eta": 0.67, "diameters": "binary 1.4"}, 7.758, 0.004),
     "glassy disks": ({"N": 1024, "eta": 0.7, **GLASS}, 9.401, 0.002),
-    "glassy spheres": ({"N": 1000, "eta": 0.5, "dimension": 3, **GLASS}, 9.55, 0.01),
+    "glassy spheres": ({"N": 1000, "eta": 0.5, "dimension": 3, **GLASS}, 9.5775, 0.0041),
 }
 
 
@@ -125,7 +125,7 @@ def test_times(keys, tau_1e, tau_int):
     assert agrees(tau, "tau_1e", tau_1e, 0.15) & agrees(tau, "tau_int", tau_int, 0.25)
 
 
-def test_the_mean_structure_factor_of_spheres_is_the_compressibility():
-    """That is 1/(∂P/∂ρ) from the published series. The box's lowest q is not 0, which adds 2 %."""
+def test_the_mean_structure_factor_of_spheres():
+    """The prototype's value, to two digits."""
     value, error = mean_of(Simulation(4096, 0.4, dimension=3).measure("structure_factor", 3000, 4)["structure_factor"])
     assert abs(value - 0.043) < 4 * error + 0.0005

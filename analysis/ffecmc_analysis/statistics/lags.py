@@ -133,7 +133,10 @@ def decay(curve: Curve, level: float) -> Decay:
     if n < _LEAST_STRETCHES:
         more = _round_up(max(length, _LAGS_IN_A_STRETCH * lags[1]) * enough / max(1, n) - length)
         doubt = f"too short, or too few origins: run about {more:,.12g} more sweeps, with record_every or more replicas"
-        return found._replace(reliable=False, more=more, warning=doubt)
+        return found._replace(error=found.error if n > 3 else math.nan, reliable=False, more=more, warning=doubt)
+    if len({one.values[0] for one in curve.rows[0] if len(one.values)}) < len(replicas):
+        doubt = "two replicas are the same run: leave one out, or give their stores unlike seeds"
+        return found._replace(reliable=False, warning=doubt)
     if lags[1] > _WIDEST_STEP * lags[0]:
         return found._replace(reliable=False, warning="frames too far apart: raise frames_per_decade in a new store")
     if _trend_p_value(others, lateness) < level:

@@ -65,7 +65,7 @@ def _with_frames(ds: xr.Dataset, storage: Storage, catalog: Catalog, sampled: di
     positions, images = (StoredArray(storage, name, sampled, grid, extent, np.dtype(float)) for name in _PLACES)
     ds["positions"] = along, positions.as_data(), series.attributes("positions", settings)
     if "images" in recorded:
-        about = {"long_name": "recorded configuration, unwrapped", "units": "diameter"}
+        about = {"long_name": "recorded configuration, unwrapped", "units": "diameter", "dimension": extent[2]}
         ds["unwrapped_positions"] = along, Unwrapped(positions, images).as_data(), about
     if "images" in recorded or settings.frames_per_decade:
         points = {cell[:-1]: point for cell, (point, _) in sampled.items()}
