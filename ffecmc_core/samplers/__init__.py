@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,7 @@ class Entry:
     """A guess at the correlation time in sweeps, to plan runs that stop at a precision."""
     unwraps: bool = False
     """Whether its snapshots follow each particle round the box, if there is one direction."""
-    follows: bool = True
+    follows: bool = False
     """Whether it can count the particles' passages through the sides of the box."""
     code: Code | None = None
     """Of a user's sampler, as are the next two."""
@@ -79,6 +80,9 @@ class Entry:
         return chosen
 
 
+_Ours = partial(Entry, follows=True)
+
+
 def _disk_spacing(p: "Parameters") -> float:
     least = 1 if p.directions == "x" else 2
     if p.h_ff == "0":
@@ -95,22 +99,28 @@ def _rod_tau(p: "Parameters") -> float:
     return 0.8 * math.sqrt(p.N) if p.h_ff != "0" else 0.4 * p.N
 
 
+def _column_nanoseconds(p: "Parameters") -> float:
+    turn = 130 if p.dimension == 3 and p.model.is_mixed else 90
+    out_of_cache = 1 if p.N <= 2**14 else 1.2 if p.N <= 2**16 else 2
+    return (15 + turn / min(p.turn_every, 8) + 50 * p.swaps) * out_of_cache
+
+
 def _column_tau(p: "Parameters") -> float:
     return 25 + (p.h_ff == "0") * (1.5 if p.dimension == 3 else 0.5) * _side(p)
 
 
 def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
-    chains = Entry(
+    chains = _Ours(
         "columns.chains.ColumnChains",
         settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=lambda p: 15 + (90 + 40 * deep * len(swaps)) / min(p.turn_every, 8) + 50 * p.swaps,
+        nanoseconds=_column_nanoseconds,
         sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * _side(p) // 64),
         tau_int=_column_tau,
         unwraps=True,
     )
-    metropolis = Entry(
+    metropolis = _Ours(
         "metropolis.Metropolis",
         settings=swaps,
         nanoseconds=lambda p: (60 + 40 * deep) * (1 + p.swaps),
@@ -118,7 +128,7 @@ def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
         sample_every=lambda p: max(1, round(power(_side(p), 2)) // 64),
         tau_int=lambda p: 0.9 * p.eta * power(_side(p), 2),
     )
-    md = Entry(
+    md = _Ours(
         "md.MolecularDynamics",
         settings=("redraw_every", *swaps),
         tallies=("pressure",),
@@ -131,7 +141,7 @@ def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
 
 
 SAMPLERS: dict[tuple[str, str | int], Entry] = {
-    ("ecmc", "disks"): Entry(
+    ("ecmc", "disks"): _Ours(
         "disks.DiskChains",
         settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every"),
         tallies=("pressure", "drift", "active_x", "active_y"),
@@ -141,7 +151,7 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         tau_int=_disk_tau,
         unwraps=True,
     ),
-    ("ecmc", "rods"): Entry(
+    ("ecmc", "rods"): _Ours(
         "rods.RodChains",
         settings=("h_ff", "tau_chain"),
         tallies=("pressure", "drift"),
@@ -151,13 +161,13 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         tau_int=_rod_tau,
         unwraps=True,
     ),
-    ("metropolis", "disks"): Entry(
+    ("metropolis", "disks"): _Ours(
         "metropolis.Metropolis",
         nanoseconds=Constant(110),
         sample_every=lambda p: max(1, p.N // 64),
         tau_int=lambda p: 0.9 * p.eta * p.N,
     ),
-    ("md", "disks"): Entry(
+    ("md", "disks"): _Ours(
         "md.MolecularDynamics",
         settings=("redraw_every",),
         tallies=("pressure",),

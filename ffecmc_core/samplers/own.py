@@ -23,8 +23,7 @@ _GENERATORS = {name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM",
 
 
 def own_entry(models: Any, settings: Any, tallies: Any, code: Code) -> Entry:
-    costs = Constant(10_000), 400
-    return Entry("own.Guarded", tuple(settings), tuple(tallies), *costs, follows=False, code=code, models=tuple(models))
+    return Entry("own.Guarded", tuple(settings), tuple(tallies), Constant(10_000), 400, code=code, models=tuple(models))
 
 
 def described(code: Code) -> Entry:

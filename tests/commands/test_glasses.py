@@ -5,6 +5,7 @@ import json
 import gsd.hoomd
 import numpy as np
 import pytest
+import swapping
 import xarray as xr
 from kills import kills
 from stores import assert_same, ffecmc, fill, save, study
@@ -76,6 +77,18 @@ def test_a_run_is_extended_and_replayed_as_if_it_were_one(swaps, tmp_path):
     grid, both = GRID | SAMPLERS | {"swaps": swaps}, {"observables": ["volume_structure_factor", "q6"]}
     fill(study(grid=grid, **LOG, sweeps=46), tmp_path / "grown")
     assert_same(*(fill(study(grid=grid, **LOG | both), tmp_path / name) for name in ("grown", "whole")))
+
+
+def test_a_users_code_sees_the_swaps_and_resumes(tmp_path):
+    grid = {"N": 30, "eta": 0.3, "diameters": "power 2.219", "swaps": 1, "sampler": f"{swapping.__file__}:Swapping"}
+    run = LOG | {"observables": [f"{swapping.__file__}:first_diameter"]}
+    fill(study(grid=grid, **run, sweeps=46), tmp_path / "grown")
+    assert_same(*(fill(study(grid=grid, **run), tmp_path / name) for name in ("grown", "whole")))
+    ds = open_sweep(tmp_path / "grown").squeeze()
+    seen = ds.first_diameter.values[(ds.frame_time.values / 2).astype(int) - 1]
+    assert np.array_equal(seen, ds.particle_diameters[:, 0])
+    assert len(set(seen)) > 5
+    assert "unwrapped_positions" not in ds
 
 
 def first_frame(start, place, **grid):

@@ -4,6 +4,7 @@ import hops
 import numba
 import numpy as np
 import pytest
+import swapping
 from measuring import mean_of
 
 from ffecmc_core import Sampler, Simulation, check_sampler
@@ -85,44 +86,10 @@ def test_a_weak_bias_is_found(shyness, samples):
     print(caught.value)
 
 
-class Swapping(Sampler):
-    """A user's sampler of mixtures. A `greedy` one refuses swaps that leave a particle close to another."""
-
-    models, settings, greedy = ("mixed disks",), ("swaps",), False
-
-    def start(self, positions, seed):
-        self.arrays = {"xy": positions}
-
-    def advance(self, ticks):
-        hop_and_swap(self.positions, self.diameters, self.parameters.L, self.rng, ticks, self.greedy)
-
-    @property
-    def positions(self):
-        return self.arrays["xy"]
-
-
-@numba.njit
-def gap(xy, d, L, i):
-    apart = (xy - xy[i] + L / 2) % L - L / 2
-    return np.sort(np.sqrt((apart**2).sum(axis=1)) / ((d + d[i]) / 2))[1] - 1
-
-
-@numba.njit
-def hop_and_swap(xy, d, L, rng, trials, greedy):
-    for _ in range(trials):
-        i, j = int(rng.random() * len(xy)), int(rng.random() * len(xy))
-        place, xy[i] = xy[i].copy(), L * rng.random(2)
-        if gap(xy, d, L, i) < 0:
-            xy[i] = place
-        d[i], d[j] = d[j], d[i]
-        if min(gap(xy, d, L, i), gap(xy, d, L, j)) < 0.3 * greedy:
-            d[i], d[j] = d[j], d[i]
-
-
 def test_a_users_swaps_are_checked():
-    assert "sizes of neighbours" in check_sampler(Swapping, samples=2000, eta=0.15, **GLASS)
+    assert "sizes of neighbours" in check_sampler(swapping.Swapping, samples=2000, eta=0.15, **GLASS)
     with pytest.raises(AssertionError, match="Greedy is biased"):
-        check_sampler(type("Greedy", (Swapping,), {"greedy": True}), samples=8000, eta=0.15, **GLASS)
+        check_sampler(type("Greedy", (swapping.Swapping,), {"greedy": True}), samples=8000, eta=0.15, **GLASS)
 
 
 @pytest.mark.verify
