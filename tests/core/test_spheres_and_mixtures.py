@@ -120,7 +120,7 @@ TIMES = [  # the prototype's 1/e time and τ_int, good to 15 % and 25 %
     ids=str,
 )
 def test_times(keys, tau_1e, tau_int):
-    sims = [Simulation(**keys, seed=seed) for seed in range(2)]
+    sims = [Simulation(**keys, seed=seed) for seed in range(4)]
     tau = times_of(sims, "volume_structure_factor", 300 * round(tau_int / 3), 3)
     assert agrees(tau, "tau_1e", tau_1e, 0.15) & agrees(tau, "tau_int", tau_int, 0.25)
 
