@@ -117,7 +117,7 @@ def _first_collision(s: System, i: int, wait: float, partner: int, now: bool) ->
     return wait, partner
 
 
-@kernel
+@inline
 def _predict(s: System, i: int) -> None:
     """Find the next event of particle i, which is at the present time, and enter it in the tree."""
     a = s.particles[i]
