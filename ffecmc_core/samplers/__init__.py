@@ -106,7 +106,7 @@ def _column_nanoseconds(p: "Parameters") -> float:
 
 
 def _column_tau(p: "Parameters") -> float:
-    return 25 + (p.h_ff == "0") * (1.5 if p.dimension == 3 else 0.5) * _side(p)
+    return max(35, (p.h_ff == "0") * (2 if p.dimension == 3 else 0.6) * _side(p))
 
 
 def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
