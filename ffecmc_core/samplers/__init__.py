@@ -199,10 +199,7 @@ def without_use_for(setting: str, own: Mapping[str, Entry]) -> list[str]:
 def entry(name: str, model: Model, own: Entry | None) -> Entry:
     if own and model.name not in own.models:
         raise ValueError(f"{name!r} takes {' and '.join(own.models)}, not {model.name}: see its `models`")
-    if (
-        found := own
-        or SAMPLERS.get((name, model.name))
-        or SAMPLERS.get((name, 0 if model.is_mixed else model.dimension))
-    ):
+    by_dimension = None if model.is_mixed else SAMPLERS.get((name, model.dimension))
+    if found := own or SAMPLERS.get((name, model.name), by_dimension):
         return found
     raise ValueError(f"{name!r} does not exist in dimension {model.dimension}, for {model.name}")
