@@ -33,7 +33,7 @@ class Page(HTMLParser):
     [
         (
             study(grid=FIELDS | {"N": [36, 64]}, sweeps=4000, record_every=100),
-            ["against the box", "lanes", "Pair dist"],
+            ["against the box", "by lane", "local ψ₆", "Pair dist"],
         ),
         (study(grid=FIELDS, sweeps=900, directions="x", record_every=4, same_start=True), ["eigenmodes"]),
         (study(grid={"h_ff": [0, 1, 2], "tau_chain": [1, "inf"]}, sweeps=4000), ["plane"]),
