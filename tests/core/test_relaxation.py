@@ -20,10 +20,13 @@ DISKS = {
 RODS = {"optimal": {64: 3.3, 256: 6.2, 1024: 12, 4096: 25}, 0: {64: 16, 256: 60, 1024: 270}}
 
 
-def agrees(tau, name, expected, accuracy):
-    """From a run that is long enough. Its drift alarm is set for one series, not for the dozens of this suite."""
+def is_near(tau, name, expected, accuracy):
     print(f"{name} = {tau[name].item():.3g} ± {tau[name + '_err'].item():.2g} against {expected}")
-    return tau.more_sweeps == 0 and abs(tau[name] - expected) < accuracy * expected + 3 * tau[f"{name}_err"]
+    return abs(tau[name] - expected) < accuracy * expected + 3 * tau[f"{name}_err"]
+
+
+def agrees(tau, name, expected, accuracy):
+    return is_near(tau, name, expected, accuracy) and tau.reliable
 
 
 @pytest.mark.parametrize("side", [32, pytest.param(64, marks=SLOW), pytest.param(128, marks=SLOW)])

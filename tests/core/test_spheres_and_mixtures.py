@@ -3,11 +3,12 @@
 import math
 
 import pytest
-from measuring import mean_of, measure_until, times_of
+from measuring import mean_of, measure_until, series_of
 from test_pressure import check
-from test_relaxation import agrees
+from test_relaxation import is_near
 from witnesses import pairs_within
 
+from ffecmc_analysis import correlation_time, equilibration
 from ffecmc_core import Simulation
 from ffecmc_core.parameters import Parameters
 
@@ -121,8 +122,11 @@ TIMES = [  # the prototype's 1/e time and τ_int, good to 15 % and 25 %
 )
 def test_times(keys, tau_1e, tau_int):
     sims = [Simulation(**keys, seed=seed) for seed in range(4)]
-    tau = times_of(sims, "volume_structure_factor", 300 * round(tau_int / 3), 3)
-    assert agrees(tau, "tau_1e", tau_1e, 0.15) & agrees(tau, "tau_int", tau_int, 0.25)
+    series = series_of(sims, "volume_structure_factor", 300 * round(tau_int / 3), 3)
+    tau = correlation_time(series)
+    assert tau.more_sweeps == 0
+    assert equilibration(series).drift_p_value > 1e-3 / len(TIMES) ** 1.5  # the alarm of a study of so many series
+    assert is_near(tau, "tau_1e", tau_1e, 0.15) & is_near(tau, "tau_int", tau_int, 0.25)
 
 
 def test_the_mean_structure_factor_of_spheres():

@@ -23,7 +23,11 @@ def measure_until(sim, names, precision, every=8):
         parts += [sim.measure(names, 4000, every) for _ in range(1 + len(parts) // 3)]
 
 
-def times_of(sims, name, samples, every, **attrs):
-    """The correlation times of some replicas together, in sweeps."""
+def series_of(sims, name, samples, every, **attrs):
     rows = [sim.measure(name, samples, every)[name] for sim in sims]
-    return correlation_time(xr.DataArray(rows, {"sample_spacing": every}, ["replica", "sample"], attrs=attrs))
+    return xr.DataArray(rows, {"sample_spacing": every}, ["replica", "sample"], attrs=attrs)
+
+
+def times_of(*args, **attrs):
+    """The correlation times of some replicas together, in sweeps."""
+    return correlation_time(series_of(*args, **attrs))
