@@ -29,12 +29,12 @@ def _spacing(p: Parameters) -> float:
     least = 1 if p.directions == "x" else 2
     if p.h_ff == "0":
         return max(least, round(p.N**0.5 / 32))
-    return 4 if p.directions == "xy" and p.eta >= 0.6 else least
+    return 4 if p.directions == "xy" and p.packing_fraction >= 0.6 else least
 
 
 def first_choices(p: Parameters, observables: Collection[str]) -> dict[str, Any]:
     """As `Parameters.auto`, with `sample_every`, for a point that measures these observables."""
-    chosen: dict[str, Any] = _start(p.N, p.eta) if p.dimension == 2 else {"warmup": 0, "tiles": 1}
+    chosen: dict[str, Any] = _start(p.N, p.packing_fraction) if p.dimension == 2 else {"warmup": 0, "tiles": 1}
     if p.sampler == "ecmc" and p.tau_chain == "auto":
         chosen["tau_chain"] = "inf" if p.h_ff != "0" else "0.54 L" if p.dimension == 2 else "random 1 L"
     if p.sampler == "md" and p.redraw_every is None:

@@ -28,6 +28,8 @@ class Key(NamedTuple):
     """The number that it stands for with some `Parameters`."""
     unset: str = '"auto"'
     """How None is shown."""
+    instead: Callable[[Any], float] | None = None
+    """Its place along its dimension, for `Parameters` that leave it at None."""
 
     @property
     def is_setting(self) -> bool:

@@ -1,6 +1,6 @@
 """The one table of parameters. The study file, `Simulation`, the Dataset, `plan` and the manual all read it.
 
-The mean diameter and β are 1. Monte Carlo time is the distance that active particles travel.
+The mean diameter and ε are 1, and pressures are βP. Monte Carlo time is the distance that active particles travel.
 """
 
 import dataclasses
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from . import samplers, spelling
 from .keys import key, keys_of
-from .models import Model, kind_of
+from .models import Model, kind_of, potentials
 from .numerics.roots import power
 from .samplers import Entry
 
@@ -49,14 +49,60 @@ class Parameters:
         long_name="number of particles",
         of_model=True,
     )
-    eta: float = key(
+    eta: float | None = key(
         spelling.packing_fraction,
-        "The packing fraction, from 0.01: to 0.75 for disks and 0.6 for spheres, to 0.83 and 0.64 if they are mixed, "
-        "and to 0.99 for rods",
+        "The packing fraction of hard particles, from 0.01: to 0.75 for disks and 0.6 for spheres, to 0.83 and 0.64 if "
+        "they are mixed, and to 0.99 for rods",
+        None,
         section="grid",
-        axis="always",
+        axis="if named",
         long_name="packing fraction η",
         of_model=True,
+        unset="",
+    )
+    rho: float | None = key(
+        lambda value: spelling.within(value, 0.001, 100),
+        "The number density, in place of `eta`. Soft potentials need it; hard particles take either",
+        None,
+        section="grid",
+        axis="if named",
+        long_name="number density ρ",
+        units="diameter^-d",
+        of_model=True,
+        unset="",
+    )
+    potential: str = key(
+        potentials.label,
+        'Or a [soft one](soft.md): `"power 12"` (any exponent from 6 to 256), `"wca"` or `"lj"`',
+        "hard",
+        section="grid",
+        axis="if named",
+        long_name="pair potential",
+        of_model=True,
+    )
+    cutoff: float | None = key(
+        lambda value: spelling.within(value, 1, 10),
+        'Where a power or `"lj"` is cut and shifted, in pair diameters. The box must be at least twice as long',
+        None,
+        section="grid",
+        axis="if named",
+        long_name="cutoff",
+        units="pair diameter",
+        of_model=True,
+        unset="1.8; 2.5 for lj",
+        instead=lambda _: 1.0,
+    )
+    temperature: float | None = key(
+        lambda value: spelling.within(value, 0.001, 1000),
+        "In ε, for soft potentials only",
+        None,
+        section="grid",
+        axis="if named",
+        long_name="temperature",
+        units="ε",
+        of_model=True,
+        unset="1",
+        instead=lambda _: 1.0,
     )
     diameters: str = key(
         spelling.diameters,
@@ -80,7 +126,7 @@ class Parameters:
     h_ff: str = key(
         spelling.field,
         'The factor field: a number per diameter, `"optimal"` (P × the lane\'s cross-section), '
-        'or a multiple such as `"0.9 optimal"`',
+        'or a multiple such as `"0.9 optimal"`. With a soft potential the number may be negative',
         "optimal",
         section="grid",
         axis="always",
@@ -110,6 +156,16 @@ class Parameters:
         unused=1.0,
         comes_to=lambda p: p.lane_width,
     )
+    time_step: str = key(
+        lambda value: spelling.label(step) if (step := spelling.auto_or(value, 1e-6, 1)) else "auto",
+        'For `"md"` with a soft potential, in σ√(m/ε). [Its error](soft.md#the-baselines) grows as its square',
+        "auto",
+        section="grid",
+        axis="if named",
+        long_name="time step",
+        unused="auto",
+        comes_to=lambda p: p.step,
+    )
     dimension: int = key(
         lambda value: spelling.count(value, 1, 3),
         "2 for disks, 3 for spheres, or 1 for rods on a ring, which have only event chains",
@@ -132,7 +188,7 @@ class Parameters:
     )
     redraw_every: float | None = key(
         lambda value: spelling.auto_or(value, 1e-3, 1e12),
-        'For `"md"`, sweeps between new velocities: a quarter period of the longest sound wave',
+        'For `"md"`, sweeps between new velocities: a quarter period of the longest sound wave (soft: half)',
         None,
         unused=None,
     )
@@ -148,9 +204,13 @@ class Parameters:
         given = {}
         for name, value in written.items():
             with spelling.key(name):
-                given[name] = value if own and name == "sampler" else KEYS[name].read(value)
+                given[name] = (
+                    value
+                    if (own and name == "sampler") or (value is None and name in _OPEN)
+                    else KEYS[name].read(value)
+                )
         raw = cls(own=own, **{name: value for name, value in given.items() if value is not None})
-        kind_of(raw.dimension, raw.diameters)
+        raw = dataclasses.replace(raw, **raw._of_the_potential())
         with spelling.key("sampler"):
             used = raw.entry.settings
         unused = {name: row.unused for name, row in KEYS.items() if row.is_setting and name not in used}
@@ -159,8 +219,38 @@ class Parameters:
         parameters.values()
         return parameters
 
+    @classmethod
+    def warming(cls, model: Model) -> Self:
+        """Those of a warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
+        chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "all", "turn_every": 4}
+        chains["swaps"] = 0.2 * model.is_mixed
+        return cls.read(sampler="ecmc", dimension=model.dimension, **dataclasses.asdict(model), **chains)
+
+    def _of_the_potential(self) -> dict[str, Any]:
+        """The defaults that depend on it, once the keys are known to suit it."""
+        if kind_of(self.dimension, self.diameters, self.potential).is_soft:
+            if self.eta is not None:
+                raise ValueError(f"eta: {self.potential!r} is soft, and has no packing fraction; give rho instead")
+            if self.rho is None:
+                raise ValueError(f"rho: is required for the soft potential {self.potential!r}")
+            return {"cutoff": potentials.cutoff_of(self.potential, self.cutoff), "temperature": self.temperature or 1.0}
+        for name in ("temperature", "cutoff"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name}: hard particles have none; leave it out, or give only soft potentials")
+        if (self.eta is None) == (self.rho is None):
+            raise ValueError("eta: is required, or else rho" if self.eta is None else "rho: give eta or rho, not both")
+        if self.h_ff.startswith("-"):
+            raise ValueError(f"h_ff: must be 0, or between 1e-6 and 1000, for hard particles, not {self.h_ff}")
+        return {}
+
     def _check(self) -> None:
-        self.model.check()
+        if self.rho is None or self.model.is_soft:
+            self.model.check()
+        else:
+            with spelling.key(f"rho: {self.rho:g} means {self.model.density_text}"):
+                with spelling.key("eta"):
+                    spelling.within(self.packing_fraction, 0.01, 0.99)
+                self.model.check()
         if self.swaps and not self.model.is_mixed:
             raise ValueError(f'swaps: {self.swaps:g} would change nothing with diameters = "equal"; it needs a mixture')
         if self.swaps and self.directions == "x" and "directions" in self.entry.settings:
@@ -174,8 +264,27 @@ class Parameters:
 
     @cached_property
     def model(self) -> Model:
-        kind = kind_of(self.dimension, self.diameters)
-        return kind(**{taken.name: getattr(self, taken.name) for taken in dataclasses.fields(kind)})
+        kind = kind_of(self.dimension, self.diameters, self.potential)
+        taken = {taken.name: getattr(self, taken.name) for taken in dataclasses.fields(kind)}
+        if self.rho and "eta" in taken:
+            taken["eta"] = 1.0
+            taken["eta"] = self.rho * kind(**taken).volume / self.N
+        return kind(**taken)
+
+    @property
+    def packing_fraction(self) -> float:
+        """Of soft particles, that of hard ones with about the same structure."""
+        return float(getattr(self.model, "reference", self.model).eta)  # type: ignore[union-attr]
+
+    @property
+    def density_label(self) -> str:
+        """As it was given: "eta0.7" or "rho0.9"."""
+        return f"eta{spelling.label(self.eta)}" if self.eta else f"rho{spelling.label(self.rho or 0)}"
+
+    def on_axis(self, name: str) -> Any:
+        """Its coordinate along a key's dimension."""
+        value, instead = getattr(self, name), KEYS[name].instead
+        return instead(self) if value is None and instead else value
 
     @property
     def entry(self) -> Entry:
@@ -213,18 +322,25 @@ class Parameters:
         """`tau_chain` with "auto" spelled out."""
         return str(self.auto["tau_chain"]) if self.tau_chain == "auto" else self.tau_chain
 
-    def values(self, pressure: float | None = None) -> Values:
-        """The numbers for a given pressure, by default that of the equation of state."""
+    @property
+    def step(self) -> float:
+        """`time_step` with "auto" spelled out."""
+        return float(self.auto.get("time_step", math.nan) if self.time_step == "auto" else self.time_step)
+
+    def values(self, pressure: float | None = None, collision_rate: float | None = None) -> Values:
+        """For what was measured, or else from the equation of state. Without either they are NaN."""
         if pressure is None:
             pressure = self.model.pressure
+        if collision_rate is None:
+            collision_rate = self.model.collision_rate(pressure)
         factor, unit = spelling.split(self.h_ff) or (0.0, "")
         h_ff = factor * pressure * power(self.lane_width, self.dimension - 1) if unit else factor
-        sweep_time = self.N / ((pressure / self.density - 1) * self.model.collisions_per_virial + h_ff)
+        sweep_time = self.N / (collision_rate + abs(h_ff))
         if "tau_chain" not in self.entry.settings:
             return Values(pressure, h_ff, math.nan, sweep_time)
         leg = self.turn_every * sweep_time if self.directions != "x" else math.inf
         factor, unit = spelling.split(self.chain.removeprefix("random")) or (0.0, "")
-        scale = {"": 1.0, "l": self.L * self.density / pressure, "sweeps": sweep_time}
+        scale = {"": 1.0, "l": self.L * self.density / max(pressure, self.density), "sweeps": sweep_time}
         tau_chain = leg if unit == "inf" else factor * scale[unit]
         # Clocks are 64-bit counts of up to 2³¹ ticks a diameter.
         for name, time in (("turn_every", leg), ("tau_chain", tau_chain)):
@@ -234,6 +350,7 @@ class Parameters:
 
 
 KEYS = keys_of(Parameters)
+_OPEN = [name for name, row in KEYS.items() if row.default is None]
 
 
 def with_one_spelling(values: Mapping[str, Any]) -> dict[str, Any]:

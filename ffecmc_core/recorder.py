@@ -6,7 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from . import pilot
 from .models import Configuration
+from .models.soft import Soft
 from .numerics import Array
 from .observables import Observable
 from .observables.own import Measurement
@@ -25,10 +27,18 @@ def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
     return sampler
 
 
+def values_of(p: Parameters, pressure: float | None = None) -> Values:
+    """With the pressure that a warm-up has measured, if it has."""
+    if not isinstance(p.model, Soft):
+        return p.values(pressure)
+    guess, collision_rate = pilot.measured(p.model)
+    return p.values(guess if pressure is None else pressure, collision_rate)
+
+
 def started(
     p: Parameters, start: Configuration, seed: np.random.SeedSequence, pressure: float | None = None
 ) -> Sampler:
-    sampler = _made(p, p.values(pressure), start.diameters)
+    sampler = _made(p, values_of(p, pressure), start.diameters)
     sampler.start(start.positions, seed)
     return sampler
 

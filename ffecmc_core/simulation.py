@@ -1,6 +1,7 @@
 """One simulation, for use from Python."""
 
 import json
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -50,7 +51,7 @@ def _wanted(asked: Sequence[Asked], p: Parameters) -> dict[str, Observable]:
 
 
 class Simulation:
-    """Hard disks, spheres or rods in a periodic box, in units of the mean diameter.
+    """Hard or soft disks and spheres, or rods, in a periodic box, in units of the mean diameter.
 
     The arguments are the study file's keys, in any of their spellings (docs/study-file.md); `sampler` may also be a
     class. Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
@@ -66,7 +67,7 @@ class Simulation:
     def __init__(
         self,
         N: int | str,
-        eta: float,
+        eta: float | None = None,
         h_ff: float | str = Parameters.h_ff,
         tau_chain: float | str = Parameters.tau_chain,
         directions: str = Parameters.directions,
@@ -111,6 +112,7 @@ class Simulation:
 
         An observable is a name, `"FILE.py:function"`, or a function of a frame.
         `shear` and `compression` are displacements from where this call began.
+        If 16 samples over 200 sweeps or more show that liquid and gas have separated, it warns.
         """
         with spelling.key("observables"):
             single = isinstance(observables, str) or callable(observables)
@@ -119,11 +121,17 @@ class Simulation:
             samples = spelling.count(samples, 0, 2**40)
         with spelling.key("every"):
             every = spelling.within(every, 1e-9, 1e9)
-        source, parts, n = recorder.Recorder(self._sampler, wanted, every, tried=False), [], 0
+        watched = {"clumping": OBSERVABLES["clumping"]} if self._sampler.parameters.model.attracts else {}
+        source, parts, n = recorder.Recorder(self._sampler, watched | wanted, every, tried=False), [], 0
         while n < samples:
             if new := source.step(samples - n):
                 parts.append(new)
                 n += len(next(iter(new.values())))
+        if watched and samples * every >= 200 and samples >= 16:
+            clumping = np.concatenate([part["clumping"] for part in parts])
+            if clumping[samples // 2 :].mean() > 1:
+                message = "this is not one fluid: it separates into liquid and gas, or is nearly critical"
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
         return {name: np.concatenate([part[name] for part in parts] or [np.empty(0)]) for name in wanted}
 
     def state(self) -> dict[str, Array]:

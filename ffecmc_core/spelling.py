@@ -123,7 +123,7 @@ def field(value: object) -> str:
     if parts is None or parts[1] not in ("", "optimal"):
         raise ValueError(f'expected a number, "optimal" or a multiple such as "0.9 optimal", not {value!r}')
     factor, unit = parts
-    if not (factor == 0 or 1e-6 <= factor <= 1000):
+    if not (factor == 0 or 1e-6 <= (factor if unit else abs(factor)) <= 1000):
         raise ValueError(f"must be 0, or between 1e-6 and 1000, not {value!r}")
     if factor == 0 or not unit:
         return label(factor)

@@ -1,7 +1,8 @@
 """From nothing to equilibrium.
 
 Whatever a point's own settings, it is warmed up by event chains in all directions with the optimal field, and a
-mixture with swaps, because nothing else is as fast. The pressure and the orientational order are watched for drift.
+mixture with swaps, because nothing else is as fast. The pressure, any energy and the orientational order are watched
+for drift.
 """
 
 import dataclasses
@@ -12,7 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from .models import Configuration, Model
+from .models import Configuration
+from .models.hard import Hard
 from .numerics import Array
 from .observables import OBSERVABLES, Observable
 from .parameters import Parameters
@@ -23,12 +25,7 @@ _SAMPLES = 32  # in the first round; each further round doubles the total
 _MOST_SAMPLES = 8 * _SAMPLES
 
 
-@functools.lru_cache(maxsize=64)
-def warming(model: Model) -> Parameters:
-    """Those of a warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
-    chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "all", "turn_every": 4}
-    chains["swaps"] = 0.2 * model.is_mixed
-    return Parameters.read(sampler="ecmc", dimension=model.dimension, **dataclasses.asdict(model), **chains)
+warming = functools.lru_cache(maxsize=64)(Parameters.warming)
 
 
 def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Configuration:
@@ -37,6 +34,7 @@ def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Config
         return Configuration(p.model.start(start_as, rng), p.model.particle_diameters)
     from .models.packing import tiled
 
+    assert isinstance(p.model, Hard)
     tile = p.model.tile(tiles)
     small = dataclasses.replace(warming(p.model), N=tile.N, eta=tile.eta)
     sampler = started(small, Configuration(tile.start("ordered", rng), tile.particle_diameters), seed.spawn(1)[0])
@@ -127,7 +125,8 @@ class Warmup:
             if not p.model.pressure_is_known:
                 late = self.series[0, self.series.shape[1] // 2 :]
                 # A warm-up of a few events measures nothing; the guess is then the better value.
-                pressure = math.fsum(late) / len(late) if self.sweeps * p.N >= 1e4 else None
+                enough = self.sweeps * p.N >= (1e5 if p.model.is_soft else 1e4)
+                pressure = math.fsum(late) / len(late) if enough else None
         return started(p, self.start, seed, pressure)
 
     def state(self) -> dict[str, Array]:

@@ -10,7 +10,7 @@ import xarray as xr
 from .points import describe, map_points, read, require
 from .statistics.estimator import Array
 from .statistics.lags import Curve, Lagged, decay, lags_of, pairs_at
-from .statistics.verdict import warn
+from .statistics.verdict import SEPARATED, warn
 from .structure import averaged_wave, structure_peak
 
 _CORE = ("replica", "frame", "disk", "axis")
@@ -146,6 +146,8 @@ def scattering(positions: xr.DataArray, q: float | None = None, particles: Any =
         some = chosen.isel(where, missing_dims="ignore")
         curve = _curve(point, some, lambda squares: averaged_wave(wave * np.sqrt(squares), point.sizes["axis"]))
         found = decay(curve, level)
+        if "separation" in point.coords and (point["separation"] > 1).any():
+            found = found._replace(reliable=False, more=math.nan, warning=SEPARATED)
         return {
             **{"time": curve.lags * scale, "f_s": curve.means, "f_s_err": curve.errors},
             **{"q": wave if len(curve.lags) else math.nan, "replicas": len(curve.lags) and len(curve.rows[0])},

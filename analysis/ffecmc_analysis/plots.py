@@ -11,7 +11,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LogNorm, hsv_to_rgb
 
 from .fits import best_setting
-from .points import box, diameters, flag, groups, one_point, with_dimensions
+from .points import box, density_key, diameters, flag, groups, one_point, with_dimensions
 from .statistics.estimator import Array
 from .structure import configuration, local_psi6
 from .tables import quiet_fit, with_error
@@ -210,12 +210,13 @@ def plot_self_scattering(found: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_tau_alpha(found: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """τ_α against η, from `self_scattering` or `in_cpu_seconds` of it. Unreliable points are hollow."""
-    ax, found, drawn = _axes(ax), with_dimensions(found, "eta"), 0
-    for label, where in groups(found, [dim for dim in found["tau_alpha"].dims if dim != "eta"]):
+    """τ_α against η or ρ, from `self_scattering` or `in_cpu_seconds` of it. Unreliable points are hollow."""
+    key = density_key(found)
+    ax, found, drawn = _axes(ax), with_dimensions(found, key), 0
+    for label, where in groups(found, [dim for dim in found["tau_alpha"].dims if dim != key]):
         line = found.isel(where)
         eta, tau, error, good = (
-            line["eta"].values,
+            line[key].values,
             line["tau_alpha"].values,
             line["tau_alpha_err"].values,
             flag(line["reliable"]).values,
@@ -227,7 +228,7 @@ def plot_tau_alpha(found: xr.Dataset, ax: Axes | None = None) -> Axes:
             ax.errorbar(eta[~good], tau[~good], error[~good], markerfacecolor="none", **style)
             ax.set_yscale("log")
             drawn += 1
-    return _finish(ax, "packing fraction η", _title(found["tau_alpha"]))
+    return _finish(ax, "packing fraction η" if key == "eta" else _title(found[key]), _title(found["tau_alpha"]))
 
 
 def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = None) -> Axes:

@@ -10,6 +10,8 @@ from .statistics.estimator import Array
 
 _OF_RUNS = {"sample_every", "record_every", "run_length", "slow_length", "warmup_length", "warmup_settled"}
 """Coordinates that serve to time and to judge a series. Results are better without them: they join more easily."""
+_LAZY = {"slow_tau", "separation"}
+"""These are read, since results must not need the store."""
 
 
 def require(data: xr.DataArray, *dims: str) -> None:
@@ -33,7 +35,7 @@ def coordinates(data: xr.DataArray, dropped: Sequence[str]) -> dict[Hashable, xr
             average = variable.sum("replica") / count.where(count > 0)
             variable = xr.Variable(average.dims, average.values, variable.attrs)
         if not set(variable.dims) & set(dropped):
-            kept[name] = variable.compute() if name == "slow_tau" else variable  # results must not need the store
+            kept[name] = variable.compute() if name in _LAZY else variable
     return kept
 
 
@@ -93,6 +95,15 @@ def box(data: xr.DataArray | xr.Dataset) -> float:
     if len(sizes := sizes[np.isfinite(sizes)]) != 1:
         raise ValueError(f"the data must be of one box, but its coordinate 'L' has {len(sizes)} values")
     return float(sizes[0])
+
+
+def density_key(data: xr.DataArray | xr.Dataset) -> str:
+    return "rho" if "rho" in data.coords else "eta"
+
+
+def is_soft(data: xr.DataArray) -> bool:
+    """Whether any of its points has particles that can overlap."""
+    return "soft" in data.coords and bool(data["soft"].any())
 
 
 def frames(positions: xr.DataArray) -> Iterator[tuple[int, Array]]:

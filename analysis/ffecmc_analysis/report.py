@@ -15,7 +15,7 @@ from . import plots, tables
 from .correlation import autocorrelation, in_cpu_seconds
 from .modes import eigenmodes, mode_amplitudes
 from .paths import active_path, mean_square_displacement
-from .points import diameters, groups
+from .points import density_key, diameters, groups
 from .structure import ks_distance, pair_distribution, partial_pair_distribution
 from .summary import observables, relaxation
 
@@ -140,7 +140,7 @@ def _path(point: xr.Dataset) -> Figure:
 
 
 def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
-    """Each figure that the sweep has data for. Those of single points take the largest N, the last η and replica 0."""
+    """Each figure that the sweep has data for. Those of single points take the largest N and density, and replica 0."""
     for name in observables(ds, "relaxes"):
         tau = summary.sel(observable=name).assign_attrs(observable=ds[name].attrs["long_name"])
         if ds.sizes["N"] > 1:
@@ -149,10 +149,12 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
             last = tau.isel({dim: -1 for dim in tau.dims if dim not in ("h_ff", "tau_chain")})
             yield (f"{name} over the plane of field and chain time, N = {last['N'].item()}.", partial(_plane, last))
         yield f"Autocorrelation of {name}.", partial(_autocorrelations, ds[name])
-    if found is not None and ds.sizes["eta"] > 1:
-        yield "The structural relaxation time against the packing fraction.", partial(_tau_alpha, found)
-    largest = ds.isel(N=-1, eta=-1, replica=0)
-    where = f"N = {largest['N'].item()}, η = {largest['eta'].item()}"
+    key = density_key(ds)
+    if found is not None and ds.sizes[key] > 1:
+        along = "packing fraction" if key == "eta" else "density"
+        yield f"The structural relaxation time against the {along}.", partial(_tau_alpha, found)
+    largest = ds.isel(corner := {"N": -1, key: -1}).isel(replica=0)
+    where = f"N = {largest['N'].item()}, {'η' if key == 'eta' else 'ρ'} = {largest[key].item()}"
     points = {
         label: point
         for label, index in groups(largest, largest["sample_spacing"].dims)
@@ -163,7 +165,7 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
     if found is not None:
         yield (
             f"The self-scattering function and the mean-square displacement, {where}.",
-            partial(_displacements, found.isel(N=-1, eta=-1), ds["unwrapped_positions"].isel(N=-1, eta=-1)),
+            partial(_displacements, found.isel(corner), ds["unwrapped_positions"].isel(corner)),
         )
     if "active_x" in ds and "active_y" in ds:
         yield f"The path of the active disk, {where}.", partial(_path, list(points.values())[-1])

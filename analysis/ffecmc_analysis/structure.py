@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import special
 from scipy.spatial import KDTree
 
-from .points import box, coordinates, describe, diameters, frames, map_points, one_point, require
+from .points import box, coordinates, describe, diameters, frames, is_soft, map_points, one_point, require
 from .statistics.estimator import Array
 
 _FRAMES = ("frame", "disk", "axis")
@@ -67,6 +67,7 @@ def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: in
     least = 1.0
     if "particle_diameters" in positions.coords:
         least = np.nanmin(positions["particle_diameters"].variable.isel(frame=slice(1)).values, initial=1)
+    least *= not is_soft(positions)
     if not r_max > least:
         raise ValueError(f"r_max must be beyond contact, at {least:.4g}")
     edges, (a, b) = np.linspace(least, r_max, bins + 1), np.triu_indices(classes)
@@ -97,6 +98,7 @@ def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: in
 def pair_distribution(positions: xr.DataArray, r_max: float = 2, bins: int = 100) -> xr.Dataset:
     """g(r) and r g(r) from contact to `r_max` diameters, at each point, over all frames and replicas (Fig. 2).
 
+    For soft particles it begins at 0.
     `g_err` is from the scatter of up to 20 stretches of frames, so each should span many correlation times.
     """
     return _distributions(positions, r_max, bins, 1).isel(pair=0, drop=True)
@@ -179,11 +181,14 @@ def configuration(positions: xr.DataArray) -> xr.DataArray:
 
 
 def local_psi6(positions: xr.DataArray, cutoff: float = 1.5) -> xr.DataArray:
-    """For each disk of one frame, the mean of exp(6iθ) over neighbours within `cutoff` pair diameters, or 0."""
+    """For each disk of one frame, the mean of exp(6iθ) over neighbours within `cutoff` pair diameters, or 0.
+
+    For soft disks the unit is ρ^(−1/2).
+    """
     frame = configuration(positions)
     if frame.sizes["axis"] > 2:
         raise ValueError("ψ₆ needs disks, not spheres")
-    sizes = diameters(frame)
+    sizes = np.full(len(frame), box(frame) / math.sqrt(len(frame))) if is_soft(frame) else diameters(frame)
     pairs, separations = _pairs(frame.values, frame, cutoff * (1 if sizes is None else sizes.max()))
     if sizes is not None:
         near = np.hypot(*separations.T) < cutoff * sizes[pairs].mean(axis=1)

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .fits import CoarseWarning, LeftOutWarning, fit_exponent
+from .points import density_key
 
 Row = dict[str, Any]
 
@@ -40,7 +41,7 @@ def relaxation_text(found: xr.Dataset) -> list[list[str]]:
     cost = found["sweep_seconds"] if "sweep_seconds" in found.coords else np.nan
     found = found.assign(seconds=found["tau_alpha"] * cost, seconds_err=found["tau_alpha_err"] * cost)
     names = ["L", "q", "tau_alpha", "tau_alpha_err", "seconds", "seconds_err", "warning"]
-    if not (rows := _rows(found, names, (found["replicas"] > 0).transpose(..., "eta"))):
+    if not (rows := _rows(found, names, (found["replicas"] > 0).transpose(..., density_key(found)))):
         return []
     labels = _labels(rows)
     body = [

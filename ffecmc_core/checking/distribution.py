@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import recorder
 from ..models import Configuration, Model
+from ..models.soft import Soft
 from ..numerics import Array
 from ..parameters import Parameters
 from .laws import require_no_overlap, run
@@ -32,6 +33,8 @@ def _measures(rows: Array, model: Model) -> dict[str, Array]:
     found = {f"neighbours within {shell:g}": (r < shell).sum(axis=(1, 2)) / N for shell in _SHELLS if 2 * shell < L}
     found["distance to the nearest"] = r.min(axis=2).mean(axis=1)
     found[f"square of the neighbours within {_NEAR}"] = (near.sum(axis=2) ** 2).mean(axis=1)
+    if isinstance(model, Soft):
+        found["energy"] = model.pair_energy(r).sum(axis=(1, 2)) / (2 * N)
     if model.is_mixed:
         excess = sizes - 1
         found["size times the distance to the nearest"] = (excess * distances.min(axis=2)).mean(axis=1)

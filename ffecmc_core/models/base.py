@@ -1,7 +1,8 @@
 """What every model declares."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -21,15 +22,16 @@ class Model(ABC):
     """Particles in a periodic box. The fields are the `Parameters` that it takes."""
 
     N: int
-    eta: float
 
     name: ClassVar[str]
     """Samplers and observables say by it which models they take."""
     dimension: ClassVar[int]
-    densest: ClassVar[float]
+    density_key: ClassVar[str]
+    """The field that says how dense it is."""
     most: ClassVar[int] = 4096**2
-    dilute: ClassVar[float] = 0.2
-    """A packing fraction at which direct sampling reaches 20 particles."""
+    dilute: ClassVar[float]
+    """Its value at which direct sampling reaches 20 particles."""
+    is_soft: ClassVar[bool] = False
     is_mixed: ClassVar[bool] = False
     always_unwrapped: ClassVar[bool] = False
     """Whether evenly spaced frames come with their images too. Those of the first release's models do not."""
@@ -38,6 +40,14 @@ class Model(ABC):
     """The observables whose drift prolongs a warm-up: the pressure, and any orientational order."""
     why_one_start: ClassVar[str | None] = None
     """If `start_as` has nothing to choose from."""
+
+    @property
+    def density_text(self) -> str:
+        return f"{self.density_key} = {getattr(self, self.density_key)}"
+
+    @property
+    def attracts(self) -> bool:
+        return False
 
     @property
     @abstractmethod
@@ -61,10 +71,9 @@ class Model(ABC):
     def grid(self) -> "Grid":
         """That of the samplers which work in whole ticks."""
 
-    @property
     @abstractmethod
-    def collisions_per_virial(self) -> float:
-        """The rate of an event chain's collisions, over P/ρ − 1."""
+    def collision_rate(self, pressure: float) -> float:
+        """Of an event chain, for each distance; NaN if it has to be measured."""
 
     @property
     def volume_weights(self) -> tuple[float, float, float, float]:
@@ -74,7 +83,7 @@ class Model(ABC):
     @property
     @abstractmethod
     def pressure(self) -> float:
-        """From the equation of state. Unless `pressure_is_known` it is a guess, which the warm-up replaces."""
+        """From the equation of state. Unless `pressure_is_known` it is a guess or NaN, which the warm-up replaces."""
 
     @property
     def pressure_is_known(self) -> bool:
@@ -85,12 +94,12 @@ class Model(ABC):
         """A guess in sweeps at the time of an order that every series depends on; 0 if there is none."""
         return 0
 
-    @abstractmethod
     def lanes(self, widest: float) -> int:
         """Along each axis across the direction."""
+        return math.ceil(self.L / widest)
 
-    @abstractmethod
-    def lane_width(self, widest: float) -> float: ...
+    def lane_width(self, widest: float) -> float:
+        return self.L / self.lanes(widest)
 
     @abstractmethod
     def choices(self) -> dict[str, Any]:
@@ -106,24 +115,23 @@ class Model(ABC):
 
     @abstractmethod
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
-        """Exact and independent positions, made without a Markov chain; or a ValueError if they are too rare."""
+        """Positions made without any of the samplers; or a ValueError if the box is too dense for that."""
 
-    def tile(self, tiles: int) -> "Model":
-        """The box of which `tiles` along each axis hold all particles, and perhaps a few more."""
-        copies = tiles**self.dimension
-        n = -(-self.N // copies)
-        return replace(self, N=n, eta=self.eta * n * copies / self.N)
+    @abstractmethod
+    def thinned(self) -> dict[str, float]:
+        """The density at which `check_sampler` tests it."""
+
+    @abstractmethod
+    def clash(self, configuration: Configuration, slack: float) -> str | None:
+        """Which two particles are closer than they can be, by more than `slack` pair diameters."""
+
+    @abstractmethod
+    def mended(self, configuration: Configuration) -> Array:
+        """The positions in [0, L), and fit to be rounded to the `grid`."""
 
     def check(self) -> None:
-        if self.eta > self.densest:
-            raise ValueError(f"eta: must be between 0.01 and {self.densest} for {self.name}, not {self.eta}")
         if self.most < self.N:
             raise ValueError(f"N: must be between 20 and {self.most} for {self.name}, not {self.N}")
-        if 2.01 * self.largest > self.L:
-            raise ValueError(
-                f"N: the box of {self.N} particles at eta = {self.eta} is too small: its side of {self.L:.4g} must be "
-                f"over twice the largest diameter, {self.largest:.4g}"
-            )
 
     def checked(
         self, positions: ArrayLike, diameters: ArrayLike | None = None, rounding: float = 1e-9
@@ -135,11 +143,7 @@ class Model(ABC):
 
     def overlap(self, configuration: Configuration) -> str | None:
         """What makes a sampler's configuration impossible, if anything does."""
-        from .validity import closest_pair
-
         if not np.array_equal(np.sort(configuration.diameters), self.particle_diameters):
             return "the diameters are no longer those of the model"
-        distance, i, j = closest_pair(configuration, self.L)
-        if distance < 1 - 1e-9 - self.L * 2**-52:
-            return f"particles {i} and {j} overlap by {1 - distance:.3g}"
-        return None
+        clash = self.clash(configuration, 1e-9 + self.L * 2**-52)
+        return clash and f"particles {clash}"

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..numerics import Array
 from ..numerics.roots import power, root
-from .base import Model
+from .hard import Hard
 
 if TYPE_CHECKING:
     from ..numerics.grid import Grid
 
 
-class Bodies(Model):
+class Bodies(Hard):
     """In a periodic square or cube."""
 
     chain_without_field = "0.54 L"
@@ -74,12 +74,6 @@ class Bodies(Model):
     def slow_order_time(self) -> float:
         excess = self.eta - self.slow_onset
         return 500 * math.exp(min(excess / 0.0125, 10)) if excess > 0 else 0
-
-    def lanes(self, widest: float) -> int:
-        return math.ceil(self.L / widest)
-
-    def lane_width(self, widest: float) -> float:
-        return self.L / self.lanes(widest)
 
     def choices(self) -> dict[str, Any]:
         """Some 20 times what the longest waves, or the structure with swaps, take to forget the start."""

@@ -7,8 +7,8 @@ import numpy as np
 from ..numerics import Array
 from ..numerics.neighbours import Cells, push_apart
 from ..numerics.roots import power, whole_root
-from .base import Model
 from .configuration import Configuration
+from .hard import Hard
 from .lattices import face_centred, triangular
 from .validity import closest_pair, parted
 
@@ -24,7 +24,7 @@ def _copies(tile: Array, copies: int, L: float) -> Array:
     return positions
 
 
-def tiled(tile: Array, copies: int, model: Model, rng: np.random.Generator) -> Array:
+def tiled(tile: Array, copies: int, model: Hard, rng: np.random.Generator) -> Array:
     """So many `copies` of a small periodic box of equal particles along each axis, less some at random to leave N."""
     positions = _copies(tile, copies, model.L).reshape(-1, model.dimension)
     positions = np.delete(positions, rng.choice(len(positions), len(positions) - model.N, replace=False), axis=0)
@@ -44,18 +44,18 @@ def _pushed_apart(positions: Array, diameters: Array, L: float) -> Array | None:
     return None
 
 
-def _tile_diameters(model: Model, copies: int) -> Array:
+def _tile_diameters(model: Hard, copies: int) -> Array:
     """Each stands for as many of the model's as there are tiles, and is the largest of them."""
     return model.particle_diameters[::-1][:: copies**model.dimension][::-1]
 
 
-def _fits_tiles(model: Model, copies: int) -> bool:
+def _fits_tiles(model: Hard, copies: int) -> bool:
     D = model.dimension
     volumes = (math.fsum(power(_tile_diameters(model, n), D)) * n**D for n in (copies, 1))
     return 2.01 * copies * model.largest < model.L and next(volumes) < 1.003 * next(volumes)
 
 
-def disordered(model: Model, rng: np.random.Generator) -> Array:
+def disordered(model: Hard, rng: np.random.Generator) -> Array:
     """Particles thrown at random and pushed apart, which leaves no order beyond a few diameters."""
     N, D = model.N, model.dimension
     copies = whole_root(max(1, N // _LARGEST_THROW), D) + (N >= _LARGEST_THROW)
@@ -74,7 +74,7 @@ def disordered(model: Model, rng: np.random.Generator) -> Array:
     )
 
 
-def ordered(model: Model, rng: np.random.Generator) -> Array:
+def ordered(model: Hard, rng: np.random.Generator) -> Array:
     """Particles dealt at random to the sites of a lattice, and pushed apart if they overlap there."""
     N, L, diameters = model.N, model.L, model.particle_diameters
     positions = rng.permutation((triangular if model.dimension == 2 else face_centred)(N, L, rng))

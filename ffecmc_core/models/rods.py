@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..numerics import Array
-from .base import Model
 from .equation_of_state import rod_pressure
+from .hard import Hard
 
 if TYPE_CHECKING:
     from ..numerics.grid import Grid
 
 
-class Rods(Model):
+class Rods(Hard):
     name = "rods"
     dimension = 1
     densest = 0.99

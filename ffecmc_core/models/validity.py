@@ -87,19 +87,18 @@ def checked(given: ArrayLike, given_diameters: ArrayLike | None, p: Model, round
     positions = array.astype(np.float64)
     if (span := np.ptp(positions, axis=0).max()) > p.L + tolerance:
         raise ValueError(
-            f"positions: they span {span:.6g} diameters, but the box for N = {p.N}, eta = {p.eta} is {p.L:.6g}"
+            f"positions: they span {span:.6g} diameters, but the box for N = {p.N}, {p.density_text} is {p.L:.6g}"
         )
     diameters = p.particle_diameters if given_diameters is None else _exact_diameters(given_diameters, p, rounding)
     if given_diameters is not None:
         tolerance += np.abs(diameters - given_diameters).max()
-    distance, i, j = closest_pair(Configuration(positions % p.L, diameters), p.L)
-    if distance < 1 - tolerance / diameters.min():
-        unsized = p.is_mixed and given_diameters is None
+    if clash := p.clash(Configuration(positions % p.L, diameters), tolerance / diameters.min()):
+        unsized = p.is_mixed and not p.is_soft and given_diameters is None
         raise ValueError(
-            f"positions: {i} and {j} overlap; their centres are {distance:.10g} diameters apart"
+            f"positions: {clash}"
             + ". Without particle_diameters, the rows are taken to be in rising order of size" * unsized
         )
-    return Configuration(parted(Configuration(positions, diameters), p), diameters)
+    return Configuration(p.mended(Configuration(positions, diameters)), diameters)
 
 
 def fit_for_the_grid(configuration: Configuration, model: Model) -> Configuration:
@@ -107,4 +106,4 @@ def fit_for_the_grid(configuration: Configuration, model: Model) -> Configuratio
     grid = model.grid
     if np.array_equal(grid.to_positions(grid.to_ticks(configuration.positions)), configuration.positions):
         return configuration
-    return configuration._replace(positions=parted(configuration, model))
+    return configuration._replace(positions=model.mended(configuration))

@@ -1,6 +1,6 @@
 """Particles in cells of up to WINDOW, so that an overlap with any of a cell's is sought in one step."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import int64, uint64
@@ -9,8 +9,10 @@ from . import Array
 from .compiler import inline, kernel
 from .grid import Grid, contact, nearest
 from .intrinsics import WINDOW, lowest_bit, touching
+from .roots import root
 from .sieve import first_bits, rough_radius, rough_shift
 
+_IN_A_CELL = 20
 _FINE = 20  # bits of a coordinate that choose its cell
 Place = tuple[int, int, int]
 
@@ -39,9 +41,13 @@ class Buckets(NamedTuple):
             cells = side ** ticks.shape[1]
             lists = np.zeros(cells, np.int64), np.zeros(cells * WINDOW, np.int64)
             table, seats = np.zeros(cells * 4 * WINDOW, np.uint16), np.zeros(len(ticks), np.int64)
-            if _fill(buckets := cls(grid, side, shift, int(sizes.max()), ticks, sizes, *lists, table, seats)):
+            if refill(buckets := cls(grid, side, shift, int(sizes.max()), ticks, sizes, *lists, table, seats)):
                 return buckets
             side += 1 + side // 16
+
+
+def side_for(N: int, dimension: int) -> int:
+    return max(1, round(root(N / _IN_A_CELL, dimension)))
 
 
 @inline
@@ -77,7 +83,9 @@ def _enter(b: Buckets, i: int, cell: int) -> bool:
 
 
 @kernel
-def _fill(b: Buckets) -> bool:
+def refill(b: Buckets) -> bool:
+    """False if a cell is full."""
+    b.counts[:] = 0
     for i in range(len(b.ticks)):  # noqa: SIM110
         if not _enter(b, i, _cell(b, place_of(b, i))):
             return False
@@ -98,12 +106,17 @@ def update(b: Buckets, i: int) -> bool:
 
 
 @inline
-def _overlaps_in(b: Buckets, cell: int, i: int, place: Place) -> bool:
-    (x, y, z), size, bits = place, b.sizes[uint64(i)], b.grid.bits
-    rough = x >> b.shift, y >> b.shift, z >> b.shift
-    found = touching(b.table, cell * 4 * WINDOW, WINDOW, rough_radius(size, b.shift), rough)
+def _may_touch(b: Buckets, cell: int, i: int, place: Place) -> Any:
+    """A bit for each of a cell's other particles."""
+    rough = place[0] >> b.shift, place[1] >> b.shift, place[2] >> b.shift
+    found = touching(b.table, cell * 4 * WINDOW, WINDOW, rough_radius(b.sizes[uint64(i)], b.shift), rough)
     own = b.seats[uint64(i)] - cell * WINDOW
-    found &= first_bits(b.counts[uint64(cell)]) & ~(int64(uint64(own) < WINDOW) << (own & (WINDOW - 1)))
+    return found & first_bits(b.counts[uint64(cell)]) & ~(int64(uint64(own) < WINDOW) << (own & (WINDOW - 1)))
+
+
+@inline
+def _overlaps_in(b: Buckets, cell: int, i: int, place: Place) -> bool:
+    (x, y, z), size, bits, found = place, b.sizes[uint64(i)], b.grid.bits, _may_touch(b, cell, i, place)
     while found:
         j = b.members[uint64(cell * WINDOW + lowest_bit(found))]
         (u, v, w), least = place_of(b, j), contact(size, b.sizes[uint64(j)])
@@ -135,3 +148,26 @@ def overlaps(b: Buckets, i: int, place: Place) -> bool:
                 if cell != own and _overlaps_in(b, cell, i, place):
                     return True
     return False
+
+
+@inline
+def _slices(b: Buckets, x: int, reach: int) -> range:
+    """Those within reach along one axis, each once."""
+    low = _slice(b, x - reach)
+    return range(low, min(_slice(b, x + reach) + 1, low + b.side))
+
+
+@inline
+def near(b: Buckets, i: int, place: Place, out: Array, first_cell: int = 0) -> int:
+    """Write to `out` the particles that i would overlap at a place in the box, and perhaps more. It counts them."""
+    (x, y, z), reach, n = place, contact(b.sizes[uint64(i)], b.largest), 0
+    for layer in _slices(b, z, reach * (b.ticks.shape[1] == 3)):
+        for row in _slices(b, y, reach):
+            first = (_inside(b, layer) * b.side + _inside(b, row)) * b.side
+            for column in _slices(b, x, reach):
+                cell = first + _inside(b, column)
+                found = _may_touch(b, cell, i, place) if cell >= first_cell else 0
+                while found:
+                    out[uint64(n)] = b.members[uint64(cell * WINDOW + lowest_bit(found))]
+                    n, found = n + 1, found & (found - 1)
+    return n

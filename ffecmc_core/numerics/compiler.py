@@ -15,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No fastmath: a trajectory must have the same bits on every CPU. No runtime (`_nrt`): kernels allocate
 # nothing, and reference counts in a hot loop cost more than the loop. No GIL: an actor answers meanwhile.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+INLINE = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -26,8 +27,7 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a function that only kernels call, into each of them."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**_OPTIONS, **options)(function))
+    return cast(F, numba.njit(**INLINE)(function))
 
 
 class _Compiling(threading.local, event.Listener):  # type: ignore[misc]

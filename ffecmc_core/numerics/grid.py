@@ -74,6 +74,12 @@ def rounded(x: float) -> Any:
 
 
 @inline
+def signed_whole(x: float) -> Any:
+    """`round(x)` as an int64, for |x| < 2⁵¹."""
+    return np.float64(x + 1.5 * 2.0**52).view(np.int64) - 0x4338000000000000
+
+
+@inline
 def contact(size: int, other: int) -> int:
     """The least distance in ticks between two particles of these sizes."""
     return (size + other + 1) >> 1

@@ -13,11 +13,11 @@ WINDOW = 32
 _VECTOR = ir.VectorType(ir.IntType(16), WINDOW)
 
 
-def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+def typed(definition: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(definition))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
@@ -27,7 +27,7 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
-    return builder.load(builder.bitcast(_address(context, builder, kind, array, start), _VECTOR.as_pointer()), align=2)
+    return builder.load(builder.bitcast(address(context, builder, kind, array, start), _VECTOR.as_pointer()), align=2)
 
 
 def _at_most(builder: Any, values: Any, limits: Any) -> Any:
@@ -35,7 +35,7 @@ def _at_most(builder: Any, values: Any, limits: Any) -> Any:
     return builder.zext(bits, ir.IntType(64))
 
 
-@_intrinsic
+@typed
 def pick(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no` for integers, never as a branch: the condition is a coin toss."""
 
@@ -48,22 +48,22 @@ def pick(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return kind(types.boolean, kind, kind), generate
 
 
-@_intrinsic
+@typed
 def load(_: Any, array: Any, index: Any) -> Any:
     """`array[index]` for a uint64 array, read even if `pick` then discards it, so that it waits for no condition."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, array, *args), "unordered", 8)
+        return builder.load_atomic(address(context, builder, array, *args), "unordered", 8)
 
     return types.uint64(array, types.uint64), generate
 
 
-@_intrinsic
+@typed
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for `array[index]` to be cached. It changes nothing, and the index may lie outside."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        pointer = builder.bitcast(address(context, builder, array, *args), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [pointer, *(cgutils.int32_t(flag) for flag in (0, 3, 1))])
@@ -71,7 +71,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-@_intrinsic
+@typed
 def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
     """A word whose bit k says `(array[start + k] - low) % 2**16 <= width`, for a uint16 array.
 
@@ -85,7 +85,7 @@ def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
     return types.int64(array, types.int64, types.uint16, types.uint16), generate
 
 
-@_intrinsic
+@typed
 def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: Any) -> Any:
     """A word whose bit k says whether a sphere at a `point` may touch sphere k of a uint16 table.
 
@@ -112,7 +112,7 @@ def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: An
     return types.int64(table, types.int64, types.int64, types.int64, types.UniTuple(types.int64, len(point))), generate
 
 
-@_intrinsic
+@typed
 def lowest_bit(_: Any, word: Any) -> Any:
     """The place of the lowest set bit; 64 for 0."""
 

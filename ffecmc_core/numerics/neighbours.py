@@ -73,7 +73,7 @@ def _fill(c: Cells, coordinates: Array, diameters: Array) -> int:
 
 
 @inline
-def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool) -> int:
+def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool, once: bool) -> int:
     x, y, z, diameter = c.points[place, 0], c.points[place, 1], c.points[place, 2], c.points[place, 3]
     column, row, lap_z = _cell(c, x), _cell(c, y), (layer >= c.side) - (layer < 0)
     for r in range(row - 1, row + 2):
@@ -81,7 +81,7 @@ def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool) -> int:
         first = ((layer - lap_z * c.side) * c.side + r - lap_y * c.side) * c.side
         for lap_x in range(-1 if column == 0 else 0, 2 if column == c.side - 1 else 1):
             low, high = max(column - 1 - lap_x * c.side, 0), min(column + 2 - lap_x * c.side, c.side)
-            for other in range(c.starts[first + low], c.starts[first + high]):
+            for other in range(max(c.starts[first + low], (place + 1) * once), c.starts[first + high]):
                 point, found = c.points[np.uint64(other)], c.near[np.uint64(n)]
                 dx, dy = point[0] + lap_x * c.L - x, point[1] + lap_y * c.L - y
                 dz, reach = 0.0 if flat else point[2] + lap_z * c.L - z, c.cutoff / 2 * (diameter + point[3])
@@ -91,13 +91,13 @@ def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool) -> int:
 
 
 @inline
-def collect(c: Cells, place: int) -> int:
-    """List the neighbours of a particle in `near`, and count them."""
+def collect(c: Cells, place: int, once: bool = False) -> int:
+    """List the neighbours of a particle in `near`, and count them. To have each pair `once`, only those after it."""
     if not c.layers:
-        return _collect_layer(c, place, 0, 0, True)
+        return _collect_layer(c, place, 0, 0, True, once)
     n, own = 0, _cell(c, c.points[place, 2])
     for layer in range(own - 1, own + 2):
-        n = _collect_layer(c, place, layer, n, False)
+        n = _collect_layer(c, place, layer, n, False, once)
     return n
 
 

@@ -4,6 +4,9 @@ Each column of a stream array is one of NumPy's SFC64 generators. Stepping many 
 logarithm made of plain arithmetic, lets the compiler produce exponential times in vector registers.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy import uint64
 
@@ -47,6 +50,12 @@ def uniform(streams: Array) -> float:
 
 
 @inline
+def word(streams: Array) -> Any:
+    """64 random bits, as an int64."""
+    return np.int64(_step(streams, STREAMS))
+
+
+@inline
 def below(streams: Array, n: int) -> int:
     """An integer from 0 to n − 1."""
     return min(int(uniform(streams) * n), n - 1)
@@ -62,6 +71,16 @@ def minus_log(u: float) -> float:
     z = s * s
     series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13))))))
     return float(-(np.int32(exponent) * 0.6931471805599453 + 2 * s * series))
+
+
+@inline
+def two_normals(streams: Array) -> tuple[float, float]:
+    u, v, r = 0.0, 0.0, 1.0
+    while r >= 1:  # Marsaglia's polar method
+        u, v = 2 * uniform(streams) - 1, 2 * uniform(streams) - 1
+        r = u * u + v * v
+    scale = math.sqrt(2 * minus_log(r) / r)
+    return u * scale, v * scale
 
 
 @inline

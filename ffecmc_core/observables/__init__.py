@@ -57,13 +57,41 @@ def _q6(p: Parameters, _: Array) -> Measure:
     return measure
 
 
-_DISKS, _SPHERES = ("disks", "mixed disks"), ("spheres", "mixed spheres")
+def _energy(p: Parameters, _: Array) -> Measure:
+    from .energy import energy_and_virial
+
+    def measure(frames: Array, out: Array) -> None:
+        out[:] = [energy_and_virial(frame, p.model)[0] for frame in frames]
+
+    return measure
+
+
+def _clumping(p: Parameters, _: Array) -> Measure:
+    from .clumping import clumping
+
+    return partial(clumping, p.model)
+
+
+_DISKS, _SPHERES = (
+    tuple(f"{kind}{shape}" for kind in ("", "mixed ", "soft ", "mixed soft ")) for shape in ("disks", "spheres")
+)
+_SOFT = tuple(name for name in _DISKS + _SPHERES if "soft" in name)
 _Mode = partial(Observable, units="diameter", coordinates=1, one_direction=True, relaxes=True, nanoseconds=1)
 _Active = partial(Observable, units="diameter", one_direction=True, models=_DISKS + _SPHERES, stationary=False)
 
 OBSERVABLES: dict[str, Observable] = {
     "pressure": Observable("pressure βP", "diameter^-d"),
     "drift": Observable("pressure less the factor field, βP − h_ff/w_lane", "diameter^-d"),
+    "energy": Observable(
+        "potential energy for each particle",
+        "ε",
+        _energy,
+        coordinates=3,
+        sized=True,
+        models=_SOFT,
+        relaxes=True,
+        nanoseconds=300,
+    ),
     "structure_factor": Observable(
         "structure factor at q = (2π/L, 0)", "1", _structure_factor, coordinates=1, relaxes=True, nanoseconds=1.5
     ),
@@ -88,7 +116,7 @@ OBSERVABLES: dict[str, Observable] = {
         relaxes=True,
         nanoseconds=90,
         least_spacing=32,  # it costs six sweeps, and relaxes over hundreds
-        least_tau=lambda p: 500 if p.eta < 0.69 else 100 * p.N**0.5,
+        least_tau=lambda p: 500 if p.packing_fraction < 0.69 else 100 * p.N**0.5,
     ),
     "q6": Observable(
         "orientational order Q₆",
@@ -100,6 +128,15 @@ OBSERVABLES: dict[str, Observable] = {
         relaxes=True,
         nanoseconds=500,
         least_spacing=4,
+    ),
+    "clumping": Observable(
+        "long waves of the density, over the most that one fluid phase has",
+        "1",
+        _clumping,
+        coordinates=3,
+        models=_SOFT,
+        separation=True,
+        nanoseconds=10,
     ),
     "active_x": _Active("x of the active disk"),
     "active_y": _Active("y of the active disk"),

@@ -35,6 +35,8 @@ class Observable:
     """Whether its correlation time is a relaxation time: those are what `precision` waits for."""
     stationary: bool = True
     """Whether its mean means anything."""
+    separation: bool = False
+    """Whether a mean over 1 says that liquid and gas have separated. A study with attraction always measures it."""
     about_zero: bool = False
     """Whether it is complex, with the mean zero by symmetry."""
     shape: tuple[int, ...] = ()
@@ -54,10 +56,14 @@ class Observable:
         return self.prepare is None and self.code is None
 
     def rows(self, model: Model) -> int:
-        return model.dimension + 1 if self.sized and model.is_mixed else self.coordinates
+        return model.dimension + 1 if self.sized and model.is_mixed else min(self.coordinates, model.dimension)
 
     def objection(self, name: str, p: Parameters) -> str | None:
         """Why it cannot be measured in this simulation, if it cannot."""
+        if self.separation and not p.model.attracts:
+            return f'{name!r} needs a potential that attracts, such as "lj"'
+        if self.models and not p.model.is_soft and all("soft" in model for model in self.models):
+            return f"{name!r} needs a soft potential"
         if self.models and p.model.name not in self.models:
             kinds = " or ".join(dict.fromkeys(model.split()[-1] for model in self.models))
             return f"{name!r} needs {kinds}, and dimension = {p.dimension} gives {p.model.name}"

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..models import Model
+from ..models.soft import Soft
 from ..numerics import Array
 from ..numerics.compiler import kernel
 from ..numerics.neighbours import Cells, collect
@@ -58,6 +59,8 @@ def _harmonics(c: Cells, sums: Array) -> int:
 
 def _cells(frame: Array, model: Model) -> Cells:
     diameters = frame[-1] if model.is_mixed else model.particle_diameters
+    if isinstance(model, Soft):
+        diameters = np.full(model.N, model.spacing)
     return Cells.of(frame[: model.dimension], diameters, model.L, cutoff=1.5 if model.dimension == 2 else 1.4)
 
 

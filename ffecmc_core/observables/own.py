@@ -124,7 +124,7 @@ def tried(code: Code, trials: Iterable[tuple[Model, Sequence[Configuration]]]) -
     found = described(code)
     measure, is_complex, nanoseconds, began = Measurement(found, tried=False), False, 0.0, time.monotonic()
     for model, frames in trials:
-        with spelling.key(f"at N = {model.N}, eta = {model.eta}"):
+        with spelling.key(f"at N = {model.N}, {model.density_text}"):
             values = [measure(frame, model.L) for frame in frames]
             start = time.perf_counter()
             again = measure(frames[0], model.L)

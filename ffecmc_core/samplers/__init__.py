@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import spelling
 from ..models import Model
+from ..models.soft import Soft
 from ..numerics.roots import power, root
 from ..own_code import Code, reference
 
@@ -76,7 +77,9 @@ class Entry:
         if "tau_chain" in self.settings and p.tau_chain == "auto":
             chosen["tau_chain"] = p.model.chain_without_field if p.h_ff == "0" else "inf"
         if "redraw_every" in self.settings and p.redraw_every is None:
-            chosen["redraw_periods"] = 0.25  # of the longest sound wave
+            chosen["redraw_periods"] = 0.5 if p.model.is_soft else 0.25  # of the longest sound wave
+        if "time_step" in self.settings and p.time_step == "auto" and isinstance(p.model, Soft):
+            chosen["time_step"] = float(f"{0.1 * p.model.fastest_period:.2g}")
         return chosen
 
 
@@ -87,12 +90,12 @@ def _disk_spacing(p: "Parameters") -> float:
     least = 1 if p.directions == "x" else 2
     if p.h_ff == "0":
         return max(least, round(p.N**0.5 / 32))
-    return 4 if p.directions == "xy" and p.eta >= 0.6 else least
+    return 4 if p.directions == "xy" and p.packing_fraction >= 0.6 else least
 
 
 def _disk_tau(p: "Parameters") -> float:
-    least, crowding = (5.5, 0.0) if p.directions == "x" else (9.0, 26 * min(1, p.eta / 0.67) ** 16)
-    return crowding + (least if p.h_ff != "0" else (0.3 + 0.8 * p.eta) * math.sqrt(p.N))
+    least, crowding = (5.5, 0.0) if p.directions == "x" else (9.0, 26 * min(1, p.packing_fraction / 0.67) ** 16)
+    return crowding + (least if p.h_ff != "0" else (0.3 + 0.8 * p.packing_fraction) * math.sqrt(p.N))
 
 
 def _rod_tau(p: "Parameters") -> float:
@@ -126,7 +129,7 @@ def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
         nanoseconds=lambda p: (60 + 40 * deep) * (1 + p.swaps),
         bytes_per_disk=200,
         sample_every=lambda p: max(1, round(power(_side(p), 2)) // 64),
-        tau_int=lambda p: 0.9 * p.eta * power(_side(p), 2),
+        tau_int=lambda p: 0.9 * p.packing_fraction * power(_side(p), 2),
     )
     md = _Ours(
         "md.MolecularDynamics",
@@ -135,7 +138,53 @@ def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
         nanoseconds=Constant(1000 + 1500 * deep * (1 + len(swaps))),
         bytes_per_disk=400,
         sample_every=lambda p: _side(p) // 16 / 4 or 0.25,
-        tau_int=lambda p: 3 * p.eta * _side(p),
+        tau_int=lambda p: 3 * p.packing_fraction * _side(p),
+    )
+    return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
+
+
+def _neighbours(p: "Parameters") -> float:
+    """Of a soft particle, within the cutoff."""
+    return float(p.density * power((p.cutoff or 1) * p.model.largest, p.dimension) * (1.05 + 1.05 * p.dimension))
+
+
+def _sound_steps(p: "Parameters") -> float:
+    """In a period of the longest wave."""
+    assert isinstance(p.model, Soft)
+    return p.L / p.model.sound_speed / p.step
+
+
+def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
+    swaps = ("swaps",) * model.startswith("mixed")
+    chains = _Ours(
+        "soft.chains.SoftChains",
+        settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", *swaps),
+        tallies=("pressure", "drift", "active_x", "active_y"),
+        nanoseconds=lambda p: (50 + 14 * _neighbours(p)) * (1 + 3 * p.swaps) + 30 / p.turn_every,
+        bytes_per_disk=200,
+        sample_every=lambda p: (
+            1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * _side(p) // 32)
+        ),
+        tau_int=lambda p: (1 + p.model.attracts) * max(27, (p.h_ff == "0") * 1.3 * _side(p)),
+        unwraps=True,
+    )
+    metropolis = _Ours(
+        "soft.metropolis.SoftMetropolis",
+        settings=swaps,
+        tallies=("pressure",),
+        nanoseconds=lambda p: (70 + 28 * _neighbours(p)) * (1 + p.swaps),
+        bytes_per_disk=200,
+        sample_every=lambda p: max(4, round(power(_side(p), 2)) // 64),
+        tau_int=lambda p: 0.6 * power(_side(p), 2),
+    )
+    md = _Ours(
+        "soft.md.SoftDynamics",
+        settings=("redraw_every", "time_step", *swaps),
+        tallies=("pressure",),
+        nanoseconds=lambda p: (15 + 7 * _neighbours(p)) * (1 + 4 * p.swaps),
+        bytes_per_disk=600,
+        sample_every=lambda p: max(1, _sound_steps(p) // 32),
+        tau_int=lambda p: (0.4 + 0.5 * p.model.attracts) * _sound_steps(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
 
@@ -165,7 +214,7 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         "metropolis.Metropolis",
         nanoseconds=Constant(110),
         sample_every=lambda p: max(1, p.N // 64),
-        tau_int=lambda p: 0.9 * p.eta * p.N,
+        tau_int=lambda p: 0.9 * p.packing_fraction * p.N,
     ),
     ("md", "disks"): _Ours(
         "md.MolecularDynamics",
@@ -174,11 +223,15 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         nanoseconds=Constant(1000),
         bytes_per_disk=400,
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
-        tau_int=lambda p: 1.3 * p.eta * math.sqrt(p.N),
+        tau_int=lambda p: 1.3 * p.packing_fraction * math.sqrt(p.N),
     ),
     **_of_spheres_and_mixtures("spheres"),
     **_of_spheres_and_mixtures("mixed disks"),
     **_of_spheres_and_mixtures("mixed spheres"),
+    **_of_soft("soft disks"),
+    **_of_soft("soft spheres"),
+    **_of_soft("mixed soft disks"),
+    **_of_soft("mixed soft spheres"),
 }
 """Samplers by their name and that of a model which they take. A dimension may stand for its equal hard particles."""
 
@@ -199,7 +252,7 @@ def without_use_for(setting: str, own: Mapping[str, Entry]) -> list[str]:
 def entry(name: str, model: Model, own: Entry | None) -> Entry:
     if own and model.name not in own.models:
         raise ValueError(f"{name!r} takes {' and '.join(own.models)}, not {model.name}: see its `models`")
-    by_dimension = None if model.is_mixed else SAMPLERS.get((name, model.dimension))
+    by_dimension = None if model.is_mixed or model.is_soft else SAMPLERS.get((name, model.dimension))
     if found := own or SAMPLERS.get((name, model.name), by_dimension):
         return found
     raise ValueError(f"{name!r} does not exist in dimension {model.dimension}, for {model.name}")

@@ -102,7 +102,7 @@ class EventChains(Sampler):
         chain["random_time"] = p.chain.startswith("random")
         leg = p.turn_every * values.sweep_time if p.directions != "x" else math.inf
         chain["leg_time"] = chain["leg_left"] = whole(leg)
-        chain["mean_wait"] = 1 / (values.h_ff * self.grid.tick) if values.h_ff else 0
+        chain["mean_wait"] = 1 / (abs(values.h_ff) * self.grid.tick) if values.h_ff else 0
         chain["wait_left"], chain["waits_used"] = (-1, WAITS) if values.h_ff else (0, 0)
 
     @property

@@ -15,7 +15,7 @@ from ..models.bodies import Bodies
 from ..numerics import Array, random_streams
 from ..numerics.cell_lists import END, CellLists, enter, laps, leave
 from ..numerics.compiler import inline, kernel
-from ..numerics.random_streams import minus_log, uniform
+from ..numerics.random_streams import two_normals
 from ..parameters import Parameters, Values
 from .base import Sampler
 from .swaps import draw_pair, exchange
@@ -166,16 +166,6 @@ def _collide(a: Any, b: Any, L: float) -> float:
 
 
 @inline
-def _two_normals(streams: Array) -> tuple[float, float]:
-    u, v, r = 0.0, 0.0, 1.0
-    while r >= 1:  # Marsaglia's polar method
-        u, v = 2 * uniform(streams) - 1, 2 * uniform(streams) - 1
-        r = u * u + v * v
-    scale = math.sqrt(2 * minus_log(r) / r)
-    return u * scale, v * scale
-
-
-@inline
 def _redraw(s: System) -> None:
     """Maxwell velocities, then no total momentum and an energy of exactly ½ for each degree of freedom that is left.
 
@@ -183,8 +173,8 @@ def _redraw(s: System) -> None:
     """
     N, D, px, py, pz, energy = len(s.particles), len(s.particles[0].r), 0.0, 0.0, 0.0, 0.0
     for i in range(N):
-        vx, vy = _two_normals(s.streams)
-        a, vz = s.particles[i], _two_normals(s.streams)[0] if D == 3 else 0.0
+        vx, vy = two_normals(s.streams)
+        a, vz = s.particles[i], two_normals(s.streams)[0] if D == 3 else 0.0
         for axis in range(D):
             a.v[axis] = (vx, vy, vz)[axis]
         px, py, pz, energy = px + vx, py + vy, pz + vz, energy + (vx * vx + vy * vy + vz * vz) / 2

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics import Array, random_streams
-from ..numerics.buckets import Buckets, overlaps, place_of, update
+from ..numerics.buckets import Buckets, Place, overlaps, place_of, side_for, update
 from ..numerics.compiler import inline, kernel
 from ..numerics.random_streams import below, uniform
 from ..numerics.roots import root
@@ -16,7 +16,6 @@ from .swaps import draw_pair, exchange
 
 _ACCEPTANCE = 0.35
 _TUNINGS, _SWEEPS_EACH = 32, 4
-_IN_A_CELL = 20
 
 _CLOCK = np.dtype([("trials", "<i8"), ("accepted", "<i8"), ("step", "<f8"), ("longest_step", "<f8")])
 
@@ -37,20 +36,43 @@ def _shifted(x: int, clock: Any, streams: Array) -> int:
 
 
 @inline
-def _move(b: Buckets, s: State, clock: Any) -> bool:
-    """False if it has filled a cell."""
-    i, bits, dimension = below(s.streams, len(b.ticks)), b.grid.bits, b.ticks.shape[1]
-    (x, y, z), mask = place_of(b, i), (1 << bits) - 1
+def proposed(b: Buckets, s: State, clock: Any) -> tuple[int, Place]:
+    """A particle, and a place that may lie outside the box."""
+    i = below(s.streams, len(b.ticks))
+    x, y, z = place_of(b, i)
     x, y = _shifted(x, clock, s.streams), _shifted(y, clock, s.streams)
-    place = x, y, _shifted(z, clock, s.streams) if dimension == 3 else 0
-    if overlaps(b, i, (x & mask, y & mask, place[2] & mask)):
-        return True
-    for axis in range(dimension):
-        b.ticks[i, axis] = place[axis] & mask
+    return i, (x, y, _shifted(z, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
+
+
+@inline
+def wrapped(b: Buckets, place: Place) -> Place:
+    mask = (1 << b.grid.bits) - 1
+    return place[0] & mask, place[1] & mask, place[2] & mask
+
+
+@inline
+def settle(b: Buckets, s: State, clock: Any, i: int, place: Place) -> bool:
+    """Make a move. False if it has filled a cell."""
+    for axis in range(b.ticks.shape[1]):
+        b.ticks[i, axis] = wrapped(b, place)[axis]
         if len(s.images):
-            s.images[i, axis] += place[axis] >> bits
+            s.images[i, axis] += place[axis] >> b.grid.bits
     clock.accepted += 1
     return update(b, i)
+
+
+@inline
+def count(b: Buckets, s: State, clock: Any) -> int:
+    """Book a trial, and give the swaps that are due."""
+    clock.trials, batch = clock.trials + 1, _SWEEPS_EACH * len(b.ticks)
+    if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:  # the step is frozen afterwards
+        change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (1 - clock.trials / (_TUNINGS * batch + batch))
+        clock.step, clock.accepted = min(clock.step * change, clock.longest_step), 0
+    if not s.swaps:
+        return 0
+    due = s.swaps_due[0] + s.swaps
+    s.swaps_due[0] = due - int(due)
+    return int(due)
 
 
 @kernel
@@ -69,18 +91,12 @@ def _swap(b: Buckets, s: State) -> None:
 @kernel
 def _trials(b: Buckets, s: State, trials: int) -> int:
     """Gives the trials left if a cell has filled, and otherwise −1."""
-    clock, batch = s.clock[0], _SWEEPS_EACH * len(b.ticks)
+    clock = s.clock[0]
     for left in range(trials - 1, -1, -1):
-        has_room = _move(b, s, clock)
-        if s.swaps:
-            s.swaps_due[0] += s.swaps
-            while s.swaps_due[0] >= 1:
-                _swap(b, s)
-                s.swaps_due[0] -= 1
-        clock.trials += 1
-        if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:  # the step is frozen afterwards
-            change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (1 - clock.trials / (_TUNINGS * batch + batch))
-            clock.step, clock.accepted = min(clock.step * change, clock.longest_step), 0
+        i, place = proposed(b, s, clock)
+        has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
+        for _ in range(count(b, s, clock)):
+            _swap(b, s)
         if not has_room:
             return left
     return -1
@@ -102,10 +118,16 @@ class Metropolis(Sampler):
         if parameters.swaps:
             self.arrays["swaps_due"] = np.zeros(1)
 
+    def _ranges(self) -> Array:
+        return self.diameters
+
+    def _run(self, state: State, trials: int) -> int:
+        return _trials(self.buckets, state, trials)
+
     def _sort(self, side: int = 0) -> None:
         """The cells leave no trace in the trajectory."""
-        side = side or max(1, round(root(self.parameters.N / _IN_A_CELL, self.parameters.dimension)))
-        self.buckets = Buckets.holding(self.grid, self.arrays["xy"], self.diameters, side)
+        side = side or side_for(self.parameters.N, self.parameters.dimension)
+        self.buckets = Buckets.holding(self.grid, self.arrays["xy"], self._ranges(), side)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         p, clock = self.parameters, self.arrays["clock"]
@@ -123,7 +145,7 @@ class Metropolis(Sampler):
         swaps, nothing = self.parameters.swaps, np.empty(0)
         swapping = (swaps, self.arrays["swaps_due"], self.diameters) if swaps else (0.0, nothing, nothing)
         state = State(self.arrays["clock"], self.arrays["streams"], self._images, *swapping)
-        while (ticks := _trials(self.buckets, state, ticks)) >= 0:
+        while (ticks := self._run(state, ticks)) >= 0:
             self._sort(self.buckets.side + 1)
 
     @property

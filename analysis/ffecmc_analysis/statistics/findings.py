@@ -13,7 +13,7 @@ from .series import Clock, Coordinates, Runs, map_runs
 
 TIMES = ("tau_int", "tau_1e", "tau_envelope")
 WITH_UNITS = (*TIMES, *(f"{time}_err" for time in TIMES), "window")
-_EVIDENCE = ("slow_tau", "slow_length", "warmup_length", "warmup_settled")
+_EVIDENCE = ("slow_tau", "slow_length", "warmup_length", "warmup_settled", "separation")
 
 
 def about_zero(series: xr.DataArray) -> bool:
@@ -95,6 +95,7 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "length": length,
             "needed": 0.0 if times.long_enough else unit * times.needed,
             "tau": unit * times.tau_int,
+            "separation": _known(coords, "separation").max(initial=0),
             "slow": slow_tau,
             "slow_lost": "slow_tau" not in coords or math.isnan(runs.sweeps),
             "slow_needed": estimator.length_needed(slow_tau, len(rows)),

@@ -13,6 +13,7 @@ from .estimator import length_needed
 
 _MARGIN = 1.5  # a short series underestimates its own τ
 _MOST_SHOWN = 5
+SEPARATED = "not one fluid: it separates into liquid and gas, or is nearly critical; change rho or the temperature"
 
 
 class UnreliableWarning(UserWarning):
@@ -49,6 +50,8 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
     replicas, length, doubts = f["replicas"], f["length"], []
     if not replicas:
         return Verdict(False, math.nan, "")
+    if f["separation"] > 1:
+        return Verdict(False, math.nan, SEPARATED)
     own, more = length / replicas, 0.0
 
     def extend(cause: str, needed: float, present: float = length) -> float:

@@ -1,6 +1,7 @@
 """What a study would cost."""
 
 import itertools
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -44,6 +45,8 @@ def _cell(p: Parameters, name: str) -> str:
         return "-"
     if row.comes_to is None:
         return as_text(value)
+    if math.isnan(row.comes_to(p)):  # it depends on what the warm-up will measure
+        return as_text(value)
     return f"{value} = {row.comes_to(p):.5g}" if isinstance(value, str) else f"{row.comes_to(p):.4f}"
 
 
@@ -59,7 +62,10 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         replays.append(replay)
         left.append(replay + (0 if record and record.has_run(point) else rest))
         added |= set(record.lacks(point) if record else ())
-    keys = [name for name, row in AXES.items() if name in study.grid.axes or row.comes_to or name == "sampler"]
+    used = {
+        name for point in points for name in point.parameters.entry.settings if name in AXES and AXES[name].comes_to
+    }
+    keys = [name for name in AXES if name in (*study.grid.axes, *used, "sampler")]
     cells = [[*keys, "L", "warmup", "sweeps", "sample_every", "CPU time", "memory"]]
     groups = itertools.groupby(zip(points, left, strict=True), key=lambda pair: pair[0].parameters)
     for p, group in itertools.islice(groups, _MOST_ROWS):

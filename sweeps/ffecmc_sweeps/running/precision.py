@@ -8,6 +8,7 @@ import numpy as np
 from ..store import watch
 from ..store.series import WATCH, Appender
 from ..study.points import Point
+from ..study.separation import WITNESS, separation
 
 # Samples, and values, that a check looks at, so that memory stays bounded.
 _MOST_CHECKED, _MOST_VALUES = 2**20, 2**24
@@ -32,9 +33,17 @@ def _of_series(point: Point, name: str, series: Appender, samples: int) -> float
 
 
 def of_observables(point: Point, series: Mapping[str, Appender], samples: int) -> float:
-    """The largest relative error of τ_int among those that relax, and among the components of an array that vary."""
-    stationary = {name: o for name, o in point.measured.items() if o.stationary}
-    names = [name for name, o in stationary.items() if o.relaxes] or stationary
+    """The largest relative error of τ_int among those that relax, and among the components of an array that vary.
+
+    It is 0 once liquid and gas have separated: such a point is flagged, and its times would never be reached.
+    """
+    if (
+        point.parameters.model.attracts
+        and separation(series[WITNESS].read(math.ceil(samples / _MOST_CHECKED), samples)) > 1
+    ):
+        return 0
+    stationary = {name: o for name, o in point.measured.items() if o.stationary and not o.separation}
+    names = [name for name, o in stationary.items() if o.relaxes] or [*stationary] or [WITNESS]
     return max(_of_series(point, name, series[name], samples) for name in names)
 
 

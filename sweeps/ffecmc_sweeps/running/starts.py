@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from ffecmc_core.models import Configuration, Model
-from ffecmc_core.spelling import label
 
 from ..errors import InputError, SweepError
 from ..store.catalog import open_store
@@ -34,7 +33,8 @@ def start_key(point: Point) -> str | None:
     replica = "" if _is_binary(point.settings.start) else f"-r{point.replica}"
     p = point.parameters
     mixture = f"-{p.diameters.replace(' ', '-')}" * p.model.is_mixed
-    return f"starts/N{p.N}-eta{label(p.eta)}{mixture}{replica}.npy"
+    soft = f"-{p.potential.replace(' ', '-')}-cutoff{p.cutoff}-T{p.temperature}" * p.model.is_soft
+    return f"starts/N{p.N}-{p.density_label}{mixture}{soft}{replica}.npy"
 
 
 def _packed(start: Configuration, model: Model) -> bytes:
@@ -74,7 +74,10 @@ def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, 
                 break
         else:
             kind = p.model.name + f" ({p.diameters!r})" * p.model.is_mixed
-            raise ValueError(f"it has no configuration with N = {p.N} and eta = {p.eta} of {kind} past its warm-up")
+            kind += f" ({p.potential!r}, cutoff {p.cutoff}, temperature {p.temperature})" * p.model.is_soft
+            raise ValueError(
+                f"it has no configuration with N = {p.N} and {p.model.density_text} of {kind} past its warm-up"
+            )
 
 
 def gather(study: Study, points: list[Point], known: Mapping[str, int], lost: Mapping[str, str]) -> dict[str, bytes]:

@@ -17,7 +17,8 @@ from ffecmc_core.samplers import Entry
 from ..errors import DamagedError, InputError
 from ..study.loading import Study
 from ..study.points import Auto, Grid, Point
-from ..study.settings import SETTINGS, SHARED, STUDY_KEYS, Settings
+from ..study.separation import WITNESS
+from ..study.settings import DENSITIES, SETTINGS, SHARED, STUDY_KEYS, Settings
 from . import provenance
 from .sealed import seal, unseal
 from .storage import Claim, Storage, open_storage
@@ -92,7 +93,13 @@ class Catalog:
         ]
         if changes:
             raise InputError(f"{'; '.join(changes)}. That would mix unlike data: change it back, or use a new store")
-        if left_out := [name for name in old.observables if name not in (*new.observables, *old.own_observables)]:
+        was, now = (next(key for key in DENSITIES if key in one.axes) for one in (self.grids[0], grid))
+        if was != now:
+            raise InputError(
+                f"the store's densities are given as {was}, but the study's as {now}: give {was}, or use a new store"
+            )
+        kept = *new.observables, *old.own_observables, WITNESS
+        if left_out := [name for name in old.observables if name not in kept]:
             raise InputError(
                 f"observables is {json.dumps(old.observables)} in the store but {json.dumps(new.observables)} in the "
                 f"study. You can add to them, but keep {', '.join(left_out)} in the list, or use a new store"

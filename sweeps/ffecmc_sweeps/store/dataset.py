@@ -1,5 +1,6 @@
 """A store as one lazily read xarray Dataset."""
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,46 +15,60 @@ from ..study.points import Point, in_order
 from ..study.settings import AXES, Settings
 from . import series
 from .catalog import Catalog, open_store
-from .lazy import Cell, Diameters, FrameTimes, ReadWhenTransposed, Saved, SlowTimes, StoredArray, Unwrapped, explained
+from .lazy import (
+    Cell,
+    Diameters,
+    Finder,
+    FrameTimes,
+    OfPoints,
+    ReadWhenTransposed,
+    Saved,
+    StoredArray,
+    Unwrapped,
+    explained,
+)
 from .numbering import numbered
 from .records import Record, for_each, latest_record
 from .storage import Storage
-from .watch import watched_sweeps
+from .watch import stored_separation, stored_time, watched_sweeps
 
 _PLACES = "positions", "images"
 
 
 def _axis(key: str, values: list[Any], settings: Settings) -> xr.Variable:
     row = AXES[key]
-    about = {"long_name": row.long_name, "units": row.units}
+    about = {"long_name": row.long_name, "units": row.units.replace("^-d", f"^-{settings.shared['dimension']}")}
     if row.is_setting:
         about["unused_by"] = "; ".join(without_use_for(key, settings.own_samplers))
     return xr.Variable(row.dim or key, np.array(values, object if isinstance(values[0], str) else None), about)
 
 
 def _value(point: Point, record: Record | None, key: str) -> float:
-    """What the replica froze; before that, what the equation of state says."""
+    """What the replica froze; before that, what the equation of state says, or NaN without one."""
     frozen = record.values.get(key) if record else None
     return float(getattr(point.parameters.values(), key)) if frozen is None else frozen
 
 
-def _slow_order(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid: Cell) -> dict[str, xr.Variable]:
+def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid: Cell) -> dict[str, xr.Variable]:
     """These belong to a point and not to a replica, so that they outlive any selection or mean of replicas."""
     points: dict[Cell, list[Saved]] = {}
     length = np.zeros(grid)
     for cell, saved in sorted(sampled.items()):
         points.setdefault(cell[:-1], []).append(saved)
         length[cell[:-1]] += watched_sweeps(*saved)
+
+    def lazily(find: Finder) -> Any:
+        return OfPoints(storage, points, grid, find).as_data(ReadWhenTransposed)
+
     described = {
-        "slow_tau": (
-            SlowTimes(storage, points, grid).as_data(ReadWhenTransposed),
-            "correlation time of the slow order",
-        ),
-        "slow_length": (length, "time for which the slow order was watched, in all replicas"),
+        "slow_tau": (lazily(stored_time), "correlation time of the slow order", "sweeps"),
+        "slow_length": (length, "time for which the slow order was watched, in all replicas", "sweeps"),
     }
+    if "rho" in dims:
+        described["separation"] = lazily(stored_separation), "late clumping; over 1 if liquid and gas separate", "1"
     return {
-        name: xr.Variable(dims, data, {"long_name": text, "units": "sweeps"})
-        for name, (data, text) in described.items()
+        name: xr.Variable(dims, data, {"long_name": text, "units": units})
+        for name, (data, text, units) in described.items()
     }
 
 
@@ -85,13 +100,13 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
     """The Dataset for some records, one for each of the catalog's points."""
     settings, points = catalog.settings, catalog.points
     keys = [key for key in AXES if any(key in grid.axes for grid in catalog.grids)]
-    axes = {key: in_order(getattr(point.parameters, key) for point in points) for key in keys}
+    axes = {key: in_order(point.parameters.on_axis(key) for point in points) for key in keys}
     places = {key: {value: k for k, value in enumerate(values)} for key, values in axes.items()}
     dims = [*(AXES[key].dim or key for key in keys), "replica"]
     of_model = [AXES[key].dim or key for key in keys if AXES[key].of_model]
     shape = (*map(len, axes.values()), 1 + max(point.replica for point in points))
     cells = {
-        (*(places[key][getattr(point.parameters, key)] for key in keys), point.replica): (point, record)
+        (*(places[key][point.parameters.on_axis(key)] for key in keys), point.replica): (point, record)
         for point, record in zip(points, records, strict=True)
     }
     sampled = {cell: (point, record) for cell, (point, record) in cells.items() if record and record.samples}
@@ -103,7 +118,8 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         along = [k for k, dim in enumerate(dims) if dim in names]
         found: dict[Cell, set[float]] = {}
         for cell, pair in source.items():
-            found.setdefault(tuple(cell[k] for k in along), set()).add(value(*pair))
+            if not math.isnan(one := value(*pair)):
+                found.setdefault(tuple(cell[k] for k in along), set()).add(one)
         array = np.full([shape[k] for k in along], np.nan)
         for index, values in found.items():
             array[index] = sum(sorted(values)) / len(values)
@@ -135,12 +151,15 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         ),
         "run_length": over(dims, sampled, lambda p, r: r.samples * p.sample_every, "length of production", "sweeps"),
         "warmup_length": over(dims, sampled, lambda _, r: r.warmup_sweeps, "length of the warm-up", "sweeps"),
-        **_slow_order(storage, sampled, dims[:-1], shape[:-1]),
+        **_watched(storage, sampled, dims[:-1], shape[:-1]),
     }
     settled = over(dims, sampled, lambda _, r: r.warmup_settled, "whether the warm-up had stopped drifting", "1")
     coords["warmup_settled"] = settled.copy(data=settled.values != 0)
     # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
     coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
+    if "rho" in dims:
+        soft = over(of_model, cells, lambda p, _: p.parameters.model.is_soft, "whether particles can overlap", "1")
+        coords["soft"] = soft.copy(data=soft.values == 1)
     if costs:
         coords["sweep_seconds"] = over(
             dims,
@@ -181,7 +200,7 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
 def open_sweep(store: str | os.PathLike[str], *, costs: bool = False) -> xr.Dataset:
     """The sweep in a store, as far as it has been saved. Series are read, and checked, only when used.
 
-    The dimensions are `N`, `eta`, `h_ff`, `tau_chain`, `replica` and `sample`; docs/python.md has the rest.
+    The dimensions are `N`, `eta` or `rho`, `h_ff`, `tau_chain`, `replica` and `sample`; docs/python.md has the rest.
     A series is NaN past its end. The Dataset is the same whatever machines ran it, unless `costs` adds
     the coordinate `sweep_seconds`. Damaged data raises a `DamagedError`.
     """

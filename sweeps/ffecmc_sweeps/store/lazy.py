@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,13 @@ from ffecmc_core.numerics import Array
 
 from ..errors import DamagedError
 from ..study.points import Point
-from . import watch
 from .records import Record
 from .series import Series
 from .storage import Storage
 
 Cell = tuple[int, ...]
 Saved = tuple[Point, Record]
+Finder = Callable[[Storage, Sequence[Saved]], float]
 
 
 def explained(error: DamagedError, storage: Storage) -> DamagedError:
@@ -155,16 +155,16 @@ class ReadWhenTransposed(indexing.LazilyIndexedArray):
         return np.transpose(np.asarray(self), order)
 
 
-class SlowTimes(_GridArray):
-    """The slow order's time at each point, from all its replicas."""
+class OfPoints(_GridArray):
+    """A number for each point, from all its replicas."""
 
-    def __init__(self, storage: Storage, points: Mapping[Cell, Sequence[Saved]], grid: Cell) -> None:
-        self.storage, self.points, self.shape = storage, points, grid
+    def __init__(self, storage: Storage, points: Mapping[Cell, Sequence[Saved]], grid: Cell, find: Finder) -> None:
+        self.storage, self.points, self.shape, self.find = storage, points, grid, find
         self._known: dict[Cell, float] = {}
 
     def _fill(self, picks: list[Array], out: Array) -> None:
         for place, cell in _cells(picks):
             if cell in self.points:
                 if cell not in self._known:
-                    self._known[cell] = watch.stored_time(self.storage, self.points[cell])
+                    self._known[cell] = self.find(self.storage, self.points[cell])
                 out[place] = self._known[cell]

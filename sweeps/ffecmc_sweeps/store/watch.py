@@ -1,4 +1,4 @@
-"""The slow order near melting: how long it has been watched, and how fast it was seen to relax."""
+"""What is watched whatever the study asks: the slow order near melting, and the separation of liquid and gas."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from ffecmc_core.numerics import Array
 
 from ..study.points import Point
+from ..study.separation import WITNESS, separation
 from .records import Record
 from .series import WATCH, Series
 from .storage import Storage
@@ -39,3 +40,12 @@ def stored_time(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> f
         if record.samples_per_watch == stride
     ]
     return slow_time(point, stride, rows)
+
+
+def stored_separation(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> float:
+    """Of one point, the largest of any replica; 0 without attraction."""
+    if not replicas[0][0].parameters.model.attracts:
+        return 0.0
+    return max(
+        separation(np.concatenate([*Series(p, WITNESS).chunks(storage, *r.series[WITNESS])])) for p, r in replicas
+    )

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ffecmc_core import spelling
+from ffecmc_core.models.potentials import attracts
 from ffecmc_core.own_code import Code, reference
 from ffecmc_core.own_code.files import Module
 from ffecmc_core.parameters import Parameters, with_one_spelling
@@ -20,7 +21,8 @@ from ..errors import InputError
 from . import schema, study_file, trials
 from .arrays import without_arrays
 from .points import Grid, Point, in_order
-from .settings import AXES, MOST_REPLICAS, SETTINGS, SHARED, STUDY_KEYS, Settings
+from .separation import WITNESS
+from .settings import AXES, DENSITIES, MOST_REPLICAS, SETTINGS, SHARED, STUDY_KEYS, Settings
 
 _MOST_SAMPLES = 10**9
 
@@ -94,12 +96,15 @@ def _distinct(names: Sequence[str]) -> list[str]:
 def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -> tuple[Settings, Grid]:
     if "sweeps" not in given and "precision" not in given:
         raise ValueError("run: one of sweeps and precision is required")
+    if given.keys().isdisjoint(DENSITIES):
+        raise ValueError("grid.eta: is required, or else rho" if "potential" not in given else "grid.rho: is required")
     with spelling.key("grid.sampler"):
         ours, codes = _ours_and_own(given.get("sampler", ()), folder, files)
         samplers = {code.label: described(code) for code in codes}
         labels = {"sampler": ours + _distinct([code.label for code in codes])} if "sampler" in given else {}
     with spelling.key("run.observables"):
         ours, codes = _ours_and_own(_value(given, "observables"), folder, files)
+        ours += [WITNESS] * (WITNESS not in ours and any(map(attracts, given.get("potential", ()))))
         names = _distinct(ours + [code.name for code in codes])
     lists = {name: [row.default] for name, row in AXES.items() if row.axis == "always"} | dict(given) | labels
     axes = {name: in_order(lists[name]) for name in AXES if name in lists}
@@ -149,13 +154,15 @@ def _check_start(settings: Settings, grid: Grid) -> None:
 
 def _check_points(study: Study, named: bool) -> None:
     """An observable must fit one of the samplers; the others' series of it are left empty."""
-    examples = {(point.parameters.sampler, point.parameters.model.name): point for point in study.points}.values()
+    examples = {
+        (p.sampler, p.model.name, p.potential): point for point in study.points if (p := point.parameters)
+    }.values()
     for name in study.grid.observables if named else ():
         objections = [study.settings.observable(name).objection(name, point.parameters) for point in examples]
         if all(objections):
             raise ValueError(f"run.observables: {objections[0]}")
     for point in examples:
-        if not point.observables:
+        if set(point.observables) <= {WITNESS} < set(study.grid.observables) or not point.observables:
             raise ValueError(f"run.observables: the sampler {point.parameters.sampler!r} measures none of them")
         if point.precision and not any(observable.stationary for observable in point.measured.values()):
             raise ValueError("run.precision: none of the observables has a correlation time")

@@ -76,7 +76,9 @@ def _require_box(sides: Array, tilt: Array, p: Parameters, rtol: float = 1e-6) -
         raise ValueError("its box is tilted")
     if not np.allclose(sides, p.L, rtol=rtol, atol=0):
         shown = " × ".join(f"{side:.7g}" for side in sides)
-        raise ValueError(f"its box is {shown} diameters, but N = {p.N} and eta = {p.eta} need a side of {p.L:.7g}")
+        raise ValueError(
+            f"its box is {shown} diameters, but N = {p.N} and {p.model.density_text} need a side of {p.L:.7g}"
+        )
 
 
 def _flat(positions: Array, p: Parameters) -> Array:
@@ -236,7 +238,7 @@ def _require_filled(positions: Array, p: Parameters) -> None:
     rest = np.diff(ordered, axis=0).max(axis=0, initial=0)
     if (bands > 2 * rest).all() and (bands > 14 * p.L / p.N).all():
         raise ValueError(
-            f"the positions span only {p.L - bands.min():.6g} of the box of {p.L:.6g}: is eta right, "
+            f"the positions span only {p.L - bands.min():.6g} of the box of {p.L:.6g}: is {p.model.density_key} right, "
             "and are they in diameters or in a unit square?"
         )
 
@@ -266,10 +268,13 @@ def read_configuration(path: Path, p: Parameters) -> Configuration:
             if span < p.L:
                 _require_filled(given.reshape(p.N, -1) % p.L, p)  # then that is the cause of any overlap
             raise
-    about = f"its positions lie in a unit box, and are scaled to the side of {p.L:.6g} that N and eta give"
+    key = p.model.density_key
+    about = f"its positions lie in a unit box, and are scaled to the side of {p.L:.6g} that N and {key} give"
     try:
         scaled = valid(p.L)
     except ValueError as error:
-        raise ValueError(f"{about}; then {str(error).removeprefix('positions: ')}. Was it made at this eta?") from None
+        raise ValueError(
+            f"{about}; then {str(error).removeprefix('positions: ')}. Was it made at this {key}?"
+        ) from None
     say(f"{path.name}: {about}")
     return scaled

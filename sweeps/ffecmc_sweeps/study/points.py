@@ -17,7 +17,7 @@ from ffecmc_core.parameters import KEYS, Parameters
 from ffecmc_core.spelling import label
 
 from .frames import Schedule, schedule
-from .settings import AXES, Settings
+from .settings import AXES, DENSITIES, Settings
 
 MOST_SAMPLES = 2**24
 """Where a run to a precision gives up, if the study sets no `sweeps`."""
@@ -64,12 +64,12 @@ class Point:
 
     @cached_property
     def name(self) -> str:
-        return f"N{self.parameters.N}-eta{label(self.parameters.eta)}-r{self.replica}-{self.identity[:16]}"
+        return f"N{self.parameters.N}-{self.parameters.density_label}-r{self.replica}-{self.identity[:16]}"
 
     def __str__(self) -> str:
         p = self.parameters
         used = [name for name, row in AXES.items() if not row.is_setting or name in p.entry.settings]
-        shown = [name for name in used if AXES[name].axis == "always"]
+        shown = [name for name in used if AXES[name].axis == "always" or (name in DENSITIES and getattr(p, name))]
         shown += [name for name in used if name not in shown and getattr(p, name) != AXES[name].default]
         return " ".join([*(f"{name}={as_text(getattr(p, name))}" for name in shown), f"replica={self.replica}"])
 
@@ -171,7 +171,9 @@ def in_order(values: Iterable[Any]) -> list[Any]:
     def rank(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        sizes = [word for word in value.split() if word[0].isdigit() and not set(word) - set("0123456789.e+-")]
+        sizes = [
+            word for word in value.split() if word.lstrip("-")[0].isdigit() and not set(word) - set("0123456789.e+-")
+        ]
         return [word for word in value.split() if word not in sizes], list(map(float, sizes)) or [1.0]
 
     return sorted(set(values), key=rank)

@@ -98,6 +98,8 @@ class Settings:
 SETTINGS = keys_of(Settings)
 SHARED = [name for name, row in KEYS.items() if not row.axis]
 AXES = {name: row for name, row in KEYS.items() if row.axis}
+DENSITIES = "eta", "rho"
+"""A store has one of them as a dimension."""
 
 _EXTENT = {
     "replicas": Key(

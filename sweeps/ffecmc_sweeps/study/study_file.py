@@ -31,7 +31,7 @@ def shipped() -> dict[str, Path]:
     """The shipped studies by name. A wheel has them inside the package, a checkout beside it."""
     here = Path(__file__).parents[1]
     folder = here / "shipped" if (here / "shipped").is_dir() else here.parent / "studies"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(folder.rglob("*.toml"))}
 
 
 def locate(study: str | os.PathLike[str]) -> Path:

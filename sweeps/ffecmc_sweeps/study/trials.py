@@ -11,6 +11,7 @@ from ffecmc_core.models import Configuration, Model
 from ffecmc_core.observables import Observable, own
 from ffecmc_core.own_code import Code
 from ffecmc_core.parameters import KEYS, Parameters
+from ffecmc_core.recorder import values_of
 from ffecmc_core.samplers import Entry
 from ffecmc_core.warmup import warming
 
@@ -22,6 +23,7 @@ TAKEN = {
     *("h_ff_value", "tau_chain_value", "sample_spacing", "sample_every", "frame_spacing", "record_every"),
     *("run_length", "warmup_length", "warmup_settled", "slow_tau", "slow_length", "sweep_seconds"),
     *("slow_order", "watch", "part", "images", "unwrapped_positions", "particle_diameters", "frame_time"),
+    *("separation", "soft"),
 }
 """The names that a Dataset or a replica's Zarr group has already."""
 
@@ -59,7 +61,7 @@ def sampler(entry: Entry, parameters: Sequence[Parameters]) -> Entry:
     """With its measured cost. The laws are checked briefly, in its smallest box; `check_sampler` does more."""
     p = _by_size([p for p in parameters if p.own is entry])[0]
     p = dataclasses.replace(p, N=min(p.N, 2**14))
-    tuning = entry.load()(p, p.values()).tuning_sweeps
+    tuning = entry.load()(p, values_of(p)).tuning_sweeps
     try:
         timed = laws.check(p, _frames(p)[0], min(8, 4000 / p.N) + min(tuning, 50_000 / p.N), np.random.SeedSequence(0))
     except AssertionError as error:

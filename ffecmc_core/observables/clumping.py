@@ -1,0 +1,30 @@
+"""Whether liquid and gas have separated: the long waves of the density then grow with the box."""
+
+import numpy as np
+
+from ..models import Model
+from ..models.soft import Soft
+from ..numerics import Array
+from .fourier import structure_factors
+
+_SHORTEST = 10  # diameters; shorter waves show the structure of a fluid
+_MOST, _TIMES_HARD = 5, 18
+
+
+def clumping(model: Model, frames: Array, out: Array) -> None:
+    """The largest structure factor among waves that halve from the box's length, as a mean over the axes.
+
+    It is divided by the most that one phase has outside the critical region: 5, or if it is less, 18 times that of
+    hard particles at the same packing. Bubbles stand out less than droplets do, but so does a liquid's own noise.
+    """
+    assert isinstance(model, Soft)
+    hard, step, one = model.reference, 1e-5, np.empty(len(out))
+    compressibility = hard.density_at(step) / (hard.pressure_at(hard.eta) - hard.pressure_at(hard.eta - step))
+    out[:], length = 0, model.L
+    while length == model.L or length >= _SHORTEST:
+        total = np.zeros(len(out))
+        for axis in range(model.dimension):
+            structure_factors(np.ascontiguousarray(frames[:, axis : axis + 1]), length, one)
+            total += one
+        out[:], length = np.maximum(out, total), length / 2
+    out /= model.dimension * min(_MOST, _TIMES_HARD * max(compressibility, 0.01))

@@ -1,0 +1,232 @@
+"""The event loop. The active particle goes in *moves*, each to a veto, a lift, the chain's end or a longest length.
+
+Budgets have no memory, so each move draws new ones. A move that a sample interrupts is not yet made: the state holds
+its key and how much of it has passed, and it is worked out again.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int64, uint64
+
+from ...models.soft import Soft
+from ...numerics import Array
+from ...numerics.compiler import inline, kernel
+from ...numerics.grid import nearest
+from ...numerics.random_streams import WAITS, word
+from ...parameters import Parameters, Values
+from ..chains import EventChains, account, begin_chain, refill, take_pressures
+from .forces import Forces
+from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, build, column_at, lane_neighbour, move, read, turn
+from .swapping import swap
+from .vetoes import Move, first_veto
+
+_BURST = 1 << 18  # events; so many in next to no time mean a ring of deep overlaps
+_FREE_PATHS = 2  # in the longest move: a longer one leaves more for the sieve to let through
+_MOVE = np.dtype([("key", "<i8"), ("passed", "<i8"), ("collisions", "<i8"), ("swaps_due", "<f8")])
+
+
+class State(NamedTuple):
+    chain: Array
+    """Its `active` is a particle's number."""
+    move: Array
+    streams: Array
+    waits: Array
+    laps: Array
+    starts: Array
+    """Working space."""
+    directions: int
+    sense: int
+    """−1 if the field lifts to the predecessor, 1 if to the successor, and 0 without a field."""
+    longest: int
+    reach: float
+    """In ticks, as is the longest move."""
+    swaps_per_tick: float
+
+
+@inline
+def _moves(g: Rings, f: Forces, s: State, ticks: int, attracts: bool) -> tuple[int, int]:
+    """It runs for up to `ticks` within one chain, and gives the ticks that are left and the events that passed."""
+    chain, state = s.chain[0], s.move[0]
+    number, key, left = chain.active, state.key, ticks + state.passed
+    wait, used, slot = chain.wait_left if s.sense else BOX, chain.waits_used, int64(g.slots[chain.active])
+    time, events, lifts, forward, backward, state.passed = 0, 0, 0, 0, 0, 0
+    while events < _BURST and time < chain.chain_left and not (s.sense and used == WAITS):
+        x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
+        length = min(s.longest, wait, chain.chain_left - time)
+        veto = first_veto(g, f, Move(x, y, z, number, key, length), s.reach, s.starts, attracts)
+        step, column = veto >> 32, column_at(g, y, z)
+        if step >= left:
+            state.passed, left = left, 0
+            break
+        slot, key = move(g, column, slot, step), word(s.streams)
+        time, left, wait = time + step, left - step, wait - step * (s.sense != 0)
+        if x + step >= BOX:
+            s.laps[number, chain.axis] += 1
+        if step < length:
+            number = veto & (BOX - 1)
+            slot, events = int64(g.slots[uint64(number)]), events + 1
+            ahead = read(g, X, slot) - x - step
+            forward += nearest(ahead, 32) if attracts else nearest(ahead - BOX // 4, 32) + BOX // 4
+        elif wait == 0:
+            other = lane_neighbour(g, column, slot, s.sense)
+            backward -= s.sense * (BOX if other == slot else s.sense * (read(g, X, other) - x - step) & (BOX - 1))
+            slot, number, wait = other, read(g, NUMBER, other), s.waits[uint64(used)]
+            used, events, lifts = used + 1, events + 1, lifts + 1
+    chain.active, chain.wait_left, chain.waits_used = number, wait, used
+    state.key, state.collisions = key, state.collisions + events - lifts
+    account(chain, time, events, forward, backward)
+    return left, events
+
+
+# One compiled copy for each case, so that neither pays for the other.
+@kernel
+def _repelled(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
+    return _moves(g, f, s, ticks, False)
+
+
+@kernel
+def _attracted(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
+    return _moves(g, f, s, ticks, True)
+
+
+@inline
+def _turn(g: Rings, f: Forces, s: State, chain: Any) -> None:
+    """To the next direction, with a leg's worth of swaps."""
+    due, axis = (
+        s.move[0].swaps_due + s.swaps_per_tick * (chain.leg_time - chain.leg_left),
+        (chain.axis + 1) % s.directions,
+    )
+    turn(g, (axis - chain.axis) % g.dimension)
+    build(g)
+    if due >= 1:
+        swap(g, f, s.reach, s.streams, int(due))
+    chain.axis, chain.leg_left, s.move[0].swaps_due = axis, chain.leg_time, due - int(due)
+
+
+@inline
+def _advance(g: Rings, f: Forces, s: State, ticks: int) -> bool:
+    """False if the particles are jammed."""
+    chain = s.chain[0]
+    while ticks > 0:
+        if chain.chain_left == 0:
+            if chain.leg_left <= 0:
+                _turn(g, f, s, chain)
+            begin_chain(chain, s.streams, len(g.slots))
+        if s.sense:
+            refill(chain, s.streams, s.waits)
+        left, events = _attracted(g, f, s, ticks) if f.pair.well < f.pair.cut else _repelled(g, f, s, ticks)
+        if events == _BURST and ticks - left < _BURST:
+            return False
+        ticks = left
+    return True
+
+
+@inline
+def _ticks_along(g: Rings, s: State, number: int, axis: int) -> Any:
+    """Beyond the box, if the move that is under way has left it."""
+    chain = s.chain[0]
+    under_way = s.move[0].passed * (number == chain.active and axis == chain.axis)
+    return read(g, axis - chain.axis + g.dimension * (axis < chain.axis), g.slots[number]) + under_way
+
+
+@kernel
+def _snapshot(g: Rings, f: Forces, s: State, frame: Array) -> None:
+    """In order of number, which does not depend on the rings."""
+    for axis in range(min(len(frame), g.dimension)):
+        for number in range(frame.shape[1]):
+            ticks = _ticks_along(g, s, number, axis)
+            if axis or s.directions > 1:
+                frame[axis, number] = (ticks & (BOX - 1)) * f.tick
+            else:  # laps are counted from one particle's, so that no digits are lost
+                frame[axis, number] = (ticks + BOX * int64(s.laps[number, 0] - s.laps[0, 0])) * f.tick
+    for number in range(frame.shape[1] if len(frame) > g.dimension else 0):
+        frame[-1, number] = f.diameters[number]
+
+
+@kernel
+def _sample(
+    g: Rings, f: Forces, s: State, density: float, due: int, interval: int, tallies: Array, frames: Array
+) -> bool:
+    chain = s.chain[0]
+    for k in range(max(1, len(tallies))):
+        if not _advance(g, f, s, interval if k else due):
+            return False
+        if len(tallies):
+            take_pressures(chain, interval, density, tallies[k])
+            for axis in range(2):
+                tallies[k, 2 + axis] = (_ticks_along(g, s, chain.active, axis) & (BOX - 1)) * f.tick
+            _snapshot(g, f, s, frames[k])
+    return True
+
+
+class SoftChains(EventChains):
+    def __init__(self, parameters: Parameters, values: Values) -> None:
+        super().__init__(parameters, values)
+        assert isinstance(parameters.model, Soft)
+        self.model = parameters.model
+        self.rings = Rings.allocate(self.model, parameters.lanes * bool(values.h_ff))
+        self.move, self.laps = np.zeros(1, _MOVE), np.zeros((parameters.N, parameters.dimension), np.int32)
+        self.arrays |= {"move": self.move, "laps": self.laps}
+
+    @property
+    def longest_move(self) -> int:
+        """In ticks. It is so short that only one periodic image of a particle can veto it."""
+        free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff))
+        pair = self.model.pair
+        most = min(0.4, math.sqrt(pair.cut) - math.sqrt(pair.well)) if pair.attracts else 0.4
+        return max(1, int(min(_FREE_PATHS * free_path, most * self.model.largest) / self.grid.tick))
+
+    def _place(self, ticks: Array) -> None:
+        p, spare, h_ff = self.parameters, self.rings.spare, self.values.h_ff
+        self.forces = Forces.of(self.model, self.diameters)
+        arrays = self.chain, self.move, self.streams, self.waits, self.laps, np.zeros(8, np.int64)
+        lengths = self.longest_move, self.model.reach / self.grid.tick
+        swaps = p.swaps * p.N / self.ticks_per_sweep
+        self._state = State(*arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps)
+        spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
+        spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
+        build(self.rings)
+
+    def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
+        self._place(self.grid.to_ticks(positions))
+        self.start_clocks(seed)
+        self.move["key"] = seed.generate_state(128, np.uint64)[-1:].view(np.int64)  # beyond the streams' words
+
+    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
+        if not _sample(self.rings, self.forces, self._state, self.parameters.density, due, interval, tallies, frames):
+            raise ValueError(f"the {self.model.name} are jammed: a ring of deep overlaps spans the box")
+
+    def snapshot(self, frame: Array) -> None:
+        _snapshot(self.rings, self.forces, self._state, frame)
+
+    @property
+    def collisions(self) -> int:
+        return int(self.move["collisions"][0])
+
+    def _ticks(self) -> Array:
+        """Before the move that is under way."""
+        rows = self.rings.table.reshape(5, -1)[: self.parameters.dimension]
+        return np.roll(rows.T[self.rings.slots], self.chain["axis"][0], axis=1)
+
+    def _unwrapped(self) -> Array:
+        ticks, chain = self._ticks().astype(np.int64), self.chain[0]
+        ticks[chain["active"], chain["axis"]] += self.move["passed"][0]
+        return ticks
+
+    def _laps(self) -> Array:
+        laps: Array = self.laps + (self._unwrapped() >= BOX)
+        return laps
+
+    @property
+    def positions(self) -> Array:
+        return self.grid.to_positions(self._unwrapped())
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | {"ticks": self._ticks()}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        self._place(state["ticks"])
