@@ -54,14 +54,15 @@ def para_spheres(binary, prune, positions, L, eta, folder):
 
 
 def postlhc(binary, positions, L, folder):
-    """The same for postlhc and spheres. It reports on its warm-up first, and last on about 2 million events."""
+    """The same for postlhc: hard spheres, or disks of "power 12". Its last report is on the run itself."""
     np.savetxt(folder / "coords.dat", positions, fmt="%.17g")
-    np.savetxt(folder / "periods", [L] * 3, fmt="%.17g")
-    distance = max(2, 200_000 // len(positions))  # for each sphere
-    command = [
-        Path(binary).resolve(),
-        *f"stor mono3d load . inter hardsphere diameter 1 snap 1 snap_disp {distance}".split(),
-    ]
+    np.savetxt(folder / "periods", [L] * positions.shape[1], fmt="%.17g")
+    distance = max(2, 200_000 // len(positions))  # for each particle
+    model = {
+        3: "mono3d load . inter hardsphere diameter 1",
+        2: "mono2d load . inter truncipl exponent 12 strength 1 cutoff 1.8",
+    }
+    command = [Path(binary).resolve(), *f"stor {model[positions.shape[1]]} snap 1 snap_disp {distance}".split()]
 
     def rate():
         log = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stderr
