@@ -162,6 +162,14 @@ def test_a_run_to_a_precision_waits_for_tau_alpha_and_shows_it(tmp_path):
         assert caption in page
 
 
+def test_a_run_to_a_precision_does_not_wait_for_a_tau_alpha_that_its_frames_cannot_show(tmp_path):
+    run = LOG | {"sweeps": 1e6, "precision": 0.5, "sample_every": 30}
+    ds = open_sweep(fill(study(grid=GRID | {"eta": 0.1}, **run), tmp_path))
+    assert ds.run_length == 512 * 30
+    with pytest.warns(UserWarning, match="decayed before the first lag"):
+        self_scattering(ds.unwrapped_positions)
+
+
 def test_a_grid_with_holes_is_summarised_and_reported(tmp_path):
     for grid in ({"eta": 0.45}, {"N": 100}):
         ds = open_sweep(fill(study(grid=GRID | grid, **LOG), tmp_path / "store", summary=True))

@@ -32,16 +32,14 @@ def _of_series(point: Point, name: str, series: Appender, samples: int) -> float
     return max((t.tau_int_err / t.tau_int if t.long_enough else math.inf for t in found), default=math.inf)
 
 
-def of_observables(point: Point, series: Mapping[str, Appender], samples: int) -> float:
-    """The largest relative error of τ_int among those that relax, and among the components of an array that vary.
+def has_separated(point: Point, series: Mapping[str, Appender], samples: int) -> bool:
+    """Into liquid and gas. Such a point is flagged, and its times would never be reached."""
+    stride = math.ceil(samples / _MOST_CHECKED)
+    return point.parameters.model.attracts and separation(series[WITNESS].read(stride, samples)) > 1
 
-    It is 0 once liquid and gas have separated: such a point is flagged, and its times would never be reached.
-    """
-    if (
-        point.parameters.model.attracts
-        and separation(series[WITNESS].read(math.ceil(samples / _MOST_CHECKED), samples)) > 1
-    ):
-        return 0
+
+def of_observables(point: Point, series: Mapping[str, Appender], samples: int) -> float:
+    """The largest relative error of τ_int among those that relax, and among the components of an array that vary."""
     stationary = {name: o for name, o in point.measured.items() if o.stationary and not o.separation}
     names = [name for name, o in stationary.items() if o.relaxes] or [*stationary] or [WITNESS]
     return max(_of_series(point, name, series[name], samples) for name in names)
@@ -71,4 +69,6 @@ def of_tau_alpha(point: Point, series: Mapping[str, Appender], samples: int) -> 
     q = structure_peak(xr.DataArray(series["positions"].read(1 + count // 8, count), {"L": p.L}, dims))
     times = [point.frames.samples_at(k) for k in range(count)]
     found = scattering(xr.DataArray(np.concatenate(places), {"frame_time": ("frame", times)}, dims), q)
+    if found["warning"].item().endswith("in a new store"):  # no length would help
+        return 0
     return float(found["tau_alpha_err"] / found["tau_alpha"]) if found["reliable"] else math.inf

@@ -106,6 +106,9 @@ class Trajectory:
 
     def _check_precision(self) -> None:
         point, series, best = self.point, self.series, self.precision or math.inf
+        if precision.has_separated(point, series, self.samples):
+            self.precision = 0.0
+            return
         if (error := precision.of_observables(point, series, self.samples)) >= best:
             return
         if self.watch and not precision.slow_order_has_relaxed(point, series, self.watch, self._looks):
