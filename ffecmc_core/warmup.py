@@ -82,7 +82,7 @@ class Warmup:
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
         if self.every:
-            sampler = started(warming(p.model), self.start, move)
+            sampler = started(warming(p.model), p.model.eased(self.start), move)
             self.recorder = Recorder(sampler, self._watched, self.every)
             self.start = self.start._replace(positions=np.empty(0))
 

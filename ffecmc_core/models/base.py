@@ -129,6 +129,10 @@ class Model(ABC):
     def mended(self, configuration: Configuration) -> Array:
         """The positions in [0, L), and fit to be rounded to the `grid`."""
 
+    def eased(self, configuration: Configuration) -> Configuration:
+        """A start, fit to be warmed up."""
+        return configuration
+
     def check(self) -> None:
         if self.most < self.N:
             raise ValueError(f"N: must be between 20 and {self.most} for {self.name}, not {self.N}")

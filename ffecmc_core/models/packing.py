@@ -31,7 +31,7 @@ def tiled(tile: Array, copies: int, model: Hard, rng: np.random.Generator) -> Ar
     return parted(Configuration(positions, model.particle_diameters), model)
 
 
-def _pushed_apart(positions: Array, diameters: Array, L: float) -> Array | None:
+def pushed_apart(positions: Array, diameters: Array, L: float) -> Array | None:
     """None if they jam."""
     for aim in _AIMS:
         moves = np.zeros(positions.shape)
@@ -63,7 +63,7 @@ def disordered(model: Hard, rng: np.random.Generator) -> Array:
         copies -= 1
     diameters, L = _tile_diameters(model, copies), model.L / copies
     for _ in range(1 + 2000 // N):  # whether a small box jams is a matter of luck
-        if (tile := _pushed_apart(L * rng.random((len(diameters), D)), diameters, L)) is not None:
+        if (tile := pushed_apart(L * rng.random((len(diameters), D)), diameters, L)) is not None:
             places = _copies(tile, copies, model.L).swapaxes(0, 1)
             order = rng.permuted(np.tile(np.arange(copies**D), (len(tile), 1)), axis=1)
             positions = np.take_along_axis(places, order[..., None], 1).reshape(-1, D)[-N:]
@@ -80,6 +80,6 @@ def ordered(model: Hard, rng: np.random.Generator) -> Array:
     positions = rng.permutation((triangular if model.dimension == 2 else face_centred)(N, L, rng))
     if closest_pair(Configuration(positions, diameters), L)[0] >= 1:
         return parted(Configuration(positions, diameters), model)
-    if (pushed := _pushed_apart((positions + 0.01 * rng.random(positions.shape)) % L, diameters, L)) is None:
+    if (pushed := pushed_apart((positions + 0.01 * rng.random(positions.shape)) % L, diameters, L)) is None:
         raise ValueError(f'start_as: {N} {model.name} fit no lattice at eta = {model.eta}; try "disordered"')
     return parted(Configuration(pushed, diameters), model)

@@ -196,6 +196,17 @@ class Soft(Model):
             else None
         )
 
+    def eased(self, configuration: Configuration) -> Configuration:
+        """Overlaps that equilibrium never has are pushed apart: a ring of them would stop an event chain."""
+        from .packing import pushed_apart
+        from .validity import closest_pair
+
+        least = math.sqrt(self.pair.wall(100 * (self._crowded + self.temperature)))
+        if closest_pair(configuration, self.L)[0] < min(least, 1):
+            pushed = pushed_apart(configuration.positions, least * configuration.diameters, self.L)
+            return configuration if pushed is None else configuration._replace(positions=pushed)
+        return configuration
+
     def mended(self, configuration: Configuration) -> Array:
         positions: Array = configuration.positions % self.L
         positions[positions >= self.L] = 0  # a tiny negative number modulo L is L

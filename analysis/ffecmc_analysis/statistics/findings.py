@@ -95,7 +95,7 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "length": length,
             "needed": 0.0 if times.long_enough else unit * times.needed,
             "tau": unit * times.tau_int,
-            "separation": _known(coords, "separation").max(initial=0),
+            "separated": _known(coords, "separation").max(initial=0) > 1,
             "slow": slow_tau,
             "slow_lost": "slow_tau" not in coords or math.isnan(runs.sweeps),
             "slow_needed": estimator.length_needed(slow_tau, len(rows)),

@@ -50,7 +50,7 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
     replicas, length, doubts = f["replicas"], f["length"], []
     if not replicas:
         return Verdict(False, math.nan, "")
-    if f["separation"] > 1:
+    if f["separated"]:
         return Verdict(False, math.nan, SEPARATED)
     own, more = length / replicas, 0.0
 

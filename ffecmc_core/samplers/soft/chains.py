@@ -44,12 +44,14 @@ class State(NamedTuple):
     reach: float
     """In ticks, as is the longest move."""
     swaps_per_tick: float
+    attraction: tuple[int, ...]
+    """Empty without any. The compiler knows a tuple's length, so neither case pays for the other."""
 
 
-@inline
-def _moves(g: Rings, f: Forces, s: State, ticks: int, attracts: bool) -> tuple[int, int]:
+@kernel
+def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
     """It runs for up to `ticks` within one chain, and gives the ticks that are left and the events that passed."""
-    chain, state = s.chain[0], s.move[0]
+    chain, state, attracts = s.chain[0], s.move[0], len(s.attraction) > 0
     number, key, left = chain.active, state.key, ticks + state.passed
     wait, used, slot = chain.wait_left if s.sense else BOX, chain.waits_used, int64(g.slots[chain.active])
     time, events, lifts, forward, backward, state.passed = 0, 0, 0, 0, 0, 0
@@ -81,17 +83,6 @@ def _moves(g: Rings, f: Forces, s: State, ticks: int, attracts: bool) -> tuple[i
     return left, events
 
 
-# One compiled copy for each case, so that neither pays for the other.
-@kernel
-def _repelled(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
-    return _moves(g, f, s, ticks, False)
-
-
-@kernel
-def _attracted(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
-    return _moves(g, f, s, ticks, True)
-
-
 @inline
 def _turn(g: Rings, f: Forces, s: State, chain: Any) -> None:
     """To the next direction, with a leg's worth of swaps."""
@@ -117,8 +108,8 @@ def _advance(g: Rings, f: Forces, s: State, ticks: int) -> bool:
             begin_chain(chain, s.streams, len(g.slots))
         if s.sense:
             refill(chain, s.streams, s.waits)
-        left, events = _attracted(g, f, s, ticks) if f.pair.well < f.pair.cut else _repelled(g, f, s, ticks)
-        if events == _BURST and ticks - left < _BURST:
+        left, events = _moves(g, f, s, ticks)
+        if events == _BURST and ticks - left < _BURST * s.longest // 1000:
             return False
         ticks = left
     return True
@@ -185,7 +176,9 @@ class SoftChains(EventChains):
         arrays = self.chain, self.move, self.streams, self.waits, self.laps, np.zeros(8, np.int64)
         lengths = self.longest_move, self.model.reach / self.grid.tick
         swaps = p.swaps * p.N / self.ticks_per_sweep
-        self._state = State(*arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps)
+        self._state = State(
+            *arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps, (1,) * self.model.attracts
+        )
         spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
         build(self.rings)
@@ -197,7 +190,7 @@ class SoftChains(EventChains):
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
         if not _sample(self.rings, self.forces, self._state, self.parameters.density, due, interval, tallies, frames):
-            raise ValueError(f"the {self.model.name} are jammed: a ring of deep overlaps spans the box")
+            raise ValueError(f"the {self.model.name} are jammed: a ring of deep overlaps spans the box; warm them up")
 
     def snapshot(self, frame: Array) -> None:
         _snapshot(self.rings, self.forces, self._state, frame)
