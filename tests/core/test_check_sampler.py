@@ -28,6 +28,59 @@ OURS += [
 ]
 OURS += [{"sampler": "ecmc", "dimension": 3, "eta": 0.08, "diameters": "binary 1.4", "h_ff": 0}]
 OURS += [{"sampler": "ecmc", "dimension": 3, "eta": 0.08, "w_lane": 3, "h_ff": "2 optimal", **GLASS}]
+SOFT = [
+    {"potential": "power 12", **GLASS},
+    {"potential": "lj", "dimension": 3, "temperature": 1.2},
+    {"potential": "lj", "temperature": 0.8, "diameters": "binary 1.4", "swaps": 0.5},
+    {"potential": "wca", "dimension": 3, "rho": 0.4},
+    {"potential": "power 7", "cutoff": 2.5, "rho": 0.8, "temperature": 4},
+]
+SOFT_SAMPLERS = [{"sampler": "ecmc"}, {"sampler": "metropolis"}, {"sampler": "md", "every": 40}]
+SOFT_SAMPLERS += [{"sampler": "ecmc", "h_ff": 0}, {"sampler": "ecmc", "h_ff": -1, "w_lane": 3}]
+
+
+@pytest.mark.parametrize(
+    ("keys", "samples"),
+    [(one | model, 2000) for one in SOFT_SAMPLERS[:3] for model in SOFT[:2]]
+    + [pytest.param(one | model, 50_000, marks=pytest.mark.verify) for one in SOFT_SAMPLERS for model in SOFT],
+    ids=str,
+)
+def test_our_samplers_of_soft_particles_pass(keys, samples):
+    print(table := check_sampler(**keys, samples=samples))
+    assert "energy" in table
+
+
+class Hopping(Sampler):
+    """A user's sampler of soft disks. It may take the temperature to be higher than it is."""
+
+    models, heat = ("soft disks",), 1
+
+    def start(self, positions, seed):
+        self.arrays = {"xy": positions}
+
+    def advance(self, ticks):
+        xy, p = self.positions, self.parameters
+        for _ in range(ticks):
+            i, (*place, u) = self.rng.integers(p.N), self.rng.random(3)
+            apart = np.delete(xy, i, axis=0) - np.array([xy[i], np.multiply(place, p.L)])[:, None]
+            old, new = p.model.pair_energy(np.linalg.norm(apart - p.L * np.rint(apart / p.L), axis=2)).sum(axis=1)
+            if new - old < -self.heat * p.temperature * np.log(u):
+                xy[i] = np.multiply(place, p.L)
+
+    @property
+    def positions(self):
+        return self.arrays["xy"]
+
+
+class TooHot(Hopping):
+    heat = 1.5
+
+
+@pytest.mark.verify
+def test_a_users_sampler_of_soft_disks_is_told_from_one_that_is_too_hot():
+    assert "energy" in check_sampler(Hopping, potential="lj", samples=4000)
+    with pytest.raises(AssertionError, match="is biased"):
+        check_sampler(TooHot, potential="lj", samples=4000)
 
 
 @pytest.mark.parametrize("keys", OURS, ids=str)

@@ -1,0 +1,132 @@
+"""The soft event chains against their slow twin, event for event; and the arithmetic that they rest on."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from soft_twin import SoftTwin, hashed, shifted
+
+from ffecmc_core import Simulation
+from ffecmc_core.models.potentials import KINDS
+from ffecmc_core.numerics.roots import raised
+from ffecmc_core.parameters import Parameters
+
+GLASS = {"diameters": "power 2.219", "swaps": 0.3}
+
+
+def follow(sim, events, at_once=4):
+    """The two may round a path to different ticks, and chaos makes that grow; but not to 10⁻⁵ in so few events."""
+    sampler = sim._sampler
+    sampler.follow()
+    twin, chain, ticks = SoftTwin(sampler), sampler.chain[0], sampler.ticks(at_once / sim.N)
+    for _ in range(events // at_once):
+        sampler.advance(ticks)
+        twin.advance(ticks)
+        assert (sampler.events, chain["active"]) == (twin.events, twin.active)
+    assert sampler.positions + sim.L * sampler.images == pytest.approx(twin.unwrapped, abs=1e-5)
+    assert sim.diameters.tolist() == twin.diameters
+    for name in ("forward", "backward"):
+        total = (int(chain[f"{name}_high"]) << 40) + int(chain[f"{name}_low"])
+        assert abs(total - getattr(twin, name)) * twin.tick < 1e-4
+    return twin
+
+
+@pytest.mark.parametrize("events", [200, pytest.param(1500, marks=pytest.mark.verify)])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"N": 400, "potential": "power 12", "rho": 0.9},
+        {"N": 200, "potential": "power 7.5", "rho": 0.9, "h_ff": 0, **GLASS},
+        {"N": 300, "potential": "wca", "rho": 0.8, "dimension": 3},
+        {"N": 600, "potential": "lj", "rho": 0.7, "dimension": 3, "temperature": 0.8, "h_ff": -4},
+        {"N": 200, "potential": "lj", "rho": 0.7, "temperature": 0.7, **GLASS},
+    ],
+    ids=str,
+)
+def test_same_events_in_a_liquid(keys, events):
+    sim = Simulation(**keys, seed=1, turn_every=0.2, tau_chain="0.1 sweeps", warmup=50)
+    before, twin = sim.diameters, follow(sim, events)
+    assert twin.events > events / 2
+    assert (twin.from_behind > 5) == (keys["potential"] == "lj")
+    assert (before != twin.diameters).any() == ("swaps" in keys)
+
+
+def follow_a_small_box(swaps, events, seed, tight, **keys):
+    """A `tight` box is exactly twice the cutoff."""
+    try:
+        keys["swaps"] = swaps * (keys["diameters"] != "equal" and keys["directions"] != "x")
+        if tight and keys["potential"] != "wca":
+            model = Parameters.read(**keys | {"cutoff": 1.3}).model
+            keys["cutoff"] = min(10, model.L / 2 / model.largest)
+        Parameters.read(**keys)
+    except ValueError:  # too small for the cutoff
+        assume(False)
+    follow(Simulation(warmup=30, seed=seed, **keys), events)
+
+
+SMALL_BOXES = {
+    "N": st.integers(20, 70),
+    "dimension": st.sampled_from([2, 3]),
+    "rho": st.sampled_from([0.03, 0.1, 0.4, 0.8, 1.1]),
+    "potential": st.sampled_from(["power 6", "power 12", "power 200", "wca", "lj", "lj"]),
+    "temperature": st.sampled_from([0.3, 1, 30]),
+    "tight": st.booleans(),
+    "diameters": st.sampled_from(["equal", "equal", "power 2.219", "binary 1.4"]),
+    "swaps": st.sampled_from([0, 0.5]),
+    "h_ff": st.sampled_from([0, "optimal", "2 optimal", -0.5]),
+    "tau_chain": st.sampled_from(["auto", "inf", "0.54 L", "random 1 L", "0.1 sweeps"]),
+    "directions": st.sampled_from(["all", "all", "xy", "x"]),
+    "w_lane": st.sampled_from([1, 1, 0.3, 2.5, 1000]),
+    "turn_every": st.sampled_from([0.3, 4]),
+    "seed": st.integers(0, 2**32),
+}
+
+
+@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@given(**SMALL_BOXES)
+def test_same_events_in_small_boxes(**keys):
+    follow_a_small_box(events=60, **keys)
+
+
+@pytest.mark.verify
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@given(**SMALL_BOXES)
+def test_same_events_in_many_small_boxes(**keys):
+    follow_a_small_box(events=100, **keys)
+
+
+def test_same_events_on_a_lattice_whose_rows_share_their_x():
+    sites = np.random.default_rng(0).permutation(np.indices((10, 10)).reshape(2, -1).T)
+    follow(Simulation(100, rho=1, potential="power 12", w_lane=10, positions=sites, tau_chain="0.1 sweeps"), 100)
+
+
+@pytest.mark.parametrize("step", [1, 2, 64, 4096])
+def test_the_budgets_of_neighbouring_numbers_are_independent(step):
+    """Three at a time, for each of many keys: χ² over 16³ cells, at the level 10⁻⁴."""
+    keys = np.random.default_rng(step).integers(2**64, size=2**19, dtype=np.uint64)
+    cells = sum((hashed(np.array([1000 + k * step]), keys) >> 28) << (4 * k) for k in range(3))
+    assert stats.chisquare(np.bincount(cells, minlength=16**3)).pvalue > 1e-4
+
+
+def test_powers_in_plain_arithmetic():
+    values = np.exp(np.random.default_rng(0).uniform(-2, 2, 10_000))
+    for exponent in (-128, -3.75, -1 / 3, -1 / 128):
+        assert raised(values, exponent) == pytest.approx(values**exponent, rel=1e-13 * max(1, -exponent))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_potential_keeps_to_its_contract(kind):
+    """A further potential is tested by this too."""
+    name = kind + " 9.5" * bool(KINDS[kind].argument)
+    pair = (p := Parameters.read(N=1000, rho=0.5, potential=name)).model.pair
+    s, h, shape = np.linspace(0.6, pair.cut, 200)[:-1], 1e-6, pair.shape
+    energies, slopes = shape.energy(s), (shape.energy(s + h) - shape.energy(s - h)) / (2 * h)
+    assert shape.virial(s, energies) == pytest.approx(-2 * s * slopes, rel=1e-6, abs=1e-6)
+    assert ((slopes > 0) == (s > pair.well)).all()
+    assert slopes.max() <= pair.steepest
+    found = [(shape.inner if x < pair.well else shape.outer)(energy) for x, energy in zip(s, energies, strict=True)]
+    assert found == pytest.approx(s, rel=1e-9)
+    if kind in ("power", "wca", "lj"):
+        r = np.linspace(0.8, 3, 50)
+        assert p.model.pair_energy(1.3 * r, 1.3) == pytest.approx(shifted(p, r), abs=1e-11)

@@ -1,0 +1,109 @@
+"""The slow twin of the soft event chains: all pairs and images, no sieve, and a root search in place of any inverse."""
+
+import math
+
+import numpy as np
+from general_twin import GeneralTwin
+from scipy.optimize import brentq
+from twin import fraction
+
+from ffecmc_core.samplers.chains import NEVER
+
+
+def shifted(p, r):
+    """The energy at so many pair diameters, from the definitions."""
+    name, *exponent = p.potential.split()
+    r, cutoff = np.minimum(r, p.cutoff), p.cutoff
+    if name == "power":
+        return r ** -float(*exponent) - cutoff ** -float(*exponent)
+    return 4 * (r**-12 - r**-6 - cutoff**-12 + cutoff**-6)
+
+
+def hashed(numbers, key):
+    key = np.uint64(key)
+    word = (numbers.astype(np.uint32) ^ np.uint32(key % np.uint64(2**32))) * np.uint32(0x9E3779B1)
+    word = ((word ^ (word >> 16)) + np.uint32(key >> np.uint64(32))) * np.uint32(0x7FEB352D)
+    return (word ^ (word >> 15)) * np.uint32(0x846CA68B)
+
+
+class SoftTwin(GeneralTwin):
+    def __init__(self, sampler):
+        super().__init__(sampler)
+        self.key, self.longest = int(sampler.move["key"][0]) % 2**64, sampler.longest_move
+        self.successor, self.passed, self.from_behind = sampler.values.h_ff < 0, 0, 0
+
+    def apart(self, i):
+        """From particle i to the nearest image of each."""
+        return ((np.array(self.ticks) - self.ticks[i] + self.box // 2) % self.box - self.box // 2) * self.tick
+
+    def pairs(self, i):
+        return (np.array(self.diameters) + self.diameters[i]) / 2
+
+    def vetoes(self, i, length):
+        """For each particle, the free path in ticks, and how far ahead it then is."""
+        apart, sigma = self.apart(i), self.pairs(i)
+        apart[i] = self.p.L / 2
+        ahead = apart[:, self.axis] + self.p.L * np.array([[-1], [0], [1]])
+        across = (apart[:, self.across] ** 2).sum(axis=1)
+        at_well = np.sqrt(np.maximum(0, 2 ** (1 / 3) * sigma**2 - across))
+
+        def gained(path, some):
+            """The energy of an image rises or falls all the way between these places."""
+            x = ahead[:, some]
+            turns = [0 * x, x - at_well[some], x, x + at_well[some], 0 * x + np.inf]
+            energies = shifted(self.p, np.sqrt((x - np.clip(turns, 0, path)) ** 2 + across[some]) / sigma[some])
+            return np.diff(energies, axis=0).clip(0).sum(axis=(0, 1))
+
+        budget = -self.p.temperature * np.log1p(-(hashed(np.arange(self.p.N), self.key) + 0.5) / 2**32)
+        high = np.full(self.p.N, length * self.tick)
+        for j in np.flatnonzero(gained(high, slice(None)) > budget):
+            high[j] = brentq(lambda path, j=j: gained(path, [j])[0] - budget[j], 0, high[j], xtol=1e-14)
+        nearest = np.take_along_axis(ahead - high, abs(ahead - high).argmin(axis=0)[None], 0)[0]
+        return np.rint(high / self.tick).astype(int), np.rint(nearest / self.tick).astype(int)
+
+    def lifted(self, i):
+        """The particle that the field makes active, and how far behind it is."""
+        if not self.successor:
+            return self.predecessor(i)
+        [j] = [j for j in range(self.p.N) if self.lane(j) == self.lane(i) and self.predecessor(j)[0] == i]
+        return j, -self.predecessor(j)[1]
+
+    def energy(self, i):
+        return shifted(self.p, np.delete(np.linalg.norm(self.apart(i), axis=1) / self.pairs(i), i)).sum()
+
+    def swap(self):
+        i, j, d = self.draw(), self.draw(), self.diameters
+        if d[i] != d[j]:
+            before = self.energy(i) + self.energy(j)
+            d[i], d[j] = d[j], d[i]
+            if fraction(self.single) > math.exp(
+                min(0, (before - self.energy(i) - self.energy(j)) / self.p.temperature)
+            ):
+                d[i], d[j] = d[j], d[i]
+
+    def advance(self, ticks):
+        ticks += self.passed
+        while True:
+            if self.chain_left == 0:
+                self.restart()
+            i, length = self.active, min(self.longest, self.wait, self.chain_left)
+            paths, ahead = self.vetoes(i, length)
+            step, self.passed = int(paths[j := paths.argmin()]), ticks
+            if step >= ticks:
+                return
+            self.ticks[i][self.axis] += step
+            ticks, self.wait, self.key = ticks - step, self.wait - step, int(self.single.random_raw())
+            self.chain_left -= step * (self.chain_time != NEVER)
+            self.leg_left -= step * (self.leg_time != NEVER)
+            if step < length:
+                self.active, self.forward, self.events = j, self.forward + ahead[j], self.events + 1
+                self.from_behind += ahead[j] < 0
+            elif self.wait == 0:
+                self.active, gap = self.lifted(i)
+                self.backward, self.wait, self.events = self.backward + gap, self.draw_wait(), self.events + 1
+
+    @property
+    def unwrapped(self):
+        ticks = np.array(self.ticks)
+        ticks[self.active, self.axis] += self.passed
+        return ticks * self.tick
