@@ -87,7 +87,19 @@ def glass(ds):
     plots.plot_tau_alpha(analysis.in_cpu_seconds(found), right).get_legend().remove()
 
 
-for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane, spheres, glass):
+def soft(ds):
+    tau, (left, right) = analysis.correlation_time(ds.structure_factor), panels(2)
+    plots.plot_scaling(tau, ax=left)
+    seconds = analysis.in_cpu_seconds(tau)
+    plots.plot_scaling(seconds, analysis.fit_exponent(seconds).assign_attrs(slope_name="slope"), right)
+
+
+def lj(ds):
+    soft(ds)
+
+
+for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane, spheres, glass, soft, lj):
     if (store := Path(sys.argv[1], draw.__name__)).exists():
         draw(open_sweep(store, costs=True))
-        plt.savefig(Path(__file__).with_name(f"{draw.__name__}.png"), dpi=90)
+        folder = Path(__file__).parent / ("paper" * draw.__name__.startswith("fig"))
+        plt.savefig(folder / f"{draw.__name__}.png", dpi=90)
