@@ -1,4 +1,4 @@
-"""Hard disks, spheres and rods: event-chain Monte Carlo with a factor field, Metropolis and molecular dynamics.
+"""Hard and soft particles: event-chain Monte Carlo with a factor field, Metropolis and molecular dynamics.
 
 The public names are those in `__all__`. Numba is imported when something is simulated, not with the package.
 """

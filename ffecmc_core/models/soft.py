@@ -64,8 +64,8 @@ class Soft(Model):
     def reference(self) -> Bodies:
         """Hard particles with about the same structure. They guide choices, and no result is taken from them.
 
-        Their diameter is where the repulsion reaches a height that depends on how steep it is. That height is fitted
-        so that they freeze where inverse powers from 6 to 64 and "wca" do, to a few per cent.
+        Their diameter is where the repulsion reaches a height that depends on how steep it is. That height is chosen
+        so that they freeze about where inverse powers do. Attraction is left out.
         """
         n = self.pair.virial(self.pair.wall(self.temperature)) / self.temperature
         s = self.pair.wall(self.temperature * (0.5 + 13 / n + 75 / (n * n)))
