@@ -27,18 +27,18 @@ def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
     return sampler
 
 
-def values_of(p: Parameters, pressure: float | None = None) -> Values:
-    """With the pressure that a warm-up has measured, if it has."""
+def values_of(p: Parameters, pressure: float | None = None, collision_rate: float | None = None) -> Values:
+    """With what a warm-up has measured, if it has."""
     if not isinstance(p.model, Soft):
         return p.values(pressure)
-    guess, collision_rate = pilot.measured(p.model)
-    return p.values(guess if pressure is None else pressure, collision_rate)
+    guess, rate = pilot.measured(p.model)
+    if collision_rate and abs(collision_rate / rate - 1) > 0.1:  # otherwise all replicas keep one length of a sweep
+        rate = collision_rate
+    return p.values(guess if pressure is None else pressure, rate)
 
 
-def started(
-    p: Parameters, start: Configuration, seed: np.random.SeedSequence, pressure: float | None = None
-) -> Sampler:
-    sampler = _made(p, values_of(p, pressure), start.diameters)
+def started(p: Parameters, start: Configuration, seed: np.random.SeedSequence, *measured: float) -> Sampler:
+    sampler = _made(p, values_of(p, *measured), start.diameters)
     sampler.start(start.positions, seed)
     return sampler
 

@@ -118,16 +118,19 @@ class Warmup:
 
         If it makes no swaps, each row has the diameter that it had in the start.
         """
-        p, pressure = self.parameters, None
+        p, measured = self.parameters, self._measured()
         if self.recorder is not None:
             reached, self.recorder = self.recorder.sampler.configuration, None  # frees the memory
             self.start = _in_rows_of(self.start.diameters, reached) if p.model.is_mixed and not p.swaps else reached
-            if not p.model.pressure_is_known:
-                late = self.series[0, self.series.shape[1] // 2 :]
-                # A warm-up of a few events measures nothing; the guess is then the better value.
-                enough = self.sweeps * p.N >= (1e5 if p.model.is_soft else 1e4)
-                pressure = math.fsum(late) / len(late) if enough else None
-        return started(p, self.start, seed, pressure)
+        return started(p, self.start, seed, *measured)
+
+    def _measured(self) -> tuple[float, ...]:
+        """The pressure and the rate of collisions. A few events measure nothing; the guess is then the better value."""
+        p, late = self.parameters, self.series[0, self.series.shape[1] // 2 :]
+        if self.recorder is None or p.model.pressure_is_known or self.sweeps * p.N < (1e5 if p.model.is_soft else 1e4):
+            return ()
+        events, values = self.recorder.sampler.events, self.recorder.sampler.values
+        return math.fsum(late) / len(late), max(0.0, events / (self.sweeps * values.sweep_time) - abs(values.h_ff))
 
     def state(self) -> dict[str, Array]:
         assert self.recorder is not None

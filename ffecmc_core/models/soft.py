@@ -137,11 +137,13 @@ class Soft(Model):
         return self.rho * math.pi / (2 * self.dimension)
 
     @property
-    def fastest_period(self) -> float:
-        """1/ω, from the curvature of the potential where the smallest particles turn back, for unit mass."""
+    def time_step(self) -> float:
+        """A tenth of 1/ω where the smallest particles turn back; less if the force jumps at the cutoff, which heats."""
         r, step = math.sqrt(self.pair.wall(self._crowded + self.temperature)), 1e-4
         inside, middle, outside = (float(self.pair.shape.energy(x * x)) for x in (r - step, r, r + step))
-        return float(self.particle_diameters[0]) * step / math.sqrt(inside - 2 * middle + outside)
+        jump = abs(self.pair.shape.virial(self.pair.cut, self.pair.shift)) / self.cutoff
+        rate = max(10 * math.sqrt(inside - 2 * middle + outside) / step, 100 * jump / math.sqrt(self.temperature))
+        return float(self.particle_diameters[0] / rate)
 
     @property
     def slow_order_time(self) -> float:
@@ -156,10 +158,17 @@ class Soft(Model):
         from .lattices import face_centred, triangular
         from .packing import disordered
 
-        if start_as == "ordered":
+        packs = self.is_mixed or self.reference.eta < self.hard.densest
+        if start_as == "ordered" or (start_as == "auto" and not packs):
             return rng.permutation((triangular if self.dimension == 2 else face_centred)(self.N, self.L, rng))
-        hard = self._hard_at(min(self.eta, _THROWN_AT[self.dimension]))
-        return self.mended(Configuration(disordered(hard, rng) * (self.L / hard.L), self.particle_diameters))
+        # Event chains take very long to undo deep overlaps, so a steep potential needs a denser throw.
+        easy = min(self.eta, _THROWN_AT[self.dimension])
+        needed = self.eta * power(math.sqrt(self.pair.wall(3 * (self._crowded + self.temperature))), self.dimension)
+        try:
+            positions = disordered(hard := self._hard_at(max(easy, min(needed, self.hard.densest))), rng)
+        except ValueError:  # they jam
+            positions = disordered(hard := self._hard_at(easy), rng)
+        return self.mended(Configuration(positions * (self.L / hard.L), self.particle_diameters))
 
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
         from .direct_sampling import relocated

@@ -134,6 +134,7 @@ OBSERVABLES: dict[str, Observable] = {
         "1",
         _clumping,
         coordinates=3,
+        sized=True,
         models=_SOFT,
         separation=True,
         nanoseconds=10,

@@ -5,7 +5,7 @@ import numpy as np
 from ..models import Model
 from ..models.soft import Soft
 from ..numerics import Array
-from .fourier import structure_factors
+from .fourier import structure_factors, weighted_structure_factors
 
 _SHORTEST = 10  # diameters; shorter waves show the structure of a fluid
 _MOST, _TIMES_HARD = 5, 18
@@ -24,7 +24,11 @@ def clumping(model: Model, frames: Array, out: Array) -> None:
     while length == model.L or length >= _SHORTEST:
         total = np.zeros(len(out))
         for axis in range(model.dimension):
-            structure_factors(np.ascontiguousarray(frames[:, axis : axis + 1]), length, one)
+            if model.is_mixed:  # without the waves of the composition
+                rows = np.ascontiguousarray(frames[:, [axis, -1]])
+                weighted_structure_factors(rows, length, model.volume_weights, model.largest, one)
+            else:
+                structure_factors(np.ascontiguousarray(frames[:, axis : axis + 1]), length, one)
             total += one
         out[:], length = np.maximum(out, total), length / 2
     out /= model.dimension * min(_MOST, _TIMES_HARD * max(compressibility, 0.01))

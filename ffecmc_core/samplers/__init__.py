@@ -79,7 +79,7 @@ class Entry:
         if "redraw_every" in self.settings and p.redraw_every is None:
             chosen["redraw_periods"] = 0.5 if p.model.is_soft else 0.25  # of the longest sound wave
         if "time_step" in self.settings and p.time_step == "auto" and isinstance(p.model, Soft):
-            chosen["time_step"] = float(f"{0.1 * p.model.fastest_period:.2g}")
+            chosen["time_step"] = float(f"{p.model.time_step:.2g}")
         return chosen
 
 
@@ -160,7 +160,9 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
         "soft.chains.SoftChains",
         settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=lambda p: (50 + 14 * _neighbours(p)) * (1 + 3 * p.swaps) + 30 / p.turn_every,
+        nanoseconds=lambda p: (
+            (50 + 14 * _neighbours(p) + min(1200, 20 / p.packing_fraction)) * (1 + 3 * p.swaps) + 30 / p.turn_every
+        ),
         bytes_per_disk=200,
         sample_every=lambda p: (
             1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * _side(p) // 32)

@@ -58,6 +58,7 @@ def test_hard_and_soft_disks_side_by_side(tmp_path):
     fill(soft({"potential": ["hard", "power 12"]}, **run), store := tmp_path / "store")
     ds = open_sweep(fill(soft({"potential": "wca", "temperature": [1, 2], "cutoff": 2 ** (1 / 6)}, **run), store))
     assert ds.energy.notnull().any("sample").sum() == 3
+    assert [ds.L.min(), ds.L.max()] == pytest.approx([(64 / 0.7) ** 0.5] * 2)
     assert ds.cutoff.values == pytest.approx([1, 2 ** (1 / 6), 1.8])
     for k, name in enumerate(["hard", "wca", "power 12"]):
         point = ds.sel(potential=name, temperature=1).isel(cutoff=k).squeeze()

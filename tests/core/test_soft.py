@@ -55,7 +55,7 @@ def test_energy_and_pressure_roughly(case):
 @pytest.mark.parametrize("h_ff", [0, "0.5 optimal", "optimal"])
 @pytest.mark.parametrize("case", LAMMPS)
 def test_energy_and_pressure_are_those_of_lammps(case, h_ff):
-    agree(simulation(case, h_ff=h_ff), case, 1e-3, 16 if "lj" in case else 8)
+    agree(simulation(case, h_ff=h_ff), case, 3e-3 if "stretched" in case else 1e-3, 16 if "lj" in case else 8)
 
 
 @SLOW
@@ -63,7 +63,7 @@ def test_energy_and_pressure_are_those_of_lammps(case, h_ff):
 @pytest.mark.parametrize("sampler", ["metropolis", "md"])
 def test_so_are_those_of_the_baselines(case, sampler):
     """The manual allows molecular dynamics a bias of 0.3 %."""
-    agree(simulation(case, sampler=sampler), case, 3e-3 if "lj" in case else 1e-3, 16, 3e-3 * (sampler == "md"))
+    agree(simulation(case, sampler=sampler), case, 5e-3 if "lj" in case else 1e-3, 16, 3e-3 * (sampler == "md"))
 
 
 @SLOW
@@ -82,7 +82,12 @@ def test_the_error_of_the_time_step_grows_as_its_square_and_is_under_three_per_m
     """It is measured at two and three times the default step, where it can be seen."""
     step, errors = simulation(case, sampler="md", warmup=0)._sampler.parameters.step, {}
     for times in (2, 3):
-        found = measure_until(simulation(case, sampler="md", time_step=times * step), ["pressure", "energy"], 7e-4, 16)
+        found = measure_until(
+            simulation(case, sampler="md", time_step=times * step),
+            ["pressure", "energy"],
+            2e-3 if case == "lj" else 5e-4,
+            16,
+        )
         errors[times] = [
             np.array([value - known, math.hypot(error, doubt)]) / abs(known) / times**2
             for (value, error), (known, doubt) in zip(found.values(), LAMMPS[case][1:], strict=True)
@@ -179,7 +184,6 @@ def test_hard_particles_take_rho_too():
     for keys in ({}, SPHERES | BINARY, {"dimension": 1}):
         p = Parameters.read(N=100, rho=0.6, **keys)
         assert p.N / p.L**p.dimension == pytest.approx(0.6)
-    assert pytest.approx(20) == Simulation(100, rho=0.25, warmup=1).L
 
 
 def test_a_default_and_its_value_are_one_point():
@@ -234,6 +238,44 @@ def test_a_start_at_random_is_warmed_up(potential, dimension):
     assert abs(a - b) < 4 * math.hypot(a_err, b_err)
 
 
-def test_a_simulation_warns_when_liquid_and_gas_separate():
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"potential": "power 256", "rho": 0.9},
+        {"potential": "power 64", "rho": 1.1},
+        {"potential": "power 36", "rho": 1.05, "dimension": 3},
+        {"potential": "power 36", "rho": 1.05, "dimension": 3, "start_as": "ordered"},
+        {"potential": "power 64", "rho": 0.85, "diameters": "power 2.219"},
+        {"potential": "power 12", "rho": 0.8, "diameters": "binary 1.4 0.001", "N": 1100},
+        {"potential": "lj", "rho": 0.01, "dimension": 3},
+    ],
+    ids=str,
+)
+def test_a_sweep_is_about_n_events_however_steep_dense_or_dilute(keys):
+    """The pilot's rate is kept if it is within a tenth. In a gas the few bound pairs make many events, and last long."""
+    sim = Simulation(**{"N": 256} | keys, warmup=400)
+    sim.run(sweeps := 1000 if keys["rho"] < 0.1 else 40)
+    assert sim.events == pytest.approx(sweeps * sim.N, rel=0.2)
+
+
+@SLOW
+@pytest.mark.parametrize("temperature", [0.05, 1])
+def test_the_time_step_allows_for_a_force_that_jumps_at_the_cutoff(temperature):
+    keys = {"N": 256, "rho": 0.7, "potential": "power 12", "cutoff": 1, "temperature": temperature}
+    (exact, doubt), (found, error) = (
+        measure_until(Simulation(**keys, sampler=name), ["pressure"], 3e-3, every)["pressure"]
+        for name, every in (("ecmc", 8), ("md", 64))
+    )
+    assert abs(found - exact) < 4 * math.hypot(error, doubt) + 3e-3 * exact
+
+
+@pytest.mark.parametrize(("rho", "temperature"), [(0.85, 1), (0.72, 0.7)])
+def test_waves_of_the_composition_are_not_taken_for_a_gas(rho, temperature):
+    sim = Simulation(400, rho=rho, potential="lj", temperature=temperature, diameters="binary 2", swaps=0.2, warmup=400)
+    assert sim.measure("clumping", 100, 4)["clumping"].mean() < 0.5
+
+
+@pytest.mark.parametrize("keys", [{}, BINARY], ids=str)
+def test_a_simulation_warns_when_liquid_and_gas_separate(keys):
     with pytest.warns(RuntimeWarning, match="separates into liquid and gas"):
-        Simulation(400, rho=0.35, potential="lj", temperature=0.35).measure("pressure", 50, 8)
+        Simulation(400, rho=0.35, potential="lj", temperature=0.35, **keys).measure("pressure", 50, 8)

@@ -15,7 +15,7 @@ def shifted(p, r):
     name, *exponent = p.potential.split()
     r, cutoff = np.minimum(r, p.cutoff), p.cutoff
     if name == "power":
-        return r ** -float(*exponent) - cutoff ** -float(*exponent)
+        return np.maximum(r, 0.05) ** -float(*exponent) - cutoff ** -float(*exponent)
     return 4 * (r**-12 - r**-6 - cutoff**-12 + cutoff**-6)
 
 

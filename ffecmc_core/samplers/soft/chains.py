@@ -166,9 +166,9 @@ class SoftChains(EventChains):
     def longest_move(self) -> int:
         """In ticks. It is so short that only one periodic image of a particle can veto it."""
         free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff))
-        pair = self.model.pair
-        most = min(0.4, math.sqrt(pair.cut) - math.sqrt(pair.well)) if pair.attracts else 0.4
-        return max(1, int(min(_FREE_PATHS * free_path, most * self.model.largest) / self.grid.tick))
+        L, pair = self.model.L, self.model.pair
+        most = min(L / 4, L / 2 - math.sqrt(pair.well) * self.model.largest * pair.attracts)
+        return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick))
 
     def _place(self, ticks: Array) -> None:
         p, spare, h_ff = self.parameters, self.rings.spare, self.values.h_ff

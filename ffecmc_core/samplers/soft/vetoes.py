@@ -46,7 +46,7 @@ def _hashed(numbers: Any, key: int) -> Any:
 @inline
 def _may_veto(g: Rings, f: Forces, m: Move, start: Any, attracts: bool) -> Any:
     """A bit for each of WIDTH slots."""
-    pair, numbers, length = f.pair, words_at(g.table, NUMBER * g.room + start), float(m.length)
+    pair, numbers, length = f.pair, words_at(g.table, NUMBER * g.room + start), m.length * (1 + 1e-6)
     dy = signed(words_at(g.table, Y * g.room + start) - m.y)
     across = dy * dy
     if g.dimension == 3:
@@ -67,7 +67,8 @@ def _may_veto(g: Rings, f: Forces, m: Move, start: Any, attracts: bool) -> Any:
         before, after = lesser(before, pair.well), lesser(after, pair.well)
     most = energy(pair.shape, after) * (1 + _MARGIN) - energy(pair.shape, before)
     if attracts:  # one that is passed gains a little more as it recedes
-        most = most + where((ahead < length) & (ahead > -0.5), pair.steepest * (length * f.tick / f.smallest) ** 2, 0.0)
+        passing = min(pair.depth, pair.steepest * (length * f.tick / f.smallest) ** 2)
+        most = most + where((ahead < length) & (ahead > -0.5), passing, 0.0)
     least = signed(_hashed(numbers, m.key) >> 8) * (f.temperature / 2**24) - 2 * _MARGIN * pair.depth
     return packed((least < most) & (numbers != m.number))
 
