@@ -186,6 +186,7 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
             caption = f"Leading eigenmodes, and the autocorrelation of their amplitudes, {where}."
             yield caption, partial(_modes, recorded, bool(ds.attrs.get("same_start")))
         else:
+            frames = frames if largest["L"].size == 1 else frames[:1]  # other models have other distributions
             apart = ", and how far the first and the last curve are apart" * (len(frames) > 1 and found is None)
             caption = f"Pair distances{apart}, {where}."
             yield caption, partial(_pairs, largest["positions"], frames)

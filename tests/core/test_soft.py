@@ -252,7 +252,7 @@ def test_a_start_at_random_is_warmed_up(potential, dimension):
     ids=str,
 )
 def test_a_sweep_is_about_n_events_however_steep_dense_or_dilute(keys):
-    """The pilot's rate is kept if it is within a tenth. In a gas the few bound pairs make many events, and last long."""
+    """The pilot's rate is kept if it is within a tenth. A gas needs longer: its few bound pairs make many events."""
     sim = Simulation(**{"N": 256} | keys, warmup=400)
     sim.run(sweeps := 1000 if keys["rho"] < 0.1 else 40)
     assert sim.events == pytest.approx(sweeps * sim.N, rel=0.2)
