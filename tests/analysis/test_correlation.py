@@ -26,7 +26,13 @@ def trials(count, n, factor, seed=0):
 
 @pytest.mark.parametrize(
     ("T", "period", "n"),
-    [(2, np.inf, 4000), (10, np.inf, 20000), (10, np.inf, 4000), (10, 60, 20000), (20, 30, 40000), (30, 15, 40000)],
+    [
+        (2, np.inf, 4000),
+        (10, np.inf, 20000),
+        (10, np.inf, 4000),
+        (10, 60, 20000),
+        *(pytest.param(*case, 40000, marks=pytest.mark.verify) for case in [(20, 30), (30, 15)]),
+    ],
 )
 def test_tau_int_is_exact_and_its_error_bar_covers_it(T, period, n):
     tau = correlation_time(trials(500, n, factor(T, period)))

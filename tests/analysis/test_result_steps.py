@@ -57,9 +57,10 @@ def same(found, expected):
     return np.allclose(found.squeeze().reindex_like(expected := expected.squeeze()).transpose(*expected.dims), expected)
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(chain=st.lists(st.sampled_from(list(STEPS)), min_size=1, max_size=4))
-def test_any_chain_of_steps_leaves_fits_and_comparisons_as_they_were(tau, tmp_path_factory, chain):
+CHAINS = {"chain": st.lists(st.sampled_from(list(STEPS)), min_size=1, max_size=4)}
+
+
+def compare_fits(tau, tmp_path_factory, chain):
     changed, L_min = tau, tau.L.sel(N=36).item()
     for name in chain:
         changed = STEPS[name](
@@ -76,6 +77,19 @@ def test_any_chain_of_steps_leaves_fits_and_comparisons_as_they_were(tau, tmp_pa
     ax = plots.plot_scaling(changed, fit_exponent(tau, L_min=L_min).squeeze(), Figure().subplots())
     assert len(ax.get_legend_handles_labels()[1]) == 4
     assert plots.plot_plane(changed.sel(N=64), ax=Figure().subplots()).get_title().startswith("best")
+
+
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@given(**CHAINS)
+def test_any_chain_of_steps_leaves_fits_and_comparisons_as_they_were(tau, tmp_path_factory, chain):
+    compare_fits(tau, tmp_path_factory, chain)
+
+
+@pytest.mark.verify
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(**CHAINS)
+def test_so_do_many_more_chains(tau, tmp_path_factory, chain):
+    compare_fits(tau, tmp_path_factory, chain)
 
 
 def test_a_flag_that_was_masked_means_no(tau):

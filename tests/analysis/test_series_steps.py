@@ -113,12 +113,13 @@ def sources(store, other):
     }
 
 
-@settings(max_examples=80, derandomize=True, deadline=None, database=None)
-@given(
-    source=st.sampled_from(["opened", "joined", "frames"]),
-    chain=st.lists(st.tuples(st.sampled_from(list(STEPS)), st.integers(2, 3)), min_size=1, max_size=4),
-)
-def test_any_chain_of_steps_gives_what_plain_arrays_give(sources, tmp_path_factory, source, chain):
+CHAINS = {
+    "source": st.sampled_from(["opened", "joined", "frames"]),
+    "chain": st.lists(st.tuples(st.sampled_from(list(STEPS)), st.integers(2, 3)), min_size=1, max_size=4),
+}
+
+
+def compare_with_plain_arrays(sources, tmp_path_factory, source, chain):
     series, dim, rows, spacing = sources[source]
     for name, k in chain:
         step, plain, factor = STEPS[name]
@@ -130,6 +131,19 @@ def test_any_chain_of_steps_gives_what_plain_arrays_give(sources, tmp_path_facto
     if "coarsen" in dict(chain) and correlation_time(series).samples.sel(N=36) == sum(map(len, rows)) - 1:
         rows[1] = rows[1][:-1]  # a block that lies mostly past the end of the shorter replica
     assert_as_by_hand(series, rows, spacing, {"N": 36})
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(**CHAINS)
+def test_any_chain_of_steps_gives_what_plain_arrays_give(sources, tmp_path_factory, source, chain):
+    compare_with_plain_arrays(sources, tmp_path_factory, source, chain)
+
+
+@pytest.mark.verify
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
+@given(**CHAINS)
+def test_so_do_many_more_chains(sources, tmp_path_factory, source, chain):
+    compare_with_plain_arrays(sources, tmp_path_factory, source, chain)
 
 
 def test_a_thinned_series_has_the_exact_time_in_sweeps():

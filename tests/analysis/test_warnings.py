@@ -44,8 +44,7 @@ def warned(ds):
     ("points", "studies"),
     [
         (1, 150),
-        (30, 40),
-        *(pytest.param(*size, marks=pytest.mark.verify) for size in [(1, 2000), (400, 90)]),
+        *(pytest.param(*size, marks=pytest.mark.verify) for size in [(30, 40), (1, 2000), (400, 90)]),
     ],
 )
 def test_fewer_than_1_in_20_healthy_studies_show_a_statistical_warning(points, studies):

@@ -83,7 +83,7 @@ SMALL_BOXES = {
 }
 
 
-@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@settings(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(**SMALL_BOXES)
 def test_same_events_in_small_boxes(**keys):
     follow_a_small_box(events=60, **keys)

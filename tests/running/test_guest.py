@@ -65,6 +65,7 @@ def test_before_inside_and_after_the_users_own_ray(folder, cluster, tmp_path):
         assert_same(folder / store, fill(study(), tmp_path / "undisturbed"))
 
 
+@pytest.mark.verify
 def test_two_threads_at_once_one_locally_and_one_on_a_cluster(folder, cluster, tmp_path):
     cluster.head(cpus=1)
     code = """

@@ -130,6 +130,7 @@ def check(places, schedules):
     print(len(winners), "orders")
 
 
+@pytest.mark.parametrize("places", ["disk", pytest.param("s3", marks=pytest.mark.verify)], indirect=True)
 def test_one_run_stands_still_anywhere_while_the_other_goes_far_or_keeps_step(places):
     begun, whole = operations_alone(next(places))
     stops = [*range(begun + 1), whole - 1]
