@@ -79,9 +79,9 @@ def test_lennard_jones_follows_the_equation_of_state_of_thol(T, rho):
 @SLOW
 @pytest.mark.parametrize("case", ["power 12", "wca", "lj"])
 def test_the_error_of_the_time_step_grows_as_its_square_and_is_under_three_per_mille(case):
-    """It is measured at two and three times the default step, where it can be seen."""
+    """It is measured at longer steps than the default, where it can be seen. Thrice the default can be unstable."""
     step, errors = simulation(case, sampler="md", warmup=0)._sampler.parameters.step, {}
-    for times in (2, 3):
+    for times in (1.5, 2.5):
         found = measure_until(
             simulation(case, sampler="md", time_step=times * step),
             ["pressure", "energy"],
@@ -93,9 +93,9 @@ def test_the_error_of_the_time_step_grows_as_its_square_and_is_under_three_per_m
             for (value, error), (known, doubt) in zip(found.values(), LAMMPS[case][1:], strict=True)
         ]
     print(step, errors)
-    for (twice, noise), (thrice, less_noise) in zip(errors[2], errors[3], strict=True):
-        assert 4 * less_noise < thrice < 3e-3
-        assert abs(twice - thrice) < 4 * math.hypot(noise, less_noise)
+    for (short, noise), (long, less_noise) in zip(errors[1.5], errors[2.5], strict=True):
+        assert 4 * less_noise < long < 3e-3
+        assert abs(short - long) < 4 * math.hypot(noise, less_noise)
 
 
 @pytest.mark.parametrize("h_ff", ["optimal", "2 optimal", 0.5])
