@@ -54,6 +54,7 @@ def test_same_events_in_a_liquid(keys, events):
 
 def follow_a_small_box(swaps, events, seed, tight, **keys):
     """A `tight` box is exactly twice the cutoff."""
+    assume(keys["potential"] != "power 200" or keys["rho"] < 1)  # nearly hard, and jammed in so small a box
     try:
         keys["swaps"] = swaps * (keys["diameters"] != "equal" and keys["directions"] != "x")
         if tight and keys["potential"] != "wca":

@@ -190,7 +190,9 @@ class SoftChains(EventChains):
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
         if not _sample(self.rings, self.forces, self._state, self.parameters.density, due, interval, tallies, frames):
-            raise ValueError(f"the {self.model.name} are jammed: a ring of deep overlaps spans the box; warm them up")
+            raise ValueError(
+                f"the {self.model.name} are jammed: a ring of deep overlaps spans the box; warm them up, or lower rho"
+            )
 
     def snapshot(self, frame: Array) -> None:
         _snapshot(self.rings, self.forces, self._state, frame)
