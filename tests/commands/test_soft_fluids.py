@@ -111,7 +111,7 @@ def test_a_point_that_separates_is_flagged_everywhere_and_does_not_run_for_ever(
         "sweeps": 1e5,
         "warmup": "auto",
         "sample_every": 1,
-        "record_every": 200,
+        "record_every": 32,  # enough origins for F_s in the shortest run, of 512 sweeps
         "frames_per_decade": 3,
     }
     file = save(soft({"N": 256, "rho": 0.35, "temperature": [0.35, 1]}, **run), tmp_path / "study.toml")
