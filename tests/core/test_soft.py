@@ -51,6 +51,10 @@ def test_energy_and_pressure_roughly(case):
     agree(simulation(case), case, 0.01)
 
 
+def test_metropolis_roughly():
+    agree(simulation("power 7.5", sampler="metropolis"), "power 7.5", 0.005, 2)
+
+
 @SLOW
 @pytest.mark.parametrize("h_ff", [0, "0.5 optimal", "optimal"])
 @pytest.mark.parametrize("case", LAMMPS)

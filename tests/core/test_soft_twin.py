@@ -52,6 +52,10 @@ def test_same_events_in_a_liquid(keys, events):
     assert (before != twin.diameters).any() == ("swaps" in keys)
 
 
+def test_same_events_in_a_gas_where_one_move_passes_a_neighbour_that_then_vetoes_it():
+    assert follow(Simulation(100, rho=0.15, potential="lj", temperature=0.8, seed=1, warmup=50), 400).from_behind > 5
+
+
 def follow_a_small_box(swaps, events, seed, tight, **keys):
     """A `tight` box is exactly twice the cutoff."""
     assume(keys["potential"] != "power 200" or keys["rho"] < 1)  # nearly hard, and jammed in so small a box
