@@ -1,4 +1,4 @@
-"""Vector registers as values in kernels: WIDTH single floats, 32-bit words, or conditions.
+"""Vector registers as values in kernels: WIDTH single floats, doubles, 32-bit words, or conditions.
 
 Operators work on each element, and a number beside a vector is spread over it. Words are unsigned and wrap round.
 """
@@ -24,25 +24,25 @@ class Vector(types.Type):  # type: ignore[misc]
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(
-            {"float": ir.FloatType(), "word": ir.IntType(32), "bit": ir.IntType(1)}[self.element], WIDTH
-        )
+        kinds = {"float": ir.FloatType(), "double": ir.DoubleType(), "word": ir.IntType(32), "bit": ir.IntType(1)}
+        return ir.VectorType(kinds[self.element], WIDTH)
 
 
-FLOATS, WORDS, BITS = Vector("float"), Vector("word"), Vector("bit")
+FLOATS, DOUBLES, WORDS, BITS = Vector("float"), Vector("double"), Vector("word"), Vector("bit")
 register_model(Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.llvm))
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
     if isinstance(given, Vector):
         return value
-    value = context.cast(builder, value, given, types.float32 if kind == FLOATS else types.uint32)
+    value = context.cast(builder, value, given, {FLOATS: types.float32, DOUBLES: types.float64}.get(kind, types.uint32))
     one = builder.insert_element(kind.llvm(ir.Undefined), value, cgutils.int32_t(0))
     return builder.shuffle_vector(one, one, WORDS.llvm(None))
 
 
 def _operator(symbol: Any, *, compares: bool = False, **of: Callable[[Any, Any, Any], Any]) -> None:
-    """`of` says what it does to each kind of element."""
+    """`of` says what it does to each kind of element. Doubles are as floats."""
+    of |= {"double": of["float"]} if "float" in of else {}
 
     def kind_of(left: Any, right: Any) -> Any:
         kinds = {one for one in (left, right) if not isinstance(one, types.Number)}
@@ -79,6 +79,7 @@ _operator(operator.truediv, float=_B.fdiv)
 _operator(operator.xor, word=_B.xor)
 _operator(operator.rshift, word=_B.lshr)
 _operator(operator.and_, word=_B.and_, bit=_B.and_)
+_operator(operator.eq, compares=True, word=lambda builder, a, b: builder.icmp_unsigned("==", a, b))
 _operator(operator.ne, compares=True, word=lambda builder, a, b: builder.icmp_unsigned("!=", a, b))
 # True if either is NaN.
 _operator(operator.lt, compares=True, float=lambda builder, a, b: builder.fcmp_unordered("<", a, b))
@@ -111,12 +112,13 @@ def as_floats(_: Any, words: Any) -> Any:
 
 @typed
 def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """As NumPy's, for floats."""
+    """As NumPy's, for floats or doubles."""
+    kind = DOUBLES if DOUBLES in (yes, no) else FLOATS
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[0], *(_spread(context, builder, args[k], signature.args[k], FLOATS) for k in (1, 2)))
+        return builder.select(args[0], *(_spread(context, builder, args[k], signature.args[k], kind) for k in (1, 2)))
 
-    return FLOATS(BITS, yes, no), generate
+    return kind(BITS, yes, no), generate
 
 
 @typed
@@ -127,3 +129,15 @@ def packed(_: Any, conditions: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(64))
 
     return types.int64(BITS), generate
+
+
+@typed
+def put(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """`array[start : start + WIDTH] = values`, for a uint32 or float64 array. A number is spread."""
+    kind = DOUBLES if array.dtype == types.float64 else WORDS
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = builder.bitcast(address(context, builder, array, *args[:2]), kind.llvm.as_pointer())
+        builder.store(_spread(context, builder, args[2], values, kind), first, align=4)
+
+    return types.void(array, types.int64, values), generate
