@@ -134,6 +134,17 @@ class Parameters:
         unused="0",
         comes_to=lambda p: p.values().h_ff,
     )
+    h_side: str = key(
+        spelling.field,
+        "For straight chains of disks, [a field across the chain](hexatic.md#the-field-across-the-chain), "
+        "spelled like `h_ff`. A negative one lifts the other way",
+        "0",
+        section="grid",
+        axis="if named",
+        long_name="field across the chain",
+        unused="0",
+        comes_to=lambda p: p.strength("h_side", p.model.pressure),
+    )
     tau_chain: str = key(
         spelling.chain_time,
         "The chain time; see below",
@@ -255,6 +266,8 @@ class Parameters:
             raise ValueError(f'swaps: {self.swaps:g} would change nothing with diameters = "equal"; it needs a mixture')
         if self.swaps and self.directions == "x" and "directions" in self.entry.settings:
             raise ValueError('swaps: event chains make them as they turn, which they never do with directions = "x"')
+        if self.h_side != "0" and self.dimension != 2:
+            raise ValueError(f"h_side: needs disks, and dimension = {self.dimension} gives {self.model.name}")
         if self.directions == "xyz" and self.dimension < 3:
             raise ValueError(f'directions: "xyz" needs dimension = 3, not {self.dimension}')
 
@@ -327,15 +340,19 @@ class Parameters:
         """`time_step` with "auto" spelled out."""
         return float(self.auto.get("time_step", math.nan) if self.time_step == "auto" else self.time_step)
 
+    def strength(self, name: str, pressure: float) -> float:
+        """Of the field `h_ff` or `h_side`, for each diameter."""
+        factor, unit = spelling.split(getattr(self, name)) or (0.0, "")
+        return float(factor * pressure * power(self.lane_width, self.dimension - 1)) if unit else factor
+
     def values(self, pressure: float | None = None, collision_rate: float | None = None) -> Values:
         """For what was measured, or else from the equation of state. Without either they are NaN."""
         if pressure is None:
             pressure = self.model.pressure
         if collision_rate is None:
             collision_rate = self.model.collision_rate(pressure)
-        factor, unit = spelling.split(self.h_ff) or (0.0, "")
-        h_ff = factor * pressure * power(self.lane_width, self.dimension - 1) if unit else factor
-        sweep_time = self.N / (collision_rate + abs(h_ff))
+        h_ff = self.strength("h_ff", pressure)
+        sweep_time = self.N / (collision_rate + abs(h_ff) + abs(self.strength("h_side", pressure)))
         if "tau_chain" not in self.entry.settings:
             return Values(pressure, h_ff, math.nan, sweep_time)
         leg = self.turn_every * sweep_time if self.directions != "x" else math.inf

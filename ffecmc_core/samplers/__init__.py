@@ -86,6 +86,10 @@ class Entry:
 _Ours = partial(Entry, follows=True)
 
 
+def _straight(model: str) -> tuple[str, ...]:
+    return "h_ff", "tau_chain", "w_lane", "directions", "turn_every", *("h_side",) * model.endswith("disks")
+
+
 def _disk_spacing(p: "Parameters") -> float:
     least = 1 if p.directions == "x" else 2
     if p.h_ff == "0":
@@ -116,7 +120,7 @@ def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
     chains = _Ours(
         "columns.chains.ColumnChains",
-        settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", *swaps),
+        settings=(*_straight(model), *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
         nanoseconds=_column_nanoseconds,
         sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * _side(p) // 64),
@@ -158,7 +162,7 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps = ("swaps",) * model.startswith("mixed")
     chains = _Ours(
         "soft.chains.SoftChains",
-        settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", *swaps),
+        settings=(*_straight(model), *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
         nanoseconds=lambda p: (
             (50 + 14 * _neighbours(p) + min(1200, 20 / p.packing_fraction)) * (1 + 3 * p.swaps) + 30 / p.turn_every
@@ -194,7 +198,7 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
 SAMPLERS: dict[tuple[str, str | int], Entry] = {
     ("ecmc", "disks"): _Ours(
         "disks.DiskChains",
-        settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every"),
+        settings=_straight("disks"),
         tallies=("pressure", "drift", "active_x", "active_y"),
         nanoseconds=lambda p: 10 + (p.directions == "xy") * 36 / p.turn_every + 4 * (p.N > 2**15),
         bytes_per_disk=200,

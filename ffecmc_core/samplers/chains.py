@@ -10,6 +10,7 @@ from ..numerics.compiler import inline
 from ..numerics.random_streams import WAITS, below, fill_waits, uniform
 from ..parameters import Parameters, Values
 from .base import Sampler
+from .side_field import Side
 
 NEVER = 2**63 - 1
 _LOW = 40  # A sum is two words, high · 2⁴⁰ + low, so that it stays exact in a run of any length.
@@ -90,6 +91,10 @@ class EventChains(Sampler):
         self.streams = random_streams.seeded(np.random.SeedSequence(0))
         self.waits = np.zeros(WAITS, np.int64)
         self.arrays = {"chain": self.chain, "streams": self.streams, "waits": self.waits}
+        self.side, self.h_side = None, parameters.strength("h_side", values.pressure)
+        if self.h_side:
+            self.side = Side.allocate(parameters.N, parameters.lanes, self.h_side * self.grid.tick)
+            self.arrays["side_wait"] = self.side.wait
 
     def start_clocks(self, seed: np.random.SeedSequence) -> None:
         p, values, chain = self.parameters, self.values, self.chain[0]

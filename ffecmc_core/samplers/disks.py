@@ -31,13 +31,16 @@ from .events import (
     slot_of,
 )
 from .graph import ONE, Graph, Scratch, build, rebuild, tag_bits, turn
+from .side_field import Side, clear, pass_time, place, track, until_lift
 
 _BURST = 1 << 18  # events; so many in next to no time mean a ring of touching disks
 _ZERO = uint64(0)
 
 
 @inline
-def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bool) -> tuple[int, int]:
+def _events(
+    g: Graph, side: Side | None, chain: Any, waits: Array, time: Any, field: bool, wide: bool
+) -> tuple[int, int]:
     """The event loop. It runs for up to `time` ticks, and gives the ticks and the events that passed."""
     active, left = disk_in(g, chain.active), as_length(g, time)
     wait, used = uint64(chain.wait_left), chain.waits_used  # until the next lift; of the random `waits`
@@ -50,11 +53,12 @@ def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bo
         step, lifts = free_path(g, event), field and event == lift
 
         if step >= left:  # the end of the chain, or a sample, comes first
-            move(g, active, left, wide)
+            track(side, slot_of(active), move(g, active, left, wide))
             wait, left = wait - as_ticks(g, left) * uint64(field), _ZERO
             break
 
         stop, left, events = move(g, active, step, wide), left - step, events + 1
+        track(side, slot_of(active), stop)
         active = disk_lifted_to(g, active, event, wide and lifts) if field else disk_hit(g, event, arrows)
 
         forward += pick(lifts, _ZERO, distance_ahead(g, stop, active))  # the sums of eq. 1
@@ -68,7 +72,9 @@ def _events(g: Graph, chain: Any, waits: Array, time: Any, field: bool, wide: bo
 
 
 @inline
-def _chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int, field: bool, wide: bool) -> int:
+def _chains(
+    g: Graph, side: Side | None, chain: Any, streams: Array, waits: Array, ticks: int, field: bool, wide: bool
+) -> int:
     """Run chain after chain for `ticks`, or until it is time to turn. Gives the ticks left; −1 if jammed."""
     while ticks > 0:
         if chain.chain_left == 0:
@@ -78,8 +84,9 @@ def _chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int, fiel
         if field:
             refill(chain, streams, waits)
         # Less than a box at a time: it fits a word, and the free path of an empty band is never used up.
-        time = min(ticks, chain.chain_left, (1 << g.grid.bits) - 1)
-        time, events = _events(g, chain, waits, time, field, wide)
+        time = until_lift(side, streams, min(ticks, chain.chain_left, (1 << g.grid.bits) - 1))
+        time, events = _events(g, side, chain, waits, time, field, wide)
+        pass_time(side, chain, time)
         if events == _BURST and time * g.grid.tick < 0.1:
             return -1
         ticks -= time
@@ -88,18 +95,18 @@ def _chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int, fiel
 
 # One compiled copy for each case, so that none pays for the others.
 @kernel
-def _plain_chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int) -> int:
-    return _chains(g, chain, streams, waits, ticks, False, False)
+def _plain_chains(g: Graph, side: Side | None, chain: Any, streams: Array, waits: Array, ticks: int) -> int:
+    return _chains(g, side, chain, streams, waits, ticks, False, False)
 
 
 @kernel
-def _field_chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int) -> int:
-    return _chains(g, chain, streams, waits, ticks, True, False)
+def _field_chains(g: Graph, side: Side | None, chain: Any, streams: Array, waits: Array, ticks: int) -> int:
+    return _chains(g, side, chain, streams, waits, ticks, True, False)
 
 
 @kernel
-def _wide_chains(g: Graph, chain: Any, streams: Array, waits: Array, ticks: int) -> int:
-    return _chains(g, chain, streams, waits, ticks, True, True)
+def _wide_chains(g: Graph, side: Side | None, chain: Any, streams: Array, waits: Array, ticks: int) -> int:
+    return _chains(g, side, chain, streams, waits, ticks, True, True)
 
 
 @kernel
@@ -110,20 +117,31 @@ def _hand_over_laps(g: Graph, images: Array) -> None:
             g.laps[i] = 0
 
 
+@kernel
+def _fill_cross_lanes(g: Graph, side: Side | None) -> None:
+    if side is not None:
+        clear(side)
+        for i in range(len(g.y)):
+            place(side, i, g.nodes[4 * i], g.y[i])
+
+
 @inline
-def _advance(g: Graph, scratch: Scratch, chain: Any, streams: Array, waits: Array, images: Array, ticks: int) -> bool:
+def _advance(
+    g: Graph, scratch: Scratch, side: Side | None, chain: Any, streams: Array, waits: Array, images: Array, ticks: int
+) -> bool:
     """Run leg after leg for `ticks`. False if the disks are jammed."""
     while ticks > 0:
         if len(g.in_front):
-            ticks = _wide_chains(g, chain, streams, waits, ticks)
+            ticks = _wide_chains(g, side, chain, streams, waits, ticks)
         elif len(g.behind):
-            ticks = _field_chains(g, chain, streams, waits, ticks)
+            ticks = _field_chains(g, side, chain, streams, waits, ticks)
         else:
-            ticks = _plain_chains(g, chain, streams, waits, ticks)
+            ticks = _plain_chains(g, side, chain, streams, waits, ticks)
         if ticks > 0:
             if len(images):
                 _hand_over_laps(g, images[:, chain.axis])
             turn(g, scratch)
+            _fill_cross_lanes(g, side)
             chain.axis, chain.leg_left = 1 - chain.axis, chain.leg_time
     return ticks == 0
 
@@ -153,6 +171,7 @@ def _snapshot(g: Graph, chain: Any, frame: Array) -> None:
 def _sample(
     g: Graph,
     scratch: Scratch,
+    side: Side | None,
     chains: Array,
     streams: Array,
     waits: Array,
@@ -165,7 +184,7 @@ def _sample(
 ) -> bool:
     chain = chains[0]
     for k in range(max(1, len(tallies))):
-        if not _advance(g, scratch, chain, streams, waits, images, interval if k else due):
+        if not _advance(g, scratch, side, chain, streams, waits, images, interval if k else due):
             return False
         if len(tallies):
             take_pressures(chain, interval, density, tallies[k])
@@ -187,10 +206,11 @@ class DiskChains(EventChains):
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         x, y = (self.grid.to_ticks(column).view(uint64) << self._low for column in positions.T)
         build(self.graph, self.scratch, x, y)
+        _fill_cross_lanes(self.graph, self.side)
         self.start_clocks(seed)
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
-        state = self.graph, self.scratch, self.chain, self.streams, self.waits, self._images
+        state = self.graph, self.scratch, self.side, self.chain, self.streams, self.waits, self._images
         if not _sample(*state, self.parameters.density, due, interval, tallies, frames):
             raise ValueError("the disks are jammed: a ring of touching disks spans the box")
 
@@ -222,3 +242,4 @@ class DiskChains(EventChains):
     def restore(self, state: Mapping[str, Array]) -> None:
         super().restore(state)
         rebuild(self.graph, self.scratch, state["along"], state["across"])
+        _fill_cross_lanes(self.graph, self.side)

@@ -84,6 +84,12 @@ def test_same_events_in_many_small_boxes(**keys):
     follow_a_small_box(events=1500, **keys)
 
 
+@pytest.mark.verify  # it takes long to compile
+@pytest.mark.parametrize("keys", [{"h_side": "optimal"}, {"h_side": -2, "h_ff": 0, "w_lane": 0.4}], ids=str)
+def test_same_events_with_a_field_across_the_chain(keys):
+    assert follow(Simulation(150, 0.7, **GLASS, **keys, turn_every=1, warmup=50), 1500).side_lifts > 100
+
+
 def test_same_events_where_one_particle_dwarfs_the_others():
     sim = Simulation(400, 0.3, dimension=3, diameters="binary 5 0.005", swaps=0.1, turn_every=1, warmup=10)
     assert follow(sim, 1000, at_once=10).events > 300

@@ -52,6 +52,13 @@ def test_same_events_in_a_liquid(keys, events):
     assert (before != twin.diameters).any() == ("swaps" in keys)
 
 
+@pytest.mark.verify  # it takes long to compile
+@pytest.mark.parametrize("keys", [{"h_side": "optimal"}, {"h_side": -4, "h_ff": 0, "w_lane": 0.4, **GLASS}], ids=str)
+def test_same_events_with_a_field_across_the_chain(keys):
+    sim = Simulation(200, potential="power 12", rho=0.9, **keys, turn_every=0.2, tau_chain="0.1 sweeps", warmup=50)
+    assert follow(sim, 600).side_lifts > 50
+
+
 def test_same_events_in_a_gas_where_one_move_passes_a_neighbour_that_then_vetoes_it():
     assert follow(Simulation(100, rho=0.15, potential="lj", temperature=0.8, seed=1, warmup=50), 400).from_behind > 5
 

@@ -49,6 +49,19 @@ def test_same_events_in_small_boxes_and_sparse_lanes(**arguments):
     follow(Simulation(warmup=50, **arguments), 400)
 
 
+SIDEWAYS = [
+    {"N": 200, "eta": 0.67, "h_side": "optimal", "turn_every": 1},
+    {"N": 200, "eta": 0.67, "h_side": -3, "h_ff": 0, "turn_every": 1, "w_lane": 0.3},
+    {"N": 30, "eta": 0.03, "h_side": 0.3, "directions": "x"},
+    {"N": 40, "eta": 0.5, "h_side": "optimal", "w_lane": 1000},
+]
+
+
+@pytest.mark.parametrize("keys", SIDEWAYS, ids=str)
+def test_same_events_with_a_field_across_the_chain(keys):
+    assert follow(Simulation(**keys, warmup=50), 1500).side_lifts > 100
+
+
 @pytest.mark.parametrize("w_lane", [1, 3])
 @pytest.mark.parametrize("seed", range(4))
 def test_same_events_for_a_cluster_on_the_corner_of_the_box(seed, w_lane):

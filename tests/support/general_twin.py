@@ -3,13 +3,13 @@
 import itertools
 import math
 
-from twin import fraction, generators
+from twin import SideField, fraction, generators
 
 from ffecmc_core.numerics.random_streams import minus_log
 from ffecmc_core.samplers.chains import NEVER
 
 
-class GeneralTwin:
+class GeneralTwin(SideField):
     def __init__(self, sampler):
         """Copy the start of a sampler that has not yet run. From then on it never looks at it."""
         self.p, grid, chain = sampler.parameters, sampler.grid, sampler.chain[0]
@@ -23,6 +23,7 @@ class GeneralTwin:
         self.many = itertools.cycle(many)
         self.axis = self.chain_left = self.events = self.forward = self.backward = self.ties = self.swaps_due = 0
         self.leg_left, self.wait = self.leg_time, self.draw_wait()
+        self.begin_side_field(sampler)
 
     def draw_wait(self):
         if not self.mean_wait:
@@ -86,12 +87,13 @@ class GeneralTwin:
                 self.restart()
             i = self.active
             path, j, b = self.collision(i)
-            end = min(ticks, self.chain_left)
+            end = min(ticks, self.chain_left, self.until_side_lift())
             step = min(end, path, self.wait)
             self.ticks[i][self.axis] += step
             ticks, self.wait = ticks - step, self.wait - step
             self.chain_left -= step * (self.chain_time != NEVER)
             self.leg_left -= step * (self.leg_time != NEVER)
+            self.pass_side_time(step, self.ticks)
             if step == end:
                 continue
             self.events += 1

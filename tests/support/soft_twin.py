@@ -86,7 +86,7 @@ class SoftTwin(GeneralTwin):
         while True:
             if self.chain_left == 0:
                 self.restart()
-            i, length = self.active, min(self.longest, self.wait, self.chain_left)
+            i, length = self.active, min(self.longest, self.wait, self.chain_left, self.until_side_lift())
             paths, ahead = self.vetoes(i, length)
             step, self.passed = int(paths[j := paths.argmin()]), ticks
             if step >= ticks:
@@ -101,6 +101,7 @@ class SoftTwin(GeneralTwin):
             elif self.wait == 0:
                 self.active, gap = self.lifted(i)
                 self.backward, self.wait, self.events = self.backward + gap, self.draw_wait(), self.events + 1
+            self.pass_side_time(step, self.ticks)
 
     @property
     def unwrapped(self):

@@ -24,7 +24,30 @@ def fraction(generator):
     return ((int(generator.random_raw()) >> 12) + 0.5) / 2**52
 
 
-class Twin:
+class SideField:
+    """The field across the chain."""
+
+    def begin_side_field(self, sampler):
+        self.h_side, self.side_wait, self.side_lifts = sampler.h_side * sampler.grid.tick, 0, 0
+        self.cross_lanes = sampler.parameters.lanes
+
+    def until_side_lift(self):
+        if self.h_side and not self.side_wait:
+            self.side_wait = 1 + int(minus_log.py_func(fraction(self.single)) * (1 / abs(self.h_side)))
+        return self.side_wait or math.inf
+
+    def pass_side_time(self, step, coordinates):
+        self.side_wait -= step * bool(self.h_side)
+        if self.h_side and not self.side_wait:
+            lanes = [(xy[self.axis] % self.box << 32 >> self.bits) * self.cross_lanes >> 32 for xy in coordinates]
+            mates = [j for j, lane in enumerate(lanes) if lane == lanes[self.active]]
+            mates.sort(key=lambda j: coordinates[j][1 - self.axis] % self.box)
+            towards = (-1, 1)[self.axis] * int(np.sign(self.h_side))  # −y while along x, +x while along y
+            self.active = mates[(mates.index(self.active) + towards) % len(mates)]
+            self.events, self.side_lifts = self.events + 1, self.side_lifts + 1
+
+
+class Twin(SideField):
     def __init__(self, sampler):
         """Copy the start of a sampler that has not yet run."""
         self.sampler, chain = sampler, sampler.chain[0]
@@ -37,6 +60,7 @@ class Twin:
         self.many = itertools.cycle(many)
         self.axis = self.chain_left = self.events = self.forward = self.backward = 0
         self.leg_left, self.wait = self.leg_time, self.draw_wait()
+        self.begin_side_field(sampler)
 
     def draw_wait(self):
         if not self.mean_wait:
@@ -79,12 +103,13 @@ class Twin:
                 self.restart()
             i = self.active
             path, j, b = self.collision(i)
-            end = min(ticks, self.chain_left)
+            end = min(ticks, self.chain_left, self.until_side_lift())
             step = min(end, path, self.wait)
             self.xy[i][self.axis] = (self.xy[i][self.axis] + step) % self.box
             ticks, self.wait = ticks - step, self.wait - step
             self.chain_left -= step * (self.chain_time != NEVER)
             self.leg_left -= step * (self.leg_time != NEVER)
+            self.pass_side_time(step, self.xy)
             if step == end:
                 continue
             self.events += 1

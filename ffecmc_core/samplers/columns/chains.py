@@ -12,6 +12,7 @@ from ...numerics.intrinsics import pick, prefetch
 from ...numerics.random_streams import WAITS
 from ...parameters import Parameters, Values
 from ..chains import EventChains, account, begin_chain, refill, take_pressures
+from ..side_field import Side, clear, pass_time, place, track, until_lift
 from .layout import (
     BEHIND,
     EIGHT,
@@ -48,6 +49,8 @@ class State(NamedTuple):
     swaps_due: Array
     diameters: Array
     """Empty if they are equal."""
+    side: Side | None
+    """It knows disks by their numbers."""
 
 
 @inline
@@ -119,6 +122,7 @@ def _events(g: Layout, s: State, time: Any, field: bool) -> tuple[int, int]:
             _overtake(g, i, step)
 
         g.x[i] = stop = x + step
+        track(s.side, number_in(g, i), stop)
         if stop < x:
             s.laps[number_in(g, i), chain.axis] += 1
             g.facts[i, X0] += ONE
@@ -151,9 +155,18 @@ def _field_events(g: Layout, s: State, time: int) -> tuple[int, int]:
     return _events(g, s, time, True)
 
 
+@inline
+def _fill_cross_lanes(g: Layout, side: Side | None) -> None:
+    if side is not None:
+        clear(side)
+        for i in range(len(g.x)):
+            place(side, number_in(g, i), g.x[i], g.facts[i, Y])
+
+
 @kernel
 def _build(g: Layout, s: State, turn: int, swaps: int) -> None:
     sort(g, turn)
+    _fill_cross_lanes(g, s.side)
     if swaps:
         swap(g, s.diameters, s.streams, swaps)
     aim_all(g)
@@ -180,7 +193,9 @@ def _advance(g: Layout, s: State, ticks: int) -> bool:
         if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
             _build(g, s, 0, 0)
         time = min(ticks, chain.chain_left, 1 << (g.grid.bits - 1))  # so that no idle arrow is reached
+        time = until_lift(s.side, s.streams, time)
         time, events = _field_events(g, s, time) if g.lanes else _plain_events(g, s, time)
+        pass_time(s.side, chain, time)
         if events == _BURST and time * g.grid.tick < 0.1:
             return False
         ticks -= time
@@ -232,7 +247,8 @@ class ColumnChains(EventChains):
         p, g, low = self.parameters, self.layout, uint64(64 - self.grid.bits)
         swaps = p.swaps * p.N / self.ticks_per_sweep, self.arrays["swaps_due"]
         diameters = self.diameters if p.model.is_mixed else np.empty(0)
-        self._state = State(self.chain, self.streams, self.waits, self._laps(), len(p.directions), *swaps, diameters)
+        arrays = self.chain, self.streams, self.waits, self._laps()
+        self._state = State(*arrays, len(p.directions), *swaps, diameters, self.side)
         for word, target in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[: p.dimension]):
             target[:] = ticks[:, (self.chain["axis"][0] + word) % p.dimension].view(uint64) << low
         g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)

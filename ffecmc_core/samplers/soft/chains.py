@@ -18,6 +18,7 @@ from ...numerics.grid import nearest
 from ...numerics.random_streams import WAITS, word
 from ...parameters import Parameters, Values
 from ..chains import EventChains, account, begin_chain, refill, take_pressures
+from ..side_field import Side, clear, pass_time, place, track, until_lift
 from .forces import Forces
 from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, build, column_at, lane_neighbour, move, read, turn
 from .swapping import swap
@@ -46,6 +47,8 @@ class State(NamedTuple):
     swaps_per_tick: float
     attraction: tuple[int, ...]
     """Empty without any. The compiler knows a tuple's length, so neither case pays for the other."""
+    side: Side | None
+    """It knows disks by their numbers."""
 
 
 @kernel
@@ -55,15 +58,17 @@ def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
     number, key, left = chain.active, state.key, ticks + state.passed
     wait, used, slot = chain.wait_left if s.sense else BOX, chain.waits_used, int64(g.slots[chain.active])
     time, events, lifts, forward, backward, state.passed = 0, 0, 0, 0, 0, 0
-    while events < _BURST and time < chain.chain_left and not (s.sense and used == WAITS):
+    until = until_lift(s.side, s.streams, chain.chain_left)
+    while events < _BURST and time < until and not (s.sense and used == WAITS):
         x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
-        length = min(s.longest, wait, chain.chain_left - time)
+        length = min(s.longest, wait, until - time)
         veto = first_veto(g, f, Move(x, y, z, number, key, length), s.reach, s.starts, attracts)
         step, column = veto >> 32, column_at(g, y, z)
         if step >= left:
             state.passed, left = left, 0
             break
         slot, key = move(g, column, slot, step), word(s.streams)
+        track(s.side, number, uint64(x + step) << uint64(32))
         time, left, wait = time + step, left - step, wait - step * (s.sense != 0)
         if x + step >= BOX:
             s.laps[number, chain.axis] += 1
@@ -80,7 +85,16 @@ def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
     chain.active, chain.wait_left, chain.waits_used = number, wait, used
     state.key, state.collisions = key, state.collisions + events - lifts
     account(chain, time, events, forward, backward)
+    pass_time(s.side, chain, time)
     return left, events
+
+
+@kernel
+def _fill_cross_lanes(g: Rings, side: Side | None) -> None:
+    if side is not None:
+        clear(side)
+        for number, slot in enumerate(g.slots):
+            place(side, number, uint64(read(g, X, slot) << 32), uint64(read(g, Y, slot) << 32 | number))
 
 
 @inline
@@ -92,6 +106,7 @@ def _turn(g: Rings, f: Forces, s: State, chain: Any) -> None:
     )
     turn(g, (axis - chain.axis) % g.dimension)
     build(g)
+    _fill_cross_lanes(g, s.side)
     if due >= 1:
         swap(g, f, s.reach, s.streams, int(due))
     chain.axis, chain.leg_left, s.move[0].swaps_due = axis, chain.leg_time, due - int(due)
@@ -165,7 +180,7 @@ class SoftChains(EventChains):
     @property
     def longest_move(self) -> int:
         """In ticks. It is so short that only one periodic image of a particle can veto it."""
-        free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff))
+        free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff) - abs(self.h_side))
         L, pair = self.model.L, self.model.pair
         most = min(L / 4, L / 2 - math.sqrt(pair.well) * self.model.largest * pair.attracts)
         return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick))
@@ -177,11 +192,12 @@ class SoftChains(EventChains):
         lengths = self.longest_move, self.model.reach / self.grid.tick
         swaps = p.swaps * p.N / self.ticks_per_sweep
         self._state = State(
-            *arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps, (1,) * self.model.attracts
+            *arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps, (1,) * self.model.attracts, self.side
         )
         spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
         build(self.rings)
+        _fill_cross_lanes(self.rings, self.side)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         self._place(self.grid.to_ticks(positions))

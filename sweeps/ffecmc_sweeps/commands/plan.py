@@ -63,7 +63,10 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         left.append(replay + (0 if record and record.has_run(point) else rest))
         added |= set(record.lacks(point) if record else ())
     used = {
-        name for point in points for name in point.parameters.entry.settings if name in AXES and AXES[name].comes_to
+        name
+        for p in {point.parameters for point in points}
+        for name in p.entry.settings
+        if name in AXES and (comes_to := AXES[name].comes_to) and (AXES[name].axis == "always" or comes_to(p))
     }
     keys = [name for name in AXES if name in (*study.grid.axes, *used, "sampler")]
     cells = [[*keys, "L", "warmup", "sweeps", "sample_every", "CPU time", "memory"]]

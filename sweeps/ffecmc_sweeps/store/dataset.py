@@ -49,6 +49,10 @@ def _value(point: Point, record: Record | None, key: str) -> float:
     return float(getattr(point.parameters.values(), key)) if frozen is None else frozen
 
 
+def _side_field(point: Point, record: Record | None) -> float:
+    return point.parameters.strength("h_side", _value(point, record, "pressure"))
+
+
 def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid: Cell) -> dict[str, xr.Variable]:
     """These belong to a point and not to a replica, so that they outlive any selection or mean of replicas."""
     points: dict[Cell, list[Saved]] = {}
@@ -157,6 +161,8 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
     coords["warmup_settled"] = settled.copy(data=settled.values != 0)
     # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
     coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
+    if "h_side" in dims:
+        coords["h_side_value"] = over(dims[:-1], cells, _side_field, "field across the chain", "diameter^-1")
     if "rho" in dims:
         soft = over(of_model, cells, lambda p, _: p.parameters.model.is_soft, "whether particles can overlap", "1")
         coords["soft"] = soft.copy(data=soft.values == 1)
