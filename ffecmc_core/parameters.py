@@ -34,7 +34,8 @@ class Parameters:
 
     sampler: str = key(
         samplers.label,
-        '`"ecmc"`, `"metropolis"`, `"md"`, or [your own](own-code.md#a-sampler) as `"FILE.py:Class"`. '
+        '`"ecmc"`, `"metropolis"`, `"md"`; for hard disks and spheres `"reflective"`, `"forward"` or `"newtonian"` '
+        '([which one?](hexatic.md#which-sampler)); or [your own](own-code.md#a-sampler) as `"FILE.py:Class"`. '
         "Settings that mean nothing to a sampler make no further points",
         "ecmc",
         section="grid",
@@ -199,7 +200,8 @@ class Parameters:
     )
     redraw_every: float | None = key(
         lambda value: spelling.auto_or(value, 1e-3, 1e12),
-        'For `"md"`, sweeps between new velocities: a quarter period of the longest sound wave (soft: half)',
+        'Sweeps between new velocities. For `"md"`, a quarter period of the longest sound wave (soft: half); for '
+        '`"newtonian"`, never',
         None,
         unused=None,
     )
@@ -358,7 +360,7 @@ class Parameters:
         leg = self.turn_every * sweep_time if self.directions != "x" else math.inf
         factor, unit = spelling.split(self.chain.removeprefix("random")) or (0.0, "")
         scale = {"": 1.0, "l": self.L * self.density / max(pressure, self.density), "sweeps": sweep_time}
-        tau_chain = leg if unit == "inf" else factor * scale[unit]
+        tau_chain = (math.inf if self.entry.chain else leg) if unit == "inf" else factor * scale[unit]
         # Clocks are 64-bit counts of up to 2³¹ ticks a diameter.
         for name, time in (("turn_every", leg), ("tau_chain", tau_chain)):
             if 4e9 < time < math.inf:

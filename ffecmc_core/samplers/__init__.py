@@ -56,6 +56,10 @@ class Entry:
     """Whether its snapshots follow each particle round the box, if there is one direction."""
     follows: bool = False
     """Whether it can count the particles' passages through the sides of the box."""
+    order_factor: float = 1
+    """A guess at the correlation time of the orientational order, over that with straight chains."""
+    chain: str = ""
+    """For chains that have no legs: their default time. Their "inf" never ends."""
     code: Code | None = None
     """Of a user's sampler, as are the next two."""
     models: tuple[str, ...] = ()
@@ -75,8 +79,9 @@ class Entry:
         """Its part of `Parameters.auto`."""
         chosen: dict[str, Any] = {}
         if "tau_chain" in self.settings and p.tau_chain == "auto":
-            chosen["tau_chain"] = p.model.chain_without_field if p.h_ff == "0" else "inf"
-        if "redraw_every" in self.settings and p.redraw_every is None:
+            straight = p.model.chain_without_field if p.h_ff == "0" else "inf"
+            chosen["tau_chain"] = self.chain or straight
+        if "redraw_every" in self.settings and p.redraw_every is None and not self.chain:
             chosen["redraw_periods"] = 0.5 if p.model.is_soft else 0.25  # of the longest sound wave
         if "time_step" in self.settings and p.time_step == "auto" and isinstance(p.model, Soft):
             chosen["time_step"] = float(f"{p.model.time_step:.2g}")
@@ -145,6 +150,34 @@ def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
         tau_int=lambda p: 3 * p.packing_fraction * _side(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
+
+
+def _oblique_nanoseconds(p: "Parameters") -> float:
+    crowded = (45 if p.dimension == 2 else 75) / max(0.04, p.packing_fraction)
+    crowded *= power(max(1, p.model.largest / 2), p.dimension - 1)
+    return float(crowded + 15 * p.model.is_mixed + 50 * p.swaps) * (1 if p.N <= 2**16 else 1.5)
+
+
+def _oblique_tau(factor: float, p: "Parameters") -> float:
+    return max(10, factor * (0.6 if p.dimension == 2 else 2.4) * p.packing_fraction * power(_side(p), 2))
+
+
+def _oblique(model: str) -> dict[tuple[str, str | int], Entry]:
+    swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
+    return {
+        (name, model): _Ours(
+            f"oblique.chains.{name.title()}",
+            settings=("tau_chain", *("redraw_every",) * (name == "newtonian"), *swaps),
+            tallies=("pressure",),
+            nanoseconds=_oblique_nanoseconds,
+            bytes_per_disk=300 + 200 * deep,
+            sample_every=lambda p: max(2, _side(p) // 8),
+            tau_int=partial(_oblique_tau, factor),
+            order_factor=factor,
+            chain="1 L",  # docs/hexatic.md
+        )
+        for name, factor in (("reflective", 0.5), ("forward", 0.5), ("newtonian", 0.15))
+    }
 
 
 def _neighbours(p: "Parameters") -> float:
@@ -218,9 +251,10 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
     ),
     ("metropolis", "disks"): _Ours(
         "metropolis.Metropolis",
-        nanoseconds=Constant(110),
+        nanoseconds=Constant(60),
         sample_every=lambda p: max(1, p.N // 64),
         tau_int=lambda p: 0.9 * p.packing_fraction * p.N,
+        order_factor=5,
     ),
     ("md", "disks"): _Ours(
         "md.MolecularDynamics",
@@ -230,10 +264,15 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         bytes_per_disk=400,
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
         tau_int=lambda p: 1.3 * p.packing_fraction * math.sqrt(p.N),
+        order_factor=0.15,
     ),
     **_of_spheres_and_mixtures("spheres"),
     **_of_spheres_and_mixtures("mixed disks"),
     **_of_spheres_and_mixtures("mixed spheres"),
+    **_oblique("disks"),
+    **_oblique("spheres"),
+    **_oblique("mixed disks"),
+    **_oblique("mixed spheres"),
     **_of_soft("soft disks"),
     **_of_soft("soft spheres"),
     **_of_soft("mixed soft disks"),

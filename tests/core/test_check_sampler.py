@@ -28,6 +28,21 @@ OURS += [
 ]
 OURS += [{"sampler": "ecmc", "dimension": 3, "eta": 0.08, "diameters": "binary 1.4", "h_ff": 0}]
 OURS += [{"sampler": "ecmc", "dimension": 3, "eta": 0.08, "w_lane": 3, "h_ff": "2 optimal", **GLASS}]
+OURS += [
+    {"sampler": name} | model
+    for name in ("reflective", "forward", "newtonian")
+    for model in ({"dimension": 3, "eta": 0.08, "tau_chain": 3, **GLASS},)
+]
+OURS += [{"sampler": "newtonian"}, {"sampler": "ecmc", "h_side": "optimal"}]
+LONG_ONLY = [
+    {"sampler": name} | model
+    for name in ("reflective", "forward", "newtonian")
+    for model in ({"tau_chain": "inf"}, {"dimension": 3}, {"tau_chain": "random 1 L", "redraw_every": 2, **GLASS})
+]
+LONG_ONLY += [{"sampler": "reflective"}, {"sampler": "forward"}]
+LONG_ONLY += [
+    {"sampler": "ecmc", "h_side": "2 optimal"} | keys for keys in ({"h_ff": 0}, GLASS, {"potential": "power 12"})
+]
 SOFT = [
     {"potential": "power 12", **GLASS},
     {"potential": "lj", "dimension": 3, "temperature": 1.2},
@@ -92,6 +107,12 @@ def test_a_users_sampler_of_soft_disks_is_told_from_one_that_is_too_hot():
 def test_our_samplers_pass(keys, effort):
     print(table := check_sampler(**effort | keys))
     assert "neighbours within 1.02" in table
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("keys", LONG_ONLY, ids=str)
+def test_further_settings_pass(keys):
+    assert "neighbours within 1.02" in check_sampler(**keys, samples=50_000)
 
 
 @pytest.mark.parametrize(

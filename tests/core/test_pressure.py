@@ -41,6 +41,19 @@ def test_published_pressure_from_molecular_dynamics(precision):
     check(Simulation(72, 0.67, sampler="md", seed=1), *PUBLISHED[72], precision, ["pressure"])
 
 
+@pytest.mark.parametrize(
+    ("N", "precision"), [(72, 1.5e-3), *(pytest.param(N, 2e-4, marks=pytest.mark.verify) for N in PUBLISHED)]
+)
+@pytest.mark.parametrize(
+    "keys",
+    [{"sampler": "reflective"}, {"sampler": "forward"}, {"sampler": "newtonian"}, {"h_side": "optimal"}],
+    ids=str,
+)
+def test_published_pressure_from_the_chains_for_orientational_order(keys, N, precision):
+    names = ["pressure", "drift"] if "h_side" in keys else ["pressure"]
+    check(Simulation(N, 0.67, seed=1, **keys), *PUBLISHED[N], precision, names)
+
+
 @pytest.mark.parametrize("eta", [0.1, 0.3, 0.5])
 def test_equation_of_state_in_a_large_box(eta):
     N, rho, P = 4096, 4 * eta / math.pi, disk_pressure(eta)

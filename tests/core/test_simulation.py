@@ -19,6 +19,10 @@ KINDS = [
     {"w_lane": 3, "tau_chain": "random 1 L"},
     {"sampler": "metropolis"},
     {"sampler": "md"},
+    {"sampler": "reflective"},
+    {"sampler": "forward"},
+    {"sampler": "newtonian"},
+    {"h_side": "optimal"},
     {"dimension": 1},
     {"dimension": 1, "h_ff": 0},
 ]

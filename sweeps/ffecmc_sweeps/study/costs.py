@@ -20,7 +20,7 @@ def expected_sweeps(point: Point) -> float:
         return most
     p = point.parameters
     tau = max([p.entry.tau_int(p), *(o.least_tau(p) for o in point.measured.values() if o.least_tau)])
-    slow = 50 * max(watch_every(p), p.model.slow_order_time)
+    slow = 50 * max(watch_every(p), p.model.slow_order_time * p.entry.order_factor)
     return min(most, max(9 * tau / point.precision**2, 512 * point.sample_every, slow))
 
 
