@@ -17,7 +17,14 @@ CASES = [
     *({"N": N, "h_ff": h_ff, "directions": d} for N in (64**2, 256**2) for h_ff in (0, "optimal") for d in ("xy", "x")),
     {"N": 64**2, "w_lane": 3},
     *({"N": 64**2, "h_ff": h_ff, "dimension": 1} for h_ff in (0, "optimal")),
+    *({"N": N, "measure": "psi6_sq"} for N in (16**2, 64**2, 256**2)),
 ]
+
+
+def seconds(function, *args):
+    began = time.thread_time()
+    function(*args)
+    return time.thread_time() - began
 
 
 def serve(root, case):
@@ -25,17 +32,20 @@ def serve(root, case):
     import ffecmc_core
 
     assert Path(ffecmc_core.__file__).is_relative_to(root)
-    sim = ffecmc_core.Simulation(eta=0.67, seed=1, warmup=100, **CASES[case])
+    keys = dict(CASES[case])
+    name = keys.pop("measure", None)
+    sim = ffecmc_core.Simulation(eta=0.67, seed=1, warmup=100, **keys)
+    twin, count = ffecmc_core.Simulation.from_state(sim.state()), 8 * max(2, 2**17 // sim.N)  # whole pairs of legs
     for _ in sys.stdin:
-        began = time.thread_time()
-        sim.run(8 * max(2, 2**17 // sim.N))  # whole pairs of legs
-        print(time.thread_time() - began, hashlib.sha256(sim.positions).hexdigest(), flush=True)
+        # An observable's time is less the same sweeps alone. Its samples must differ, or the CPU learns their branches.
+        taken = seconds(sim.measure, name, count, 2) - seconds(twin.run, 2 * count) if name else seconds(sim.run, count)
+        print(taken, hashlib.sha256(sim.positions).hexdigest(), flush=True)
 
 
 def turn(process):
     print(file=process.stdin, flush=True)
-    seconds, bits = process.stdout.readline().split()
-    return float(seconds), bits
+    taken, bits = process.stdout.readline().split()
+    return float(taken), bits
 
 
 def ratios(roots, case, rounds):
@@ -58,6 +68,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, help="another checkout")
     parser.add_argument("--rounds", type=int, default=100)
+    parser.add_argument("--only", default="", help="the cases that hold this text, such as psi6")
     parser.add_argument("--serve", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve is not None:
@@ -65,6 +76,8 @@ def main():
         return
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     for case, settings in enumerate(CASES):
+        if options.only not in str(settings):
+            continue
         roots = [Path(__file__).resolve().parents[1], options.other.resolve()]
         low, median, high = statistics.quantiles(ratios(roots, case, options.rounds))
         print(f"{median:.3f} of its speed (quartiles {low:.3f}, {high:.3f}), same bits: {settings}", flush=True)

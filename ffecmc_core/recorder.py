@@ -87,6 +87,7 @@ class Recorder:
         p = self.sampler.parameters
         self._tallies = {name: p.entry.tallies.index(name) for name, o in wanted.items() if o.is_tally}
         self._measures = {name: o.prepare(p, self.origin) for name, o in wanted.items() if o.prepare}
+        self._kinds = {name: complex if o.is_complex else float for name, o in wanted.items()}
         self._own = {name: Measurement(o, tried=tried) for name, o in wanted.items() if o.code}
         coordinates = max((o.rows(p.model) for o in wanted.values()), default=0)
         batch = min(self.sampler.ticks_per_call // self.interval, _BATCH_BYTES // (8 * coordinates * p.N + 64))
@@ -112,7 +113,7 @@ class Recorder:
         self.due, self.events = self.interval, self.sampler.events - self.events_before
         samples |= {name: tallies[:count, column] for name, column in self._tallies.items()}
         for name, measure in self._measures.items():
-            samples[name] = np.empty(count)
+            samples[name] = np.empty(count, self._kinds[name])
             measure(frames[:count], samples[name])
         return samples
 

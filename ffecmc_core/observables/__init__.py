@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .. import spelling
 from ..numerics import Array
 from ..own_code import reference
@@ -39,11 +41,18 @@ def _mode(axis: int, p: Parameters, origin: Array) -> Measure:
     return lambda frames, out: projections(frames, origin[0], wave, p.L, out)
 
 
-def _psi6_sq(p: Parameters, _: Array) -> Measure:
-    from .orientation import global_psi6
+def _psi6(p: Parameters, _: Array) -> Measure:
+    from .psi6 import psi6_of
+
+    return psi6_of(p.model)
+
+
+def _psi6_sq(p: Parameters, origin: Array) -> Measure:
+    psi6 = _psi6(p, origin)
 
     def measure(frames: Array, out: Array) -> None:
-        out[:] = [a * a + b * b for a, b in (global_psi6(frame, p.model) for frame in frames)]
+        psi6(frames, z := np.empty(len(frames), complex))
+        out[:] = z.real * z.real + z.imag * z.imag
 
     return measure
 
@@ -77,6 +86,10 @@ _DISKS, _SPHERES = (
 )
 _SOFT = tuple(name for name in _DISKS + _SPHERES if "soft" in name)
 _Mode = partial(Observable, units="diameter", coordinates=1, one_direction=True, relaxes=True, nanoseconds=1)
+# It costs two sweeps, and in a dense fluid relaxes over hundreds.
+_Order = partial(
+    Observable, units="1", coordinates=2, sized=True, models=_DISKS, relaxes=True, nanoseconds=30, least_spacing=32
+)
 _Active = partial(Observable, units="diameter", one_direction=True, models=_DISKS + _SPHERES, stationary=False)
 
 OBSERVABLES: dict[str, Observable] = {
@@ -106,17 +119,17 @@ OBSERVABLES: dict[str, Observable] = {
     ),
     "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), models=_DISKS + _SPHERES),
     "compression": _Mode("amplitude of the compression mode", prepare=partial(_mode, 0)),
-    "psi6_sq": Observable(
+    "psi6": _Order(
+        "orientational order ψ₆",
+        prepare=_psi6,
+        about_zero=True,
+        is_complex=True,
+        least_tau=lambda p: p.entry.order_factor * max(500, 4 * p.model.slow_order_time),
+    ),
+    "psi6_sq": _Order(
         "orientational order |ψ₆|²",
-        "1",
-        _psi6_sq,
-        coordinates=2,
-        sized=True,
-        models=_DISKS,
-        relaxes=True,
-        nanoseconds=90,
-        least_spacing=32,  # it costs six sweeps, and relaxes over hundreds
-        least_tau=lambda p: 500 if p.packing_fraction < 0.69 else 100 * p.N**0.5,
+        prepare=_psi6_sq,
+        least_tau=lambda p: p.entry.order_factor * (500 if p.packing_fraction < 0.69 else 100 * p.N**0.5),
     ),
     "q6": Observable(
         "orientational order Q₆",

@@ -71,4 +71,6 @@ class Observable:
             return f"{name!r} is not measured by the sampler {p.sampler!r}"
         if self.one_direction and (p.directions != "x" or not p.entry.unwraps):
             return f'{name!r} needs event chains with directions = "x"'
+        if self.about_zero and not self.code and not p.moves_freely:
+            return f'{name!r} needs both directions: with directions = "x" its mean is not zero. Take "psi6_sq"'
         return None

@@ -10,7 +10,9 @@ from ..numerics import Array
 from ..numerics.compiler import kernel
 from ..numerics.neighbours import Cells, collect
 
-_UNIT = 2.0**36
+UNIT = 2.0**36
+BOND = 1.5
+"""The longest between disks, in pair diameters."""
 # Y₆ₘ is proportional to (x + iy)ᵐ times the m-th derivative of the Legendre polynomial P₆(z).
 _DERIVATIVES = np.array(
     [
@@ -31,9 +33,9 @@ def _psi6(c: Cells) -> tuple[float, float]:
             z = complex(c.near[k, 0], c.near[k, 1])
             twice = z * z * (1 / (z.real * z.real + z.imag * z.imag + c.near[k, 2] * c.near[k, 2]))
             local += twice * twice * twice
-        real += int(local.real * (_UNIT / max(n, 1)))
-        imaginary += int(local.imag * (_UNIT / max(n, 1)))
-    return real / (_UNIT * len(c.number)), imaginary / (_UNIT * len(c.number))
+        real += int(local.real * (UNIT / max(n, 1)))
+        imaginary += int(local.imag * (UNIT / max(n, 1)))
+    return real / (UNIT * len(c.number)), imaginary / (UNIT * len(c.number))
 
 
 @kernel
@@ -46,7 +48,7 @@ def _harmonics(c: Cells, sums: Array) -> int:
             if other < place:
                 continue
             scale = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
-            across, z, turn, bonds = complex(dx * scale, dy * scale), dz * scale, _UNIT + 0j, bonds + 1
+            across, z, turn, bonds = complex(dx * scale, dy * scale), dz * scale, UNIT + 0j, bonds + 1
             for m in range(7):
                 height = 0.0
                 for degree in range(6 - m, -1, -1):
@@ -57,19 +59,22 @@ def _harmonics(c: Cells, sums: Array) -> int:
     return bonds
 
 
+def bond_diameters(model: Model) -> Array:
+    """Those by which neighbours are told, in rising order."""
+    return np.broadcast_to(model.spacing, model.N) if isinstance(model, Soft) else model.particle_diameters
+
+
 def _cells(frame: Array, model: Model) -> Cells:
-    diameters = frame[-1] if model.is_mixed else model.particle_diameters
-    if isinstance(model, Soft):
-        diameters = np.full(model.N, model.spacing)
-    return Cells.of(frame[: model.dimension], diameters, model.L, cutoff=1.5 if model.dimension == 2 else 1.4)
+    diameters = frame[-1] if model.is_mixed and not model.is_soft else bond_diameters(model)
+    return Cells.of(frame[: model.dimension], diameters, model.L, cutoff=BOND if model.dimension == 2 else 1.4)
 
 
 def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
-    """The real and imaginary part of ψ₆. For spheres that is the part of Q₆ with m = 6."""
+    """The real and imaginary part of ψ₆. In any box and dimension; `psi6_of` is faster."""
     return _psi6(_cells(frame, model))
 
 
 def global_q6(frame: Array, model: Model) -> float:
     """Steinhardt, Nelson and Ronchetti, Phys. Rev. B 28, 784 (1983). It is 0 if there is no bond."""
     bonds = _harmonics(_cells(frame, model), sums := np.zeros((7, 2), np.int64))
-    return math.sqrt(sum(int(part) ** 2 for part in sums.flat)) / (_UNIT * max(1, bonds))
+    return math.sqrt(sum(int(part) ** 2 for part in sums.flat)) / (UNIT * max(1, bonds))

@@ -1,0 +1,241 @@
+"""ψ₆ of disks, in vector registers. A rough sieve lists each close pair once, and its bond is then worked out exactly.
+
+Disks are sorted into rows that are as high as the longest bond, and within a row into cells half as wide.
+The result has the bits of `global_psi6`, so that a series goes on as it began: a disk whose term could be rounded
+otherwise is summed again in that one's order.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy import int64, uint64
+
+from ..models import Model
+from ..numerics import Array
+from ..numerics.compiler import inline, kernel
+from ..numerics.doubles import add_to_record, put_record, records_at, wholes
+from ..numerics.grid import signed_whole
+from ..numerics.roots import whole_root
+from ..numerics.vectors import WIDTH, packed, put, signed, where, words_at
+from .base import Measure
+from .orientation import BOND, UNIT, bond_diameters, global_psi6
+
+_BATCH = 512  # pairs
+_PLACES = np.array([sorted(range(WIDTH), key=lambda k: ~n >> k & 1) for n in range(1 << WIDTH)], np.uint32).ravel()
+_COUNTS = np.array([n.bit_count() for n in range(1 << WIDTH)], np.uint8)
+"""Of the bits that are set in each byte."""
+
+
+class Work(NamedTuple):
+    L: float
+    shape: tuple[int, ...]
+    """As long as a record of `points`: x and y, and if the bonds' lengths differ, nothing and the diameter."""
+    longest: float
+    rows: int
+    starts: Array
+    cell: Array
+    """For each disk. What follows is in their sorted order."""
+    number: Array
+    x: Array
+    y: Array
+    points: Array
+    sums: Array
+    """Records of the bonds' real and imaginary parts, their number, and nothing."""
+    one: Array
+    other: Array
+    """Of each pair."""
+    bonds: Array
+
+    @classmethod
+    def allocate(cls, model: Model) -> Self:
+        N, sizes = model.N, bond_diameters(model)
+        longest, length = BOND * float(sizes[-1]), 2 if sizes[0] == sizes[-1] else 4
+        rows = min(int(model.L / (1.001 * longest)), whole_root(N, 2))
+        starts, (cell, number), (x, y) = (np.zeros(n, np.uint32) for n in (2 * rows**2 + 2, (2, N), (2, N + WIDTH)))
+        one, other = np.zeros((2, _BATCH + N + WIDTH), np.uint32)
+        points, bonds = np.zeros(length * (N + WIDTH)), np.zeros(3 * _BATCH)  # vectors reach beyond the last disk
+        sums = (spare := np.zeros(4 * N + 4))[-spare.ctypes.data % 32 // 8 :][: 4 * N]  # aligned
+        return cls(model.L, (0,) * length, longest, rows, starts, cell, number, x, y, points, sums, one, other, bonds)
+
+
+@inline
+def _word(w: Work, x: float) -> Any:
+    return int64(x * (2.0**32 / w.L)) & 0xFFFFFFFF
+
+
+@inline
+def _wrapped(w: Work, x: float) -> Any:
+    return x - w.L * np.floor(x * (1 / w.L))
+
+
+@inline
+def _sort(w: Work, frame: Array) -> None:
+    x, y, sizes, starts = frame[0], frame[1], frame[-1], w.starts
+    starts[:] = 0
+    for i in range(len(x)):
+        w.cell[i] = cell = (_word(w, y[i]) * w.rows >> 32) * 2 * w.rows + (_word(w, x[i]) * w.rows >> 31)
+        starts[uint64(cell + 2)] += 1
+    total = 0
+    for cell in range(len(starts)):
+        starts[cell] = total = total + starts[cell]
+    for i in range(len(x)):
+        k = starts[w.cell[i] + uint64(1)]
+        starts[w.cell[i] + uint64(1)] = k + 1
+        w.number[k], w.x[k], w.y[k] = i, _word(w, x[i]), _word(w, y[i])
+        put_record(w.points, w.shape, k, (_wrapped(w, x[i]), _wrapped(w, y[i]), 0.0, sizes[i]))
+
+
+@kernel
+def _add_bonds(w: Work, first: int, n: int) -> None:
+    """Of n pairs, which are at most a batch."""
+    for k in range(0, n, WIDTH):
+        a, b = records_at(w.points, w.shape, w.one, first + k), records_at(w.points, w.shape, w.other, first + k)
+        x, y, reach = b[0] - a[0], b[1] - a[1], (a[3] + b[3]) * (BOND / 2)
+        x, y = x - wholes(x * (1 / w.L)) * w.L, y - wholes(y * (1 / w.L)) * w.L
+        squared = x * x + y * y
+        bonded = squared < w.longest * w.longest if len(w.shape) == 2 else squared < reach * reach
+        scale = where(bonded, 1 / squared, 0.0)
+        c2, s2 = (x * x - y * y) * scale, (x * y + x * y) * scale
+        c4, s4 = c2 * c2 - s2 * s2, c2 * s2 + c2 * s2
+        put(w.bonds, k, c4 * c2 - s4 * s2)
+        put(w.bonds, k + _BATCH, c4 * s2 + s4 * c2)
+        put(w.bonds, k + 2 * _BATCH, where(bonded, 1.0, scale))
+    for k in range(n):
+        bond = w.bonds[k], w.bonds[uint64(k + _BATCH)], w.bonds[uint64(k + 2 * _BATCH)], 0.0
+        i, j = w.one[uint64(first + k)], w.other[uint64(first + k)]
+        add_to_record(w.sums, i, bond)
+        add_to_record(w.sums, j, bond)
+
+
+@inline
+def _close(w: Work, i: int, start: int, end: int) -> Any:
+    """A bit for each of up to WIDTH disks from `start` to `end`: whether it may have a bond with disk i."""
+    rough = 1.0001 * 2.0**32 * w.longest / w.L + 4
+    x, y = signed(words_at(w.x, start) - w.x[uint64(i)]), signed(words_at(w.y, start) - w.y[uint64(i)])
+    return packed(x * x + y * y < rough * rough) & ((1 << min(WIDTH, end - start)) - 1)
+
+
+@inline
+def _note(w: Work, i: int, start: int, close: Any, n: int) -> int:
+    """List those pairs after the n that are listed. Gives the new n."""
+    others, count = words_at(_PLACES, WIDTH * close) + start, _COUNTS[uint64(close)]
+    put(w.one, n, i)
+    put(w.other, n, others)
+    return int(n + count)
+
+
+@inline
+def _sieve(w: Work, i: int, start: int, end: int, n: int) -> int:
+    while start < end:
+        start, n = start + WIDTH, _note(w, i, start, _close(w, i, start, end), n)
+    return n
+
+
+@inline
+def _at(words: Array, index: int) -> Any:
+    return int64(words[uint64(index)])
+
+
+@kernel
+def _list_pairs(w: Work, i: int) -> tuple[int, int]:
+    """Of disks from i on, until there is about a batch. Gives the next disk and the number of pairs."""
+    columns, starts, n = 2 * w.rows, w.starts, 0
+    while i < len(w.cell) and n < _BATCH - WIDTH:
+        row, column = _at(w.y, i) * w.rows >> 32, _at(w.x, i) * w.rows >> 31
+        own, above = row * columns, (row + 1) * columns * (row + 1 < w.rows)
+        low, high = max(column - 2, 0), min(column + 3, columns)
+        own_end, first, end = _at(starts, own + high), _at(starts, above + low), _at(starts, above + high)
+        beside, over = _close(w, i, i + 1, own_end), _close(w, i, first, end)  # all loads first, or they wait
+        n = _note(w, i, first, over, _note(w, i, i + 1, beside, n))
+        n = _sieve(w, i, first + WIDTH, end, _sieve(w, i, i + 1 + WIDTH, own_end, n))
+        if column < 2:  # round the box
+            n = _sieve(w, i, _at(starts, above + columns + column - 2), _at(starts, above + columns), n)
+        if column + 3 > columns:
+            n = _sieve(w, i, _at(starts, own), _at(starts, own + column + 3 - columns), n)
+            n = _sieve(w, i, _at(starts, above), _at(starts, above + column + 3 - columns), n)
+        i += 1
+    return i, n
+
+
+@inline
+def _sum_bonds(w: Work) -> None:
+    w.sums[:], i = 0, 0
+    while i < len(w.cell):
+        i, n = _list_pairs(w, i)
+        for first in range(0, n, _BATCH):
+            _add_bonds(w, first, min(_BATCH, n - first))
+
+
+@inline
+def _apart(w: Work, own: float, other: float) -> tuple[float, int]:
+    """Along an axis, as in `global_psi6`: the distance, and the other's place among three cells."""
+    side, lap = min(int(w.L / w.longest), int(np.sqrt(len(w.cell)))), -np.rint((other - own) / w.L)
+    cells = min(int(other * (side / w.L)), side - 1) - min(int(own * (side / w.L)), side - 1)
+    return other + lap * w.L - own, cells + int(lap) * side + 1
+
+
+@kernel
+def _sum_in_order(w: Work, i: int) -> tuple[float, float]:
+    """The bonds of one disk. `one` and `other` serve as working space."""
+    size, columns, n, total = len(w.shape), 2 * w.rows, 0, 0j
+    row, column, own = _at(w.y, i) * w.rows >> 32, _at(w.x, i) * w.rows >> 31, w.points[size * i :]
+    for near in range(15):
+        cell = (row + near // 5 - 1) % w.rows * columns + (column + near % 5 - 2) % columns
+        for j in range(_at(w.starts, cell), _at(w.starts, cell + 1)):
+            (x, across), (y, up) = _apart(w, own[0], w.points[size * j]), _apart(w, own[1], w.points[size * j + 1])
+            reach = w.longest if size == 2 else BOND / 2 * (own[3] + w.points[size * j + 3])
+            if j != i and x * x + y * y < reach * reach:
+                k, rank, n = n, (3 * up + across) << 24 | w.number[j], n + 1
+                while k and w.one[k - 1] > rank:
+                    w.one[k], w.other[k], k = w.one[k - 1], w.other[k - 1], k - 1
+                w.one[k], w.other[k] = rank, j
+    for j in w.other[:n]:
+        z = complex(_apart(w, own[0], w.points[size * j])[0], _apart(w, own[1], w.points[size * j + 1])[0])
+        twice = z * z * (1 / (z.real * z.real + z.imag * z.imag))
+        total += twice * twice * twice
+    w.one[:n] = 0  # vectors read beyond the last pair
+    return total.real, total.imag
+
+
+@kernel
+def _terms(w: Work) -> tuple[int, int, int]:
+    """The sums of all terms that are sure to be rounded as in `global_psi6`, and how many are not; `cell` marks those.
+
+    A term is doubtful within its rounding error of a whole number. A bond round the box has more of that.
+    """
+    real, imaginary, doubts, size, middle = 0, 0, 0, len(w.shape), w.L / 2
+    for i in range(len(w.cell)):
+        a, b, bonds = w.sums[uint64(4 * i)], w.sums[uint64(4 * i + 1)], w.sums[uint64(4 * i + 2)]
+        x, y, weight = w.points[uint64(size * i)], w.points[uint64(size * i + 1)], UNIT / max(bonds, 1.0)
+        at_edge = (abs(x - middle) > middle - w.longest) | (abs(y - middle) > middle - w.longest)
+        a, b, error = a * weight, b * weight, 2e-5 * (bonds + 1) + (2e-4 * w.L if at_edge else 0.0)
+        doubt = ((abs(a - np.rint(a)) < error) | (abs(b - np.rint(b)) < error)) & (bonds > 0)
+        real += signed_whole(0.0 if doubt else np.trunc(a))
+        imaginary += signed_whole(0.0 if doubt else np.trunc(b))
+        w.cell[i], doubts = doubt, doubts + doubt
+    return real, imaginary, doubts
+
+
+@kernel
+def _psi6(w: Work, frames: Array, out: Array) -> None:
+    N = len(w.cell)
+    for k in range(len(frames)):
+        _sort(w, frames[k])
+        _sum_bonds(w)
+        real, imaginary, doubts = _terms(w)
+        for i in range(N if doubts else 0):
+            if w.cell[i]:
+                (a, b), weight = _sum_in_order(w, i), UNIT / w.sums[4 * i + 2]
+                real, imaginary = real + int(a * weight), imaginary + int(b * weight)
+        out[k] = complex(real / (UNIT * N), imaginary / (UNIT * N))
+
+
+def psi6_of(model: Model) -> Measure:
+    """For spheres it is the part of Q₆ with m = 6."""
+    if model.dimension == 2 and (work := Work.allocate(model)).rows >= 3:
+        return lambda frames, out: _psi6(work, frames, out)
+
+    def measure(frames: Array, out: Array) -> None:
+        out[:] = [complex(*global_psi6(frame, model)) for frame in frames]
+
+    return measure
