@@ -8,8 +8,9 @@ from .displacements import self_scattering
 from .fits import best_setting, fit_exponent, speedup
 from .means import equilibration, mean
 from .modes import eigenmodes, mode_amplitudes
+from .order import local_psi6, orientational_correlation
 from .paths import active_path, mean_square_displacement
-from .structure import ks_distance, local_psi6, pair_distribution, partial_pair_distribution
+from .structure import ks_distance, pair_distribution, partial_pair_distribution
 
 __all__ = [
     "active_path",
@@ -25,6 +26,7 @@ __all__ = [
     "mean",
     "mean_square_displacement",
     "mode_amplitudes",
+    "orientational_correlation",
     "pair_distribution",
     "partial_pair_distribution",
     "self_scattering",

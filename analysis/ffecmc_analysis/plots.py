@@ -11,10 +11,11 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LogNorm, hsv_to_rgb
 
 from .fits import best_setting
+from .order import local_psi6
 from .points import box, density_key, diameters, flag, groups, one_point, with_dimensions
 from .statistics.estimator import Array
-from .structure import configuration, local_psi6
-from .tables import quiet_fit, with_error
+from .structure import configuration
+from .tables import lower_bound, quiet_fit, with_error
 
 __all__ = [
     "plot_autocorrelation",
@@ -22,6 +23,7 @@ __all__ = [
     "plot_ks_distance",
     "plot_mean_square_displacement",
     "plot_mode",
+    "plot_orientational_correlation",
     "plot_pair_distribution",
     "plot_path",
     "plot_plane",
@@ -160,6 +162,23 @@ def plot_pair_distribution(g: xr.Dataset, ax: Axes | None = None) -> Axes:
         if g["r_g"].isel(where).notnull().any():
             ax.plot(g["r"], g["r_g"].isel(where), ("-", "--", ":")[k % 3], label=label)
     return _finish(ax, _title(g["r"]), _title(g["r_g"]))
+
+
+def plot_orientational_correlation(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """g₆(r) on log-log axes, in a band of one standard error. A hexatic decays no faster than the dashed r^(−1/4)."""
+    ax, r, shown = _axes(ax), found["r"].values, []
+    for label, where in groups(found, [dim for dim in found["g6"].dims if dim != "r"]):
+        value, error = (found[name].isel(where).values for name in ("g6", "g6_err"))
+        if (value > 0).any():
+            [line] = ax.loglog(r, value, label=label, lw=1.2, nonpositive="mask")
+            band = (value - error).clip(1e-9), (value + error).clip(1e-9)
+            ax.fill_between(r, *band, color=line.get_color(), alpha=0.25, lw=0)
+            shown.append(value[value > 0])
+    if shown:
+        r, low, high = r[r >= min(1, r[-1])], min(map(min, shown)), max(map(max, shown))
+        ax.plot(r, high * r**-0.25, "--", color="0.5", lw=1, label="slope −¼")
+        ax.set_ylim(0.8 * max(1e-4 * high, min(low, high * r[-1] ** -0.25)), 1.25 * high)
+    return _finish(ax, _title(found["r"]), _title(found["g6"]))
 
 
 def plot_ks_distance(ks: xr.Dataset, ax: Axes | None = None) -> Axes:

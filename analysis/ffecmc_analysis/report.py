@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from html import escape
@@ -14,9 +15,10 @@ from matplotlib.figure import Figure
 from . import plots, tables
 from .correlation import autocorrelation, in_cpu_seconds
 from .modes import eigenmodes, mode_amplitudes
+from .order import orientational_correlation
 from .paths import active_path, mean_square_displacement
 from .points import density_key, diameters, groups
-from .structure import ks_distance, pair_distribution, partial_pair_distribution
+from .structure import FRAMES, ks_distance, pair_distribution, partial_pair_distribution
 from .summary import observables, relaxation
 
 _STYLE = """
@@ -77,6 +79,14 @@ def _partial_pairs(positions: xr.DataArray) -> Figure:
     figure, axes = _panels(1)
     some = positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // 200))
     plots.plot_pair_distribution(partial_pair_distribution(some, min(3, positions["L"].item() / 2)), axes[0])
+    return figure
+
+
+def _orientations(positions: xr.DataArray) -> Figure:
+    figure, axes = _panels(1)
+    most = max(2, 40 // (positions.size // math.prod(positions.sizes[dim] for dim in FRAMES)))  # for each point
+    some = positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // most))
+    plots.plot_orientational_correlation(orientational_correlation(some), axes[0])
     return figure
 
 
@@ -179,6 +189,8 @@ def _drawings(ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> 
         colors = {"lane": "lane", **({"psi6": "local ψ₆"} if flat else {}), **({"diameter": "size"} if mixed else {})}
         caption = f"{'A' if flat else 'A cut through a'} configuration, by {' and by '.join(colors.values())}, {one}."
         yield caption, partial(_configuration, recorded[shown], list(colors))
+        if "psi6" in ds or "psi6_sq" in ds:
+            yield f"The orientational correlation, {where}.", partial(_orientations, largest["positions"])
         if mixed:
             caption = f"Pair distances of the smaller (1) and larger (2) particles, {one}."
             yield caption, partial(_partial_pairs, recorded[shown])

@@ -1,4 +1,4 @@
-"""The structure of recorded configurations: pair distances and local order."""
+"""The structure of recorded configurations: pair distances."""
 
 import itertools
 import math
@@ -9,13 +9,13 @@ import xarray as xr
 from scipy import special
 from scipy.spatial import KDTree
 
-from .points import box, coordinates, describe, diameters, frames, is_soft, map_points, one_point, require
+from .points import box, describe, diameters, frames, is_soft, map_points, one_point, require
 from .statistics.estimator import Array
 
-_FRAMES = ("frame", "disk", "axis")
+FRAMES = ("frame", "disk", "axis")
 
 
-def _pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]:
+def close_pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]:
     """All pairs (i, j) within `cutoff` in a frame of a point, and their separations."""
     L = box(point)
     if "N" in point.coords and point["N"].size == 1 and len(xy) != point["N"].item():
@@ -43,16 +43,20 @@ def _classes(sizes: Array, count: int) -> Array:
     return np.searchsorted(np.sort(sizes)[np.arange(1, count) * len(sizes) // count], sizes, "right")
 
 
-def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tuple[Array, Array]:
-    """For each frame of each replica, the count of pairs by their two classes and distance; and each class's count."""
-    rows, members, bins = [], np.zeros(classes, np.intp), len(edges) - 1
+def require_order(positions: xr.DataArray) -> None:
     if "frame_number" in positions.coords:  # errors come from stretches of frames
         steps = positions["frame_number"].diff("frame").values
         if not ((steps > 0).all() or (steps < 0).all()):
             raise ValueError("the frames are shuffled, repeated, or joined along 'frame' instead of 'replica'")
+
+
+def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tuple[Array, Array]:
+    """For each frame of each replica, the count of pairs by their two classes and distance; and each class's count."""
+    rows, members, bins = [], np.zeros(classes, np.intp), len(edges) - 1
+    require_order(positions)
     for k in range(positions.sizes.get("replica", 1)):
         for place, xy in frames(replica := positions.isel(replica=k, missing_dims="ignore")):
-            pairs, separations = _pairs(xy, positions, edges[-1])
+            pairs, separations = close_pairs(xy, positions, edges[-1])
             sizes = diameters(replica.isel(frame=place)) if classes > 1 else None
             kinds = np.zeros(len(xy), int) if sizes is None else _classes(sizes, classes)
             r, members = np.linalg.norm(separations, axis=1), np.bincount(kinds, minlength=classes)
@@ -63,7 +67,7 @@ def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tupl
 
 def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: int) -> xr.Dataset:
     """With a dimension `pair`."""
-    require(positions, *_FRAMES)
+    require(positions, *FRAMES)
     least = 1.0
     if "particle_diameters" in positions.coords:
         least = np.nanmin(positions["particle_diameters"].variable.isel(frame=slice(1)).values, initial=1)
@@ -85,7 +89,7 @@ def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: in
             "g_err": blocks.std(axis=0, ddof=1) / len(blocks) ** 0.5 if len(g) > 1 else missing,
         }
 
-    result = map_points(positions, ("replica", *_FRAMES), one, "r")
+    result = map_points(positions, ("replica", *FRAMES), one, "r")
     for name, flat in result.data_vars.items():
         result = result.drop_vars([name])
         result[name] = (*flat.dims[:-1], "pair", "distance"), flat.values.reshape(*flat.shape[:-1], len(a), bins)
@@ -111,7 +115,7 @@ def partial_pair_distribution(
 
     The sizes of a binary mixture are its classes. Other sizes are split into `classes` with equal numbers.
     """
-    require(positions, *_FRAMES)
+    require(positions, *FRAMES)
     if "particle_diameters" not in positions.coords:
         raise ValueError("partial distributions need a mixture, whose frames have the coordinate particle_diameters")
     if not 1 <= classes <= 10:
@@ -178,24 +182,3 @@ def configuration(positions: xr.DataArray) -> xr.DataArray:
     if not frame.size:
         raise ValueError("that frame was not recorded")
     return frame
-
-
-def local_psi6(positions: xr.DataArray, cutoff: float = 1.5) -> xr.DataArray:
-    """For each disk of one frame, the mean of exp(6iθ) over neighbours within `cutoff` pair diameters, or 0.
-
-    For soft disks the unit is ρ^(−1/2).
-    """
-    frame = configuration(positions)
-    if frame.sizes["axis"] > 2:
-        raise ValueError("ψ₆ needs disks, not spheres")
-    sizes = np.full(len(frame), box(frame) / math.sqrt(len(frame))) if is_soft(frame) else diameters(frame)
-    pairs, separations = _pairs(frame.values, frame, cutoff * (1 if sizes is None else sizes.max()))
-    if sizes is not None:
-        near = np.hypot(*separations.T) < cutoff * sizes[pairs].mean(axis=1)
-        pairs, separations = pairs[near], separations[near]
-    bonds = np.exp(6j * np.arctan2(separations[:, 1], separations[:, 0]))
-    total = np.zeros(len(frame), complex)
-    np.add.at(total, pairs, bonds[:, None])
-    psi6 = total / np.bincount(pairs.ravel(), minlength=len(frame)).clip(1)
-    attrs = {"long_name": "local ψ₆", "units": "1"}
-    return xr.DataArray(psi6, coordinates(frame, ["axis"]), ["disk"], "psi6", attrs)

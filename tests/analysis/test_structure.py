@@ -12,9 +12,12 @@ from ffecmc_analysis import (
     local_psi6,
     mean_square_displacement,
     mode_amplitudes,
+    orientational_correlation,
     pair_distribution,
 )
 from ffecmc_core import Simulation
+from ffecmc_core.observables.orientation import global_psi6
+from ffecmc_core.observables.psi6 import psi6_of
 
 
 def labelled(frames, L):
@@ -108,3 +111,81 @@ def test_the_active_disk_flies_without_the_field_and_diffuses_with_it(h_ff, slop
     path = active_path(xr.Dataset({name: ("sample", values) for name, values in series.items()}, {"L": sim.L}))
     along = mean_square_displacement(path).along.sel(lag=slice(10, 100))
     assert np.polyfit(np.log(along.lag), np.log(along), 1)[0] == pytest.approx(slope, abs=0.4)
+
+
+def plain_g6(frames, edges):
+    """Over all pairs."""
+    L, sums = frames.L.item(), np.zeros((2, len(edges) - 1))
+    for frame in frames:
+        psi6, (i, j) = local_psi6(frame).values, np.triu_indices(frames.sizes["disk"], 1)
+        r = np.hypot(*((frame.values[i] - frame.values[j] + L / 2) % L - L / 2).T)
+        sums += [np.histogram(r, edges, weights=w)[0] for w in ((psi6[i].conj() * psi6[j]).real, None)]
+    return sums[0] / np.where(sums[1], sums[1], np.nan)
+
+
+def test_g6_is_the_mean_over_all_pairs_and_agrees_with_freud():
+    frames = recorded(Simulation(400, 0.69, seed=1), 3, 300)
+    found = orientational_correlation(frames, bins=30)
+    assert found.g6.values == pytest.approx(plain_g6(frames, np.linspace(0, frames.L.item() / 2, 31)), nan_ok=True)
+    theirs = freud.density.CorrelationFunction(bins=20, r_max=10)
+    theirs.compute(for_freud(frames.values[0], frames.L.item()), local_psi6(frames[0]).values)
+    ours = orientational_correlation(frames[:1], 10, 20).g6[2:]
+    assert (abs(ours - theirs.correlation.real[2:]) < 8 / theirs.bin_counts[2:]).all()  # two pairs in the next bin
+
+
+def test_g6_of_a_large_box_is_that_of_its_disks_moved_to_a_grid():
+    """Rounding takes about one pair in 12 to the next bin, which differs by under 0.02 beyond the first shells."""
+    frames = recorded(Simulation(3000, 0.69, seed=1, warmup=2000), 1, 1)
+    found, exact = orientational_correlation(frames), plain_g6(frames, np.linspace(0, frames.L.item() / 2, 101))
+    assert 0 < abs(found.g6 - exact)[25:].max() < 0.02 / 12
+    assert np.isnan(found.g6[:2]).all()
+    crystal = recorded(Simulation(3000, 0.75, warmup=0), 1, 0)
+    assert orientational_correlation(crystal).g6.min() > 0.9
+
+
+def test_the_error_of_g6_is_its_scatter_between_runs():
+    sim = Simulation(64, 0.6, seed=1)
+    runs = xr.concat([recorded(sim, 20, 200) for _ in range(40)], "run")
+    found = orientational_correlation(runs, bins=4).isel(r=slice(1, None))
+    ratio = found.g6.std("run", ddof=1) / np.sqrt((found.g6_err**2).mean("run"))
+    assert (abs(ratio - 1) < 4 / (2 * 39) ** 0.5).all()
+    with pytest.raises(ValueError, match="at most half the box"):
+        orientational_correlation(runs, r_max=10)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"N": 20, "eta": 0.74},
+        {"N": 23, "eta": 0.6},
+        {"N": 3000, "eta": 0.7},
+        {"N": 200, "eta": 0.02},
+        {"N": 300, "eta": 0.7, "diameters": "binary 4 0.05", "sampler": "forward"},
+        {"N": 700, "rho": 0.9, "potential": "power 12", "diameters": "binary 1.2"},
+    ],
+    ids=str,
+)
+def test_the_complex_psi6_is_the_mean_of_the_local_one(keys):
+    sim = Simulation(**keys, warmup=30)
+    for _ in range(10):
+        found = sim.measure(["psi6", "psi6_sq"], 1, 5)
+        frame = labelled([sim.positions], sim.L)[0].assign_coords(soft="rho" in keys)
+        expected = local_psi6(frame.assign_coords(particle_diameters=("disk", sim.diameters))).mean().item()
+        assert found["psi6"][0] == pytest.approx(expected, abs=1e-10)
+        assert found["psi6_sq"][0] == pytest.approx(abs(expected) ** 2, abs=1e-10)
+
+
+def test_psi6_sq_of_disks_that_have_run_round_the_box():
+    sim = Simulation(300, 0.6, 0, directions="x", warmup=30)
+    found = sim.measure("psi6_sq", 1, 5000)["psi6_sq"][0]
+    assert found == pytest.approx(abs(local_psi6(labelled([sim.positions], sim.L)).mean().item()) ** 2, abs=1e-10)
+
+
+@pytest.mark.parametrize(("N", "frames"), [(25, 20000), (900, 500), (20000, 20)])
+def test_the_fast_psi6_has_the_bits_of_the_plain_one(N, frames):
+    """Summed in another order, about one disk in 10⁵ would be rounded otherwise."""
+    sampler = Simulation(N, 0.65, warmup=50)._sampler
+    model, taken, found = sampler.parameters.model, np.empty((frames, 2, N)), np.empty(frames, complex)
+    sampler.sample(1, sampler.ticks(2), np.empty((frames, 4)), taken)
+    psi6_of(model)(taken, found)
+    assert found.tolist() == [complex(*global_psi6(frame, model)) for frame in taken]
