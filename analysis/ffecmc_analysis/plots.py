@@ -57,8 +57,15 @@ def _finish(ax: Axes, x: str, y: str) -> Axes:
     return ax
 
 
+def _too_short(tau: xr.Dataset) -> xr.DataArray:
+    return tau["more_sweeps"] > 0 if "more_sweeps" in tau else xr.DataArray(False)
+
+
 def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
-    """τ against L on log-log axes, with the fitted power laws (Fig. 6). Points that were not fitted are hollow."""
+    """τ against L on log-log axes, with the fitted power laws (Fig. 6).
+
+    Points that were not fitted are hollow. Where the run was too short, an arrow rises from a lower bound instead.
+    """
     ax, fit = _axes(ax), quiet_fit(tau) if fit is None else fit
     tau, fit = with_dimensions(tau, "N") if "L" not in tau.dims else tau.compute(), fit.compute()
     time, drawn = fit.attrs["time"], 0
@@ -71,8 +78,8 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
             continue
         points = tau.sel(labels)
         fitted = flag(line["used"].reindex_like(points[time]))
-        columns = xr.broadcast(points["L"], points[time], points[f"{time}_err"], fitted)
-        L, value, error, used = (one_point(column, size).values for column in columns)
+        columns = xr.broadcast(points["L"], points[time], points[f"{time}_err"], fitted, _too_short(points))
+        L, value, error, used, short = (one_point(column, size).values for column in columns)
         if not (value > 0).any():
             continue
         style: dict[str, Any] = {"color": f"C{drawn}", "fmt": _MARKERS[drawn % len(_MARKERS)], "capsize": 2}
@@ -82,7 +89,11 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
             label = f"{label}: {slope}" if label else slope
             ax.plot(L[used], line["amplitude"].item() * L[used] ** line["z"].item(), color=style["color"], lw=1)
         ax.errorbar(L[used], value[used], error[used], label=label, markersize=5, **style)
-        ax.errorbar(L[~used], value[~used], error[~used], markerfacecolor="none", **style)
+        hollow, short = ~used & ~short, ~used & short
+        ax.errorbar(L[hollow], value[hollow], error[hollow], markerfacecolor="none", **style)
+        if short.any():
+            least = lower_bound(value[short], error[short])
+            ax.errorbar(L[short], least, least / 2, lolims=True, markerfacecolor="none", **style)
     if drawn:
         ax.set(xscale="log", yscale="log")
         narrow = tau["L"].max() < 10**1.5 * tau["L"].min()

@@ -247,6 +247,8 @@ def report_html(
     ]
     if relaxing and (fits := tables.fit_rows(tables.quiet_fit(summary.sel(observable=relaxing)))):
         body += ["<h2>Exponents</h2>", _table(tables.fits_text(fits))]
+    if costs := tables.costs_text(summary.sel(observable=relaxing)):
+        body += ["<h2>CPU time for an independent sample</h2>", _table(costs)]
     body += ["<h2>Structural relaxation</h2>", _table(times)] if times else []
     body += ["<h2>Figures</h2>", *(_figure(*drawing) for drawing in _drawings(ds, summary, found))]
     body += ["<h2>Results</h2>", _table(cells), "<h2>Provenance</h2>"]

@@ -53,6 +53,27 @@ def relaxation_text(found: xr.Dataset) -> list[list[str]]:
     return [[*labels, "q", "tau_alpha/sweeps", "tau_alpha/CPU seconds", "warning"], *body]
 
 
+def lower_bound(time: Any, error: Any) -> Any:
+    """For a correlation time from too short a run: less 2.5 errors in the logarithm, since they too are rough."""
+    return time * np.exp(-2.5 * np.minimum(2, error / np.maximum(time, 1e-300)))
+
+
+def costs_text(summary: xr.Dataset) -> list[list[str]]:
+    """The CPU time of an independent sample as cells of text, with a heading; nothing unless samplers are compared."""
+    if summary.sizes.get("sampler", 1) < 2 or not summary.sizes["observable"] or "sweep_seconds" not in summary.coords:
+        return []
+    names = ["L", "sweep_seconds", "tau_int", "tau_int_err", "more_sweeps", "reliable"]
+    if not (rows := _rows(summary, names, (summary["tau_int"] > 0).transpose("observable", "N", ...))):
+        return []
+    labels, body = _labels(rows), []
+    for row in rows:
+        time, error = (row[name] * row["sweep_seconds"] for name in ("tau_int", "tau_int_err"))
+        text = f"> {lower_bound(time, error):.2g}" if row["more_sweeps"] else with_error(time, error)
+        cost, doubt = f"{1e9 * row['sweep_seconds'] / row['N']:.0f}", "" if row["reliable"] else "not reliable"
+        body.append([*(str(row[key]) for key in labels), cost, text, "too short" if row["more_sweeps"] else doubt])
+    return [[*labels, "ns/event", "tau_int/CPU seconds", "warning"], *body]
+
+
 def quiet_fit(tau: xr.Dataset, **options: Any) -> xr.Dataset:
     """`fit_exponent` for callers that show `n_left_out` and `n_unresolved` themselves."""
     with warnings.catch_warnings(action="ignore", category=LeftOutWarning):

@@ -5,10 +5,13 @@ import numpy as np
 import pyerrors
 import pytest
 import xarray as xr
+from scipy import stats
 from scipy.signal import lfilter
 from witnesses import ar1
 
 from ffecmc_analysis import autocorrelation, correlation_time, equilibration, mean
+from ffecmc_analysis.statistics.estimator import times
+from ffecmc_analysis.tables import lower_bound
 
 
 def factor(T, period=np.inf):
@@ -149,3 +152,15 @@ def test_psi6_is_correlated_about_zero():
         assert not mean(psi6).reliable
         assert autocorrelation(psi6).min() > 0.8
     assert correlation_time(abs(frozen.rename("psi6"))).reliable
+
+
+@pytest.mark.parametrize("length", [0.2, 1, 5, 20, 45])
+def test_the_lower_bound_from_too_short_a_run_is_one(length):
+    """Of a phase that diffuses, in runs of so many τ_int. As of two errors, 2.3 % of the bounds may be too high."""
+    rng, tau, trials = np.random.default_rng(0), 200, 400
+    phases = np.cumsum(rng.normal(0, (4 / tau) ** 0.5, (trials, int(length * tau))), axis=1)
+    found = [times([np.exp(1j * phase)], about_zero=True) for phase in phases]
+    bounds = np.array([lower_bound(t.tau_int, t.tau_int_err) for t in found])
+    print((bounds > tau).mean(), np.median(bounds) / tau)
+    assert (bounds > tau).sum() <= stats.binom.isf(1e-3, trials, 0.023)
+    assert np.median(bounds) > tau * min(length, 1) / 10

@@ -72,9 +72,8 @@ def run(
     except (KeyboardInterrupt, SystemExit):
         say("stopped; progress is saved, and the same command resumes")
         raise
-    print(
-        "\n\n".join(table(cells) for cells in map(result.tables.get, ("results", "exponents", "relaxation")) if cells)
-    )
+    shown = map(result.tables.get, ("results", "exponents", "costs", "relaxation"))
+    print("\n\n".join(table(cells) for cells in shown if cells))
     result.raise_failures()
 
 

@@ -51,7 +51,8 @@ def fit_text(store: str, observable: str | None, L_min: float, plot: Path | None
     if as_json:
         return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
     exponents = table(tables.fits_text(fits)) if fits else "A fit needs two box sizes or more."
-    return f"{table(tables.results_text(rows))}\n\n{exponents}"
+    costs = tables.costs_text(summary)
+    return "\n\n".join([table(tables.results_text(rows)), exponents, *([table(costs)] if costs else [])])
 
 
 def write_report(store: str, path: Path) -> None:

@@ -19,7 +19,7 @@ from .sealed import crc, seal, unseal
 from .storage import Claim, Storage
 
 Tables = dict[str, list[list[str]]]
-"""Cells of text, with a heading, under "results", "exponents" and perhaps "relaxation"."""
+"""Cells of text, with a heading, under "results", "exponents" and perhaps "costs" and "relaxation"."""
 
 
 def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
@@ -67,6 +67,7 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
         summary = summary.assign({name: fit[name] for name in ("z", "z_err", "p_value")})
         if fits := tables.fit_rows(fit.sel(observable=observables(ds, "relaxes"))):
             text["exponents"] = tables.fits_text(fits)
+        text["costs"] = tables.costs_text(summary.sel(observable=observables(ds, "relaxes")))
     if (found := relaxation(ds)) is not None:
         text["relaxation"] = tables.relaxation_text(found)
         times = found[["tau_alpha", "tau_alpha_err", "q", "reliable"]].rename(reliable="tau_alpha_reliable")
