@@ -1,4 +1,4 @@
-"""Events a second of hard spheres or soft disks on one core, alone or beside postlhc; and the bytes a particle.
+"""Events a second of dense disks, spheres or soft disks on one core, alone or beside postlhc; and the bytes a particle.
 
 The runs take turns, and each ratio is the median of the ratios within a round.
 """
@@ -16,6 +16,7 @@ import peers
 from ffecmc_core import Simulation
 
 MODELS = {
+    "hexatic": ({"eta": 0.7}, [32**2, 256**2]),
     "spheres": ({"dimension": 3, "eta": 0.4}, [16**3, 32**3, 64**3]),
     "soft": ({"potential": "power 12", "rho": 0.9}, [64**2, 256**2]),
 }
@@ -48,6 +49,7 @@ def main():
     parser.add_argument("model", choices=MODELS)
     parser.add_argument("--sizes", type=int, nargs="+", metavar="N")
     parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--samplers", nargs="+", default=[], metavar="NAME", help="besides straight chains")
     parser.add_argument("--postlhc", metavar="BINARY")
     options = parser.parse_args()
     keys, sizes = MODELS[options.model][0], options.sizes or MODELS[options.model][1]
@@ -57,6 +59,8 @@ def main():
             sim = Simulation(N, **keys, seed=1, warmup=120)
             runs[N, "no field"] = ours(Simulation(N, **keys, h_ff=0, positions=sim.positions))
             runs[N, "optimal field"] = ours(sim)
+            for name in options.samplers:
+                runs[N, name] = ours(Simulation(N, **keys, sampler=name, positions=sim.positions))
             if options.postlhc:
                 (folder := Path(scratch, str(N))).mkdir()
                 runs[N, "postlhc"] = peers.postlhc(options.postlhc, sim.positions, sim.L, folder)
