@@ -98,7 +98,16 @@ def lj(ds):
     soft(ds)
 
 
-for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane, spheres, glass, soft, lj):
+def hexatic(ds):
+    for name, ax in zip(("psi6", "psi6_sq"), axes := panels(2, 4.6), strict=True):
+        seconds = analysis.in_cpu_seconds(analysis.correlation_time(ds[name].sel(eta=0.7)))
+        plots.plot_scaling(seconds, analysis.fit_exponent(seconds).assign_attrs(slope_name="slope"), ax)
+    labels = [label.partition(":")[0] for label in axes[0].get_legend_handles_labels()[1]]
+    axes[0].legend(axes[0].get_legend_handles_labels()[0], labels, frameon=False, fontsize="small")
+    axes[1].get_legend().remove()
+
+
+for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane, spheres, glass, soft, lj, hexatic):
     if (store := Path(sys.argv[1], draw.__name__)).exists():
         draw(open_sweep(store, costs=True))
         folder = Path(__file__).parent / ("paper" * draw.__name__.startswith("fig"))
