@@ -89,3 +89,9 @@ def contact(size: int, other: int) -> int:
 def nearest(difference: int, bits: int) -> int:
     """A difference of coordinates, taken to the nearest periodic image."""
     return (difference << (64 - bits)) >> (64 - bits)
+
+
+@inline
+def part(word: Any, parts: int) -> Any:
+    """Which of `parts` equal slices holds a coordinate, for a box of 2⁶⁴. The low 32 bits do not count."""
+    return (word >> np.uint64(32)) * np.uint64(parts) >> np.uint64(32)

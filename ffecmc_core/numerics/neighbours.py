@@ -1,7 +1,7 @@
 """The near neighbours in a fixed configuration of disks or spheres, and its overlaps."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -38,8 +38,8 @@ class Cells(NamedTuple):
 
 
 @inline
-def _wrap(x: float, L: float) -> float:
-    return x - L * math.floor(x * (1 / L))
+def wrap(x: float, L: float) -> Any:
+    return x - L * np.floor(x * (1 / L))
 
 
 @inline
@@ -49,8 +49,8 @@ def _cell(c: Cells, x: float) -> int:
 
 @inline
 def _located(c: Cells, coordinates: Array, i: int) -> tuple[float, float, float, int]:
-    x, y = _wrap(coordinates[0, i], c.L), _wrap(coordinates[1, i], c.L)
-    z = _wrap(coordinates[2, i], c.L) if c.layers else 0.0
+    x, y = wrap(coordinates[0, i], c.L), wrap(coordinates[1, i], c.L)
+    z = wrap(coordinates[2, i], c.L) if c.layers else 0.0
     return x, y, z, (_cell(c, z) * c.side + _cell(c, y)) * c.side + _cell(c, x)
 
 

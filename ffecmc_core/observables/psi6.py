@@ -15,6 +15,7 @@ from ..numerics import Array
 from ..numerics.compiler import inline, kernel
 from ..numerics.doubles import add_to_record, put_record, records_at, wholes
 from ..numerics.grid import signed_whole
+from ..numerics.neighbours import wrap
 from ..numerics.roots import whole_root
 from ..numerics.vectors import WIDTH, packed, put, signed, where, words_at
 from .base import Measure
@@ -64,11 +65,6 @@ def _word(w: Work, x: float) -> Any:
 
 
 @inline
-def _wrapped(w: Work, x: float) -> Any:
-    return x - w.L * np.floor(x * (1 / w.L))
-
-
-@inline
 def _sort(w: Work, frame: Array) -> None:
     x, y, sizes, starts = frame[0], frame[1], frame[-1], w.starts
     starts[:] = 0
@@ -82,7 +78,7 @@ def _sort(w: Work, frame: Array) -> None:
         k = starts[w.cell[i] + uint64(1)]
         starts[w.cell[i] + uint64(1)] = k + 1
         w.number[k], w.x[k], w.y[k] = i, _word(w, x[i]), _word(w, y[i])
-        put_record(w.points, w.shape, k, (_wrapped(w, x[i]), _wrapped(w, y[i]), 0.0, sizes[i]))
+        put_record(w.points, w.shape, k, (wrap(x[i], w.L), wrap(y[i], w.L), 0.0, sizes[i]))
 
 
 @kernel

@@ -26,7 +26,7 @@ from numpy import int64, uint64
 
 from ..numerics import Array
 from ..numerics.compiler import inline, kernel
-from ..numerics.grid import Grid, as_float, rounded
+from ..numerics.grid import Grid, as_float, part, rounded
 from ..numerics.intrinsics import WINDOW, lowest_bit, matches, prefetch
 
 ROWS_PER_STRIP = 4
@@ -112,12 +112,6 @@ def tag_bits(grid: Grid) -> tuple[Any, Any]:
 
 
 @inline
-def _part(word: Any, parts: int) -> Any:
-    """Which of `parts` equal slices of the box holds a coordinate. Tags are too low to matter."""
-    return (word >> uint64(32)) * uint64(parts) >> uint64(32)
-
-
-@inline
 def _starts(counts: Array, spare: int) -> None:
     total = 0
     for k in range(len(counts)):
@@ -133,7 +127,7 @@ def _swap_and_sort(g: Graph, s: Scratch) -> None:
     s.row_counts[:] = 0
     for i in range(N):
         bins[g.y[i] >> shift] += 1
-        s.row_counts[_part(g.nodes[uint64(4 * i)], len(s.row_counts))] += 1
+        s.row_counts[part(g.nodes[uint64(4 * i)], len(s.row_counts))] += 1
     _starts(bins, 0)
     for i in range(N):
         x, y = g.nodes[uint64(4 * i)], g.y[i]
@@ -165,7 +159,7 @@ def _deal(g: Graph, s: Scratch) -> None:
     _starts(s.list_ends, 1)
     for k in range(len(g.y)):
         x, y = by_x[uint64(2 * k)], by_x[uint64(2 * k + 1)]
-        row = _part(y, len(s.row_counts))
+        row = part(y, len(s.row_counts))
         own, other = s.strip_of_row[row], s.margin_of_row[row]
         i, here, there = s.slot_ends[own], s.list_ends[own], s.list_ends[other]
         s.slot_ends[own], s.list_ends[own], s.list_ends[other] = i + ONE, here + ONE, there + ONE
@@ -184,7 +178,7 @@ def _link_lanes(g: Graph, s: Scratch, wide: bool) -> None:
     s.lane_last[:] = none
     for k in range(len(g.y)):
         i, y = by_x[uint64(2 * k)], by_x[uint64(2 * k + 1)]
-        lane = _part(y, len(s.lane_last))
+        lane = part(y, len(s.lane_last))
         before, after = s.lane_last[lane], none
         while wide and before != none and g.nodes[FOUR * before] == g.nodes[FOUR * i] and g.y[before] > y:
             before, after = g.behind[before], before

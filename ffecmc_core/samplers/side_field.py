@@ -15,6 +15,7 @@ from numpy import int64, uint64
 from ..numerics import Array
 from ..numerics.cell_lists import END, CellLists, enter, leave
 from ..numerics.compiler import inline
+from ..numerics.grid import part
 from ..numerics.random_streams import minus_log, uniform
 
 
@@ -42,13 +43,8 @@ class Side(NamedTuple):
 
 
 @inline
-def _part(word: Any, parts: int) -> Any:
-    return int64((word >> uint64(32)) * uint64(parts) >> uint64(32))
-
-
-@inline
 def _cell(side: Side, i: Any) -> Any:
-    return side.lane[i] * side.cells.side + _part(side.across[i], side.cells.side)
+    return side.lane[i] * side.cells.side + int64(part(side.across[i], side.cells.side))
 
 
 @inline
@@ -59,13 +55,13 @@ def clear(side: Side) -> None:
 @inline
 def place(side: Side, i: Any, along: Any, across: Any) -> None:
     """Enter a disk, after `clear`."""
-    side.lane[i], side.across[i] = _part(along, side.lanes), across
+    side.lane[i], side.across[i] = int64(part(along, side.lanes)), across
     enter(side.cells, i, _cell(side, i))
 
 
 @inline
 def track(side: Side | None, i: Any, along: Any) -> None:
-    if side is not None and _part(along, side.lanes) != side.lane[i]:
+    if side is not None and int64(part(along, side.lanes)) != side.lane[i]:
         leave(side.cells, int(int64(i)), _cell(side, i))
         place(side, i, along, side.across[i])
 
@@ -74,7 +70,7 @@ def track(side: Side | None, i: Any, along: Any) -> None:
 def _beside(side: Side, i: Any, sense: int) -> Any:
     """The next disk round the ring, upwards or for the `sense` −1 downwards; itself if it is alone."""
     rows, own = side.cells.side, side.across[i]
-    row, nearest, least = _part(own, rows), int64(i), ~uint64(0)
+    row, nearest, least = int64(part(own, rows)), int64(i), ~uint64(0)
     for turn in range(rows + 1):
         j = side.cells.first[uint64(side.lane[i] * rows + row)]
         while j != END:

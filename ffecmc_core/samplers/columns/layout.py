@@ -17,7 +17,7 @@ from numpy import int64, uint64
 
 from ...numerics import Array
 from ...numerics.compiler import inline
-from ...numerics.grid import MOST_BITS, Grid
+from ...numerics.grid import MOST_BITS, Grid, part
 from ...numerics.intrinsics import WINDOW
 from ...numerics.roots import whole_root
 from ...numerics.sieve import rough_shift
@@ -112,12 +112,6 @@ def between(g: Layout, word: Any, other: Any) -> Any:
 @inline
 def rough(g: Layout, word: Any) -> Any:
     return int64(word >> uint64(64 - g.grid.bits + g.shift))
-
-
-@inline
-def part(word: Any, parts: int) -> Any:
-    """Which of `parts` equal slices of the box holds a coordinate. Tags are too low to matter."""
-    return (word >> uint64(32)) * uint64(parts) >> uint64(32)
 
 
 @inline

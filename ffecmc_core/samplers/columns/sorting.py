@@ -7,9 +7,10 @@ from numpy import int64, uint64
 
 from ...numerics import Array
 from ...numerics.compiler import inline, kernel
+from ...numerics.grid import part
 from ...numerics.intrinsics import WINDOW, prefetch
 from ...numerics.sieve import rough_radius
-from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, list_of, part, rough, size_of
+from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, list_of, rough, size_of
 
 _FOUR = uint64(4)
 
