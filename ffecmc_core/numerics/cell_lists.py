@@ -1,4 +1,4 @@
-"""Particles in cells, as linked lists."""
+"""Particles in cells, as linked lists or sorted by counting."""
 
 from typing import NamedTuple, Self
 
@@ -45,3 +45,11 @@ def leave(lists: CellLists, i: int, cell: int) -> None:
 def laps(lists: CellLists, k: int) -> int:
     """−1, 0 or 1: how many boxes away a row or column next to the box's own lies."""
     return (k >= lists.side) - (k < 0)
+
+
+@inline
+def starts(counts: Array, spare: int) -> None:
+    """Turn the count of each cell into its first place, with so many `spare` places after each."""
+    total = 0
+    for k in range(len(counts)):
+        counts[k], total = total, total + counts[k] + spare

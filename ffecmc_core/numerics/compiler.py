@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, types
 
 from .cache import keep_compiled
 
@@ -18,16 +18,32 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 INLINE = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+Flag = tuple[int, ...]
+"""A truth that is part of a kernel's signature, as `len(flag)`. So only the cases that are used are compiled."""
+
+
+def flag(truth: object) -> Flag:
+    return (0,) if truth else ()
+
+
+def _compiled(function: F, options: dict[str, Any]) -> Any:
+    """Numba would compile it again for each constant that a caller passes. LLVM folds those anyway."""
+    dispatcher = numba.njit(**options)(function)
+    if template := getattr(dispatcher, "get_call_template", None):  # not with NUMBA_DISABLE_JIT
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return dispatcher
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, once per machine."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _compiled(function, _OPTIONS)
     keep_compiled(dispatcher, f"{function.__module__}.{function.__name__}")
     return cast(F, dispatcher)
 
 
 def inline(function: F) -> F:
     """Compile a function that only kernels call, into each of them."""
-    return cast(F, numba.njit(**INLINE)(function))
+    return cast(F, _compiled(function, INLINE))
 
 
 class _Compiling(threading.local, event.Listener):  # type: ignore[misc]
@@ -47,6 +63,19 @@ class _Compiling(threading.local, event.Listener):  # type: ignore[misc]
 event.register("numba:compiler_lock", _compiling := _Compiling())
 
 
+_charged = threading.local()
+
+
+def charge(seconds: float) -> None:
+    """Count CPU time that another thread has spent for this one; or with a minus, the reverse."""
+    _charged.seconds = getattr(_charged, "seconds", 0.0) + seconds
+
+
+def thread_seconds() -> float:
+    """The CPU time spent on this thread's work."""
+    return time.thread_time() + getattr(_charged, "seconds", 0.0)
+
+
 def working_seconds() -> float:
-    """This thread's CPU time, less that of the compiler."""
-    return time.thread_time() - _compiling.seconds
+    """The same, less that of the compiler."""
+    return thread_seconds() - _compiling.seconds

@@ -8,8 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-WINDOW = 32
-"""How many values `matches` and `touching` look at."""
+WINDOW, NEAR = 32, 16
+"""How many values `touching` and `first_match` look at."""
 _VECTOR = ir.VectorType(ir.IntType(16), WINDOW)
 
 
@@ -21,13 +21,14 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> An
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(_VECTOR(ir.Undefined), value, cgutils.int32_t(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WINDOW)(None))
+def _spread(builder: Any, value: Any, width: int = WINDOW) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, cgutils.int32_t(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, width)(None))
 
 
-def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
-    return builder.load(builder.bitcast(address(context, builder, kind, array, start), _VECTOR.as_pointer()), align=2)
+def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int = WINDOW) -> Any:
+    vector = ir.VectorType(_VECTOR.element, width)
+    return builder.load(builder.bitcast(address(context, builder, kind, array, start), vector.as_pointer()), align=2)
 
 
 def _at_most(builder: Any, values: Any, limits: Any) -> Any:
@@ -49,8 +50,20 @@ def pick(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @typed
+def rarely(_: Any, condition: Any) -> Any:
+    """`condition`, for a branch that is seldom taken. It stays a branch of its own, out of the way."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [args[0], cgutils.false_bit])
+
+    return types.boolean(types.boolean), generate
+
+
+@typed
 def load(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]` for a uint64 array, read even if `pick` then discards it, so that it waits for no condition."""
+    """`array[index]` of 64-bit words, read even if `pick` then discards it, so that it waits for no condition."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load_atomic(address(context, builder, array, *args), "unordered", 8)
@@ -72,17 +85,19 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @typed
-def matches(_: Any, array: Any, start: Any, low: Any, width: Any) -> Any:
-    """A word whose bit k says `(array[start + k] - low) % 2**16 <= width`, for a uint16 array.
-
-    Bit WINDOW is always set.
-    """
+def first_match(_: Any, array: Any, at: Any, low: Any, high: Any) -> Any:
+    """The least k with `low < int16(array[at + 1 + k] - array[at]) < high`, for a uint16 array; or else NEAR."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        offsets = builder.sub(_window(context, builder, array, *args[:2]), _spread(builder, args[2]))
-        return builder.or_(_at_most(builder, offsets, _spread(builder, args[3])), ir.IntType(64)(1 << WINDOW))
+        own = _spread(builder, builder.load(address(context, builder, array, *args[:2])), NEAR)
+        others = _window(context, builder, array, args[0], builder.add(args[1], args[1].type(1)), NEAR)
+        offsets, (least, most) = builder.sub(others, own), (_spread(builder, edge, NEAR) for edge in args[2:])
+        hits = builder.and_(builder.icmp_signed("<", least, offsets), builder.icmp_signed("<", offsets, most))
+        halves = builder.bitcast(builder.sext(hits, offsets.type), ir.VectorType(cgutils.int8_t, 2 * NEAR))
+        bits = builder.bitcast(builder.icmp_signed("<", halves, halves.type(None)), cgutils.int32_t)  # two for each
+        return builder.zext(builder.lshr(builder.cttz(bits, cgutils.false_bit), bits.type(1)), ir.IntType(64))
 
-    return types.int64(array, types.int64, types.uint16, types.uint16), generate
+    return types.uint64(array, types.uint64, types.int16, types.int16), generate
 
 
 @typed

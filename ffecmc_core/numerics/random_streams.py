@@ -11,11 +11,14 @@ import numpy as np
 from numpy import uint64
 
 from . import Array
-from .compiler import inline
+from .compiler import inline, kernel
+from .grid import rounded
 
 STREAMS = 32
 WAITS = 16 * STREAMS
 """How many exponential times are made at once."""
+LONGEST_WAIT = 37
+"""In mean waits: more than −ln of the least `uniform`."""
 
 
 def seeded(seed: np.random.SeedSequence) -> Array:
@@ -62,15 +65,25 @@ def below(streams: Array, n: int) -> int:
 
 
 @inline
-def minus_log(u: float) -> float:
-    """−ln u to 10⁻¹², by the series of artanh after scaling u to between √½ and √2."""
+def _reduced(u: float) -> tuple[float, float]:
+    """The a and the small s of ln u = a + 2 artanh s, from scaling u to between √½ and √2."""
     bits = np.float64(u).view(np.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
     scaled = np.int64(bits - (exponent << 52)).view(np.float64)
-    s = (scaled - 1) / (scaled + 1)
+    return float(np.int32(exponent) * 0.6931471805599453), float((scaled - 1) / (scaled + 1))
+
+
+@inline
+def _twice_artanh(s: float) -> float:
     z = s * s
-    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13))))))
-    return float(-(np.int32(exponent) * 0.6931471805599453 + 2 * s * series))
+    return 2 * s * (1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13)))))))
+
+
+@inline
+def minus_log(u: float) -> float:
+    """−ln u to 10⁻¹²."""
+    whole, s = _reduced(u)
+    return -(whole + _twice_artanh(s))
 
 
 @inline
@@ -83,11 +96,25 @@ def two_normals(streams: Array) -> tuple[float, float]:
     return u * scale, v * scale
 
 
-@inline
+def room_for_waits() -> Array:
+    """The first WAITS are the times, and the rest is working space."""
+    return np.zeros(3 * WAITS, np.int64)
+
+
+@kernel
 def fill_waits(streams: Array, waits: Array, mean: float) -> None:
-    """Fill the int64 array `waits` with exponential times, rounded to whole ticks."""
+    """With exponential times, rounded to whole ticks. Short loops overlap their rounds better than one long one."""
+    whole, rest = waits[WAITS : 2 * WAITS].view(np.float64), waits[2 * WAITS :].view(np.float64)
     for block in range(WAITS // STREAMS):
         for k in range(STREAMS):
             waits[uint64(block * STREAMS + k)] = _step(streams, k)
     for k in range(WAITS):
-        waits[k] = int(minus_log(_fraction(uint64(waits[k]))) * mean + 0.5)
+        whole[k], rest[k] = _reduced(_fraction(uint64(waits[k])))
+    for k in range(WAITS):
+        rest[k] = _twice_artanh(rest[k])
+    if mean * LONGEST_WAIT < 2.0**52:  # the same numbers, without leaving the vector registers
+        for k in range(WAITS):
+            waits[k] = rounded(np.floor(-(whole[k] + rest[k]) * mean + 0.5))
+    else:
+        for k in range(WAITS):
+            waits[k] = int(-(whole[k] + rest[k]) * mean + 0.5)

@@ -56,6 +56,8 @@ class Entry:
     """Whether its snapshots follow each particle round the box, if there is one direction."""
     follows: bool = False
     """Whether it can count the particles' passages through the sides of the box."""
+    in_tandem: "Callable[[Parameters], float]" = Constant(False)
+    """Whether two replicas of one model are faster in one loop: see `tandem`."""
     order_factor: float = 1
     """A guess at the correlation time of the orientational order, over that with straight chains."""
     chain: str = ""
@@ -105,6 +107,11 @@ def _disk_spacing(p: "Parameters") -> float:
 def _disk_tau(p: "Parameters") -> float:
     least, crowding = (5.5, 0.0) if p.directions == "x" else (9.0, 26 * min(1, p.packing_fraction / 0.67) ** 16)
     return crowding + (least if p.h_ff != "0" else (0.3 + 0.8 * p.packing_fraction) * math.sqrt(p.N))
+
+
+def _disks_in_tandem(p: "Parameters") -> bool:
+    """Without a field, or beyond the cache, it gains nothing. In a weak field, the waits are too long for it."""
+    return p.N <= 2**17 and p.lanes >= p.L and p.h_side == "0" and p.values().h_ff * p.L > 40
 
 
 def _rod_tau(p: "Parameters") -> float:
@@ -230,13 +237,14 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
 
 SAMPLERS: dict[tuple[str, str | int], Entry] = {
     ("ecmc", "disks"): _Ours(
-        "disks.DiskChains",
+        "disks.chains.DiskChains",
         settings=_straight("disks"),
         tallies=("pressure", "drift", "active_x", "active_y"),
         nanoseconds=lambda p: 10 + (p.directions == "xy") * 36 / p.turn_every + 4 * (p.N > 2**15),
         bytes_per_disk=200,
         sample_every=_disk_spacing,
         tau_int=_disk_tau,
+        in_tandem=_disks_in_tandem,
         unwraps=True,
     ),
     ("ecmc", "rods"): _Ours(

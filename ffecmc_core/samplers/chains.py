@@ -89,8 +89,8 @@ class EventChains(Sampler):
         self.ticks_per_sweep = values.sweep_time / self.grid.tick
         self.chain = np.zeros(1, CHAIN)
         self.streams = random_streams.seeded(np.random.SeedSequence(0))
-        self.waits = np.zeros(WAITS, np.int64)
-        self.arrays = {"chain": self.chain, "streams": self.streams, "waits": self.waits}
+        self.waits = random_streams.room_for_waits()
+        self.arrays = {"chain": self.chain, "streams": self.streams, "waits": self.waits[:WAITS]}
         self.side, self.h_side = None, parameters.strength("h_side", values.pressure)
         if self.h_side:
             self.side = Side.allocate(parameters.N, parameters.lanes, self.h_side * self.grid.tick)

@@ -1,6 +1,5 @@
 """The compiled kernel against its slow twin, event for event."""
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -32,6 +31,15 @@ def follow(sim, events):
 def test_same_events_in_a_dense_fluid(h_ff, directions):
     twin = follow(Simulation(300, 0.67, h_ff, directions=directions, seed=1, turn_every=2), 3000)
     assert twin.events > 2500
+
+
+@pytest.mark.parametrize("h_ff", [0, "optimal"])
+def test_same_events_beyond_the_horizons(h_ff):
+    sim = Simulation(150, 0.6, h_ff, directions="x", seed=1)
+    arrows = sim._sampler.graph.nodes.reshape(-1, 4)[:, 1:]
+    at_first = np.count_nonzero(arrows % 2)
+    follow(sim, 50 * sim.N)
+    assert np.count_nonzero(arrows % 2) < at_first / 2 > 5
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
@@ -78,9 +86,10 @@ def test_a_lone_disk_lifts_to_itself_across_the_whole_box():
     assert twin.backward == twin.events * twin.box > 0
 
 
-def test_waits_are_exponential_times_from_numpys_own_generators():
-    streams, waits = random_streams.seeded(np.random.SeedSequence(5)), np.zeros(random_streams.WAITS, np.int64)
+@pytest.mark.parametrize("mean", [1e9, 1e15])
+def test_waits_are_exponential_times_from_numpys_own_generators(mean):
+    streams, waits = random_streams.seeded(np.random.SeedSequence(5)), random_streams.room_for_waits()
     *many, _ = generators(streams)
-    numba.njit(lambda a, b: random_streams.fill_waits(a, b, 1e9))(streams, waits)
-    exact = [-1e9 * np.log(fraction(many[k % len(many)])) for k in range(len(waits))]
-    assert np.abs(waits - exact).max() < 0.51  # rounding to ticks
+    random_streams.fill_waits(streams, waits, mean)
+    exact = [-mean * np.log(fraction(many[k % len(many)])) for k in range(random_streams.WAITS)]
+    assert np.abs(waits[: len(exact)] - exact).max() < 0.5 + 2e-12 * mean  # rounding to ticks, and the series

@@ -3,9 +3,8 @@
 import itertools
 import math
 
-from twin import SideField, fraction, generators
+from twin import SideField, fraction, generators, minus_log
 
-from ffecmc_core.numerics.random_streams import minus_log
 from ffecmc_core.samplers.chains import NEVER
 
 
@@ -28,7 +27,7 @@ class GeneralTwin(SideField):
     def draw_wait(self):
         if not self.mean_wait:
             return math.inf
-        return int(minus_log.py_func(fraction(next(self.many))) * self.mean_wait + 0.5)
+        return int(minus_log(fraction(next(self.many))) * self.mean_wait + 0.5)
 
     def draw(self):
         return int(fraction(self.single) * self.p.N)

@@ -6,10 +6,14 @@ Lengths are ticks of the kernel's grid, so the two must agree exactly.
 import itertools
 import math
 
+import numba
 import numpy as np
 
-from ffecmc_core.numerics.random_streams import STREAMS, minus_log
+from ffecmc_core.numerics import random_streams
+from ffecmc_core.numerics.random_streams import STREAMS
 from ffecmc_core.samplers.chains import NEVER
+
+minus_log = numba.njit(lambda u: random_streams.minus_log(u))
 
 
 def generators(streams):
@@ -33,7 +37,7 @@ class SideField:
 
     def until_side_lift(self):
         if self.h_side and not self.side_wait:
-            self.side_wait = 1 + int(minus_log.py_func(fraction(self.single)) * (1 / abs(self.h_side)))
+            self.side_wait = 1 + int(minus_log(fraction(self.single)) * (1 / abs(self.h_side)))
         return self.side_wait or math.inf
 
     def pass_side_time(self, step, coordinates):
@@ -65,7 +69,7 @@ class Twin(SideField):
     def draw_wait(self):
         if not self.mean_wait:
             return math.inf
-        return int(minus_log.py_func(fraction(next(self.many))) * self.mean_wait + 0.5)
+        return int(minus_log(fraction(next(self.many))) * self.mean_wait + 0.5)
 
     def collision(self, i):
         """The free path of disk i, the disk that ends it, and their distance b along the direction."""

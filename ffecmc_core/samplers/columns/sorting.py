@@ -6,6 +6,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from ...numerics import Array
+from ...numerics.cell_lists import starts
 from ...numerics.compiler import inline, kernel
 from ...numerics.grid import part
 from ...numerics.intrinsics import WINDOW, prefetch
@@ -13,13 +14,6 @@ from ...numerics.sieve import rough_radius
 from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, list_of, rough, size_of
 
 _FOUR = uint64(4)
-
-
-@inline
-def _starts(counts: Array, spare: int) -> None:
-    total = 0
-    for k in range(len(counts)):
-        counts[k], total = total, total + counts[k] + spare
 
 
 @inline
@@ -53,7 +47,7 @@ def _sort(g: Layout, turn: int) -> None:
     bins[:] = 0
     for i in range(N):
         bins[part(_turned(g, i, turn)[0], len(bins))] += 1
-    _starts(bins, 0)
+    starts(bins, 0)
     for i in range(N):
         x, y, z = _turned(g, i, turn)
         k = bins[part(x, len(bins))]
@@ -112,8 +106,8 @@ def _deal(g: Layout) -> None:
         lists = _lists(g, y, z)
         g.slot_ends[lists[0]] += 1
         _take_places(g.list_ends, lists)
-    _starts(g.slot_ends, 0)
-    _starts(g.list_ends, WINDOW)
+    starts(g.slot_ends, 0)
+    starts(g.list_ends, WINDOW)
     for k in range(N):
         x, y, z, size = _get(g.nodes, k)
         lists = _lists(g, y, z)

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 
 from numpy import int64, uint64
 
-from ..numerics import Array
-from ..numerics.compiler import inline
-from ..numerics.intrinsics import load, pick, prefetch
-from .graph import FOUR, ONE, THREE, TWO, Graph, tag_bits
+from ...numerics.compiler import inline
+from ...numerics.intrinsics import load, pick, prefetch, rarely
+from .graph import CACHED, FOUR, ONE, THREE, TWO, Graph, tag_bits
 
 NO_EVENT = ~uint64(0)
-_CACHED = 1 << 13  # disks that may be trusted to stay in the cache
 
 Three = tuple[Any, Any, Any]
 
@@ -54,8 +52,7 @@ def _arrows(g: Graph, node: Any) -> Three:
 
 
 @inline
-def disk_in(g: Graph, slot: Any) -> Disk:
-    node = FOUR * uint64(slot)
+def disk_at(g: Graph, node: Any) -> Disk:
     return Disk(node, g.nodes[node], _arrows(g, node))
 
 
@@ -66,22 +63,19 @@ def slot_of(disk: Disk) -> Any:
 
 @inline
 def _predecessor(g: Graph, disk: Disk) -> Any:
-    return FOUR * g.behind[slot_of(disk)]
+    return uint64(g.behind[slot_of(disk)])
 
 
 @inline
-def _fetch_ahead(nodes: Array, i: Any, lower: Any, upper: Any, strip: int, field: bool) -> None:
-    """Ask the cache for nodes that the chain may soon need. The offsets, in words, were found by trial."""
-    if not field:  # the chain runs forward
-        for ahead in (48, 56):
-            prefetch(nodes, lower + ahead)
-            prefetch(nodes, upper + ahead)
-    if len(nodes) > 4 * _CACHED:  # and strays into the strips beside its own
+def fetch_around(g: Graph, active: Disk, field: bool) -> None:
+    """Ask the cache for nodes in the strips beside its own. The offsets, in words, were found by trial."""
+    i = int64(active.node)
+    if len(g.y) > CACHED:
         for ahead in (-24, 24) if field else (96, 104):
-            prefetch(nodes, i + strip + ahead)
-            prefetch(nodes, i - strip + ahead)
+            prefetch(g.nodes, i + g.strip_words + ahead)
+            prefetch(g.nodes, i - g.strip_words + ahead)
             if field:
-                prefetch(nodes, i + 2 * ahead)
+                prefetch(g.nodes, i + 2 * ahead)
 
 
 @inline
@@ -89,16 +83,23 @@ def next_collisions(g: Graph, active: Disk, field: bool) -> Three:
     """With each of the three disks that it can hit."""
     (a, b, c), x = active.arrows, active.x
     j, k, m = _target(g, a), _target(g, b), _target(g, c)
-    _fetch_ahead(g.nodes, int64(active.node), int64(j), int64(m), g.strip_words, field)
+    if not field:  # the chain runs forward
+        for ahead in (48, 56):
+            prefetch(g.nodes, int64(j) + ahead)
+            prefetch(g.nodes, int64(m) + ahead)
     return g.nodes[j] + (a - x), g.nodes[k] + (b - x), g.nodes[m] + (c - x)
 
 
 @inline
+def as_wait(g: Graph, ticks: Any) -> Any:
+    """As a length. One of a box or more is cut, but stays out of any step's reach."""
+    return as_length(g, min(uint64(ticks), as_ticks(g, NO_EVENT)))
+
+
+@inline
 def next_lift(g: Graph, active: Disk, wait: Any) -> Any:
-    """The factor field's event: after `wait` ticks, the predecessor in the lane takes over."""
-    lift = as_length(g, min(wait, as_ticks(g, NO_EVENT))) | _predecessor(g, active)
-    prefetch(g.nodes, int64(_target(g, lift)))
-    return lift
+    """The factor field's event: after the length `wait`, the predecessor in the lane takes over."""
+    return wait | _predecessor(g, active)
 
 
 @inline
@@ -134,20 +135,13 @@ def disk_hit(g: Graph, collision: Any, arrows: Three) -> Disk:
 @inline
 def disk_lifted_to(g: Graph, active: Disk, event: Any, may_have_overtaken: bool) -> Disk:
     """By a collision or by the field. With four runners, reading ahead does not pay."""
-    node = _predecessor(g, active) if may_have_overtaken else _target(g, event)
-    return Disk(node, g.nodes[node], _arrows(g, node))
+    return disk_at(g, _predecessor(g, active) if may_have_overtaken else _target(g, event))
 
 
 @inline
 def distance_ahead(g: Graph, stop: Any, disk: Disk) -> Any:
-    """In ticks: b, after a collision."""
+    """In ticks: b after a collision, and after a lift a box less the lane gap."""
     return as_ticks(g, disk.x - stop)
-
-
-@inline
-def distance_behind(g: Graph, stop: Any, disk: Disk) -> Any:
-    """In ticks: the lane gap, after a lift. It is a whole box for a disk that is alone in its lane."""
-    return as_ticks(g, stop - disk.x - ONE) + ONE
 
 
 @inline
@@ -162,10 +156,10 @@ def _overtake(g: Graph, i: Any, step: Any) -> None:
         tie = uint64(g.y[j] < g.y[i])  # at equal x, j counts as behind
         if g.nodes[FOUR * j] - g.nodes[FOUR * i] - tie >= step:
             break
-        before, after = g.behind[i], g.in_front[j]
+        before, after = g.behind[i] >> TWO, g.in_front[j]
         if before != j:
             g.in_front[before], g.in_front[j], g.in_front[i] = j, i, after
-            g.behind[j], g.behind[i], g.behind[after] = before, j, i
+            g.behind[j], g.behind[i], g.behind[after] = FOUR * before, FOUR * j, FOUR * i
         if g.in_front[i] == first:
             break
 
@@ -176,6 +170,6 @@ def move(g: Graph, active: Disk, step: Any, wide: bool) -> Any:
     if wide:
         _overtake(g, slot_of(active), step)
     g.nodes[active.node] = stop = active.x + step
-    if stop < active.x:
+    if rarely(stop < active.x):
         g.laps[slot_of(active)] += 1
     return stop
