@@ -29,9 +29,8 @@ class Progress(NamedTuple):
 
 
 class Report(NamedTuple):
-    epoch: str | None
-    progress: Progress | None
-    """None until the replica is loaded."""
+    progress: dict[str, Progress]
+    """By the epoch of each job whose replica is loaded."""
     wait: str | None
     """What the worker waits for, if it does."""
 

@@ -29,7 +29,7 @@ class Tracker:
         self._left = {job.point.name: sum(seconds_left(job.point, records[job.point.name])) for job in jobs}
         self.replays = [lacks for job in jobs if (r := records[job.point.name]) and (lacks := r.lacks(job.point))]
         """The observables that each replay adds."""
-        self._total = self._all_left = sum(self._left.values())
+        self._total = self.all_left = sum(self._left.values())
         self._events, self._said = 0, set[str]()
         self._history: collections.deque[tuple[float, int, float]] = collections.deque(maxlen=60)
         self._began = self._printed = self._shown = time.monotonic()
@@ -56,7 +56,7 @@ class Tracker:
         return self._left[job.point.name]
 
     def _set_left(self, job: Job, seconds: float) -> None:
-        self._all_left += seconds - self._left[job.point.name]
+        self.all_left += seconds - self._left[job.point.name]
         self._left[job.point.name] = seconds
 
     def begin(self, job: Job) -> None:
@@ -84,12 +84,12 @@ class Tracker:
     def _speeds(self, now: float) -> tuple[float | None, float | None]:
         """Events a second, and seconds to go, over the last half minute."""
         if self._events or self.finished:
-            self._history.append((now, self._events, self._all_left))
+            self._history.append((now, self._events, self.all_left))
         if len(self._history) < 3:
             return None, None
         then, events, left = self._history[0]
-        pace = (left - self._all_left) / (now - then)
-        return (self._events - events) / (now - then), max(0, self._all_left) / pace if pace > 0 else None
+        pace = (left - self.all_left) / (now - then)
+        return (self._events - events) / (now - then), max(0, self.all_left) / pace if pace > 0 else None
 
     def show(self) -> None:
         if (now := time.monotonic()) - self._shown < 0.5:
@@ -111,7 +111,7 @@ class Tracker:
                 f"  {job.point}: " + (f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "starting")
                 for job, at in list(self.running.values())[:8]
             ]
-            bar = ProgressBar(self._total, self._total - self._all_left, width=60)
+            bar = ProgressBar(self._total, self._total - self.all_left, width=60)
             self._live.update(Group(bar, Text("\n" + "\n".join([line, *rows]))), refresh=True)
         elif now - self._printed > min(600, max(_PLAIN_EVERY, (now - self._began) / 10)):
             self._printed = now

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from ffecmc_core import __version__
+from ffecmc_core.numerics.compiler import thread_seconds
 from ffecmc_core.recorder import Recorder
 
 from ..store.journal import Journal
@@ -34,7 +35,7 @@ class Replica:
 
     def __init__(self, storage: Storage, job: Job) -> None:
         self.job, self.point = job, job.point
-        self._cpu_at_commit = time.thread_time()
+        self._cpu_at_commit = thread_seconds()
         self.journal = journal = Journal(storage, job.point, job.epoch, job.damaged)
         self.unsaved, self.commits = False, 0
         self._seconds_before = journal.record.production_seconds
@@ -98,7 +99,7 @@ class Replica:
             raise MismatchError("", "the replay does not end in the saved configuration")
 
     def commit(self) -> None:
-        record, at, now = self.journal.record, self.trajectory, time.thread_time()
+        record, at, now = self.journal.record, self.trajectory, thread_seconds()
         spent: dict[str, Any] = {
             "cpu_seconds": record.cpu_seconds + now - self._cpu_at_commit,
             "hosts": sorted({*record.hosts, socket.gethostname()}),

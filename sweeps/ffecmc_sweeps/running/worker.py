@@ -1,4 +1,4 @@
-"""What runs on the nodes: the proof that a node is fit, and the actor that owns one replica at a time."""
+"""What runs on the nodes: the proof that a node is fit, and the actor that owns a replica, or two in tandem."""
 
 import os
 import socket
@@ -56,13 +56,13 @@ def objection(expected: Expectation, patient: bool = False) -> str | None:
 
 
 class Worker:
-    """Runs in two threads: `work` in one, and the short calls in the other."""
+    """Runs in three threads: `work` in one or two, and the short calls in another."""
 
     def __init__(self, expected: Expectation, home: str | None) -> None:
         if home is not None:
             os.environ["HOME"] = home  # a private Ray has a home of its own
         self._expected, self._stop = expected, threading.Event()
-        self._replica: Replica | None = None
+        self._replicas: dict[str, Replica] = {}
 
     def introduce(self) -> tuple[str, str | None]:
         """The node's id, and why it cannot take part, if it cannot."""
@@ -71,11 +71,14 @@ class Worker:
         return ray.get_runtime_context().get_node_id(), objection(self._expected, patient=True)
 
     def work(self, job: Job) -> Outcome:
+        from ffecmc_core.samplers import tandem
+
         from .replica import Replica
 
         try:
-            self._replica = Replica(open_storage(self._expected.store, patient=True), job)
-            return Outcome("finished" if self._replica.run(self._stop.is_set) else "stopped")
+            self._replicas[job.epoch] = replica = Replica(open_storage(self._expected.store, patient=True), job)
+            with tandem.joined():
+                return Outcome("finished" if replica.run(self._stop.is_set) else "stopped")
         except StorageError as error:
             return Outcome("storage", str(error))
         except (SupersededError, MemoryError) as error:
@@ -85,14 +88,12 @@ class Worker:
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
         finally:
-            self._replica = None
+            self._replicas.pop(job.epoch, None)
 
     def report(self) -> Report:
-        if (replica := self._replica) is None:
-            return Report(None, None, present_wait())
-        return Report(replica.job.epoch, replica.progress, present_wait())
+        return Report({epoch: one.progress for epoch, one in self._replicas.copy().items()}, present_wait())
 
     def stop(self) -> bool:
         """Ask `work` to save and return. False if it has nothing to save, so that nobody need wait."""
         self._stop.set()
-        return (replica := self._replica) is not None and (replica.unsaved or replica.done)
+        return any(replica.unsaved or replica.done for replica in self._replicas.copy().values())

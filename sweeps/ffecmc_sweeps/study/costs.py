@@ -8,6 +8,8 @@ from ffecmc_core.warmup import warming
 
 from .points import Point
 
+IN_TANDEM = 0.85
+"""The time of two replicas in one loop, over that of one after the other."""
 _WORKER_BYTES = 300e6  # Python, Ray and Numba
 _OVERHEAD_SECONDS = 0.03  # to start a replica and to finish it
 _OWN_NANOSECONDS = 20_000, 5  # to stop the sampler for a user's function; and for each particle, to make its frame
@@ -52,8 +54,21 @@ def sweep_seconds(point: Point, names: Iterable[str]) -> float:
     return 1e-9 * (p.N * p.entry.cost(p) + sampling / point.sample_every) + measuring_seconds(point, names)
 
 
+def _in_tandem(point: Point) -> bool:
+    """One thread's measuring holds up the other; and the user's functions need not be fit for threads."""
+    p, names = point.parameters, point.observables
+    is_light = measuring_seconds(point, names) < sweep_seconds(point, names) / 3
+    return bool(p.entry.in_tandem(p)) and is_light and not any(o.code for o in point.measured.values())
+
+
+def share_a_loop(point: Point, other: Point) -> bool:
+    return point.parameters.model == other.parameters.model and _in_tandem(point) and _in_tandem(other)
+
+
 def memory_bytes(point: Point) -> float:
-    return _WORKER_BYTES + max(200, point.parameters.entry.bytes_per_disk) * point.parameters.N
+    return _WORKER_BYTES + max(200, point.parameters.entry.bytes_per_disk) * point.parameters.N * (
+        1 + _in_tandem(point)
+    )
 
 
 def disk_bytes(point: Point) -> float:

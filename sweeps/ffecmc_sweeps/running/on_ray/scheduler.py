@@ -6,6 +6,7 @@ them each tick, so its cost does not depend on the number of checkpoints.
 
 import collections
 import dataclasses
+import functools
 import math
 import os
 import queue
@@ -31,6 +32,7 @@ POLLS_PER_TICK = 20
 MOST_LOSSES = 5
 """Workers that a job may lose in a row without reaching a new checkpoint."""
 _PATIENCE = 30  # seconds that a job which fits no node waits for an autoscaler, once nothing else is left
+_LEAST_IN_TANDEM = 2  # seconds
 _PLACING = 5  # seconds after which an actor that has not started, beside a free CPU, is taken to lack memory
 
 
@@ -44,11 +46,12 @@ class Actor:
     handle: Any
     memory: int
     ready: bool = False
-    job: Job | None = None
+    jobs: list[Job] = field(default_factory=list)
+    """One, or two in tandem."""
     asked: float | None = None
     """When it was asked for its progress, while it has not answered."""
     heard: float = 0
-    progress: Progress | None = None
+    progress: dict[str, Progress] = field(default_factory=dict)
     wait: Wait = field(default_factory=lambda: Wait(""))
     """Since it was hired, or last got on."""
     held_up: str | None = None
@@ -81,7 +84,7 @@ class Scheduler:
         """The memory classes that fit a node, but not beside what runs there."""
         self.stopping, self.last_hope, self.no_node = False, time.monotonic(), Wait("a node with a CPU for ffecmc")
         self.error: SweepError | None = None
-        self.remote = ray.remote(num_cpus=1, max_concurrency=2, max_restarts=0)(Worker)
+        self.remote = ray.remote(num_cpus=1, max_concurrency=3, max_restarts=0)(Worker)
 
     def work(self, stopped: Callable[[], bool]) -> None:
         """Until all jobs have ended, or until `stopped()` and all workers have saved."""
@@ -104,7 +107,7 @@ class Scheduler:
             raise self.error
 
     def _busy(self) -> bool:
-        return any(actor.job for actor in self.actors)
+        return any(actor.jobs for actor in self.actors)
 
     def _ask(self, actor: Actor, reference: Any, then: Callable[[Actor, Any], None]) -> None:
         reference.future().add_done_callback(lambda future: self.answers.put((actor, then, future)))
@@ -190,20 +193,35 @@ class Scheduler:
             self._assign(actor)
 
     def _assign(self, actor: Actor) -> None:
-        queues = [jobs for memory, jobs in self.waiting.items() if jobs and memory <= actor.memory]
-        full = len(self.tracker.running) >= self.max_workers
-        if self.stopping or full or not queues:
+        """Give it the longest job that fits, if it has none; and a second, if the two gain by it."""
+        full = not actor.jobs and sum(bool(other.jobs) for other in self.actors) >= self.max_workers
+        while not (self.stopping or full or len(actor.jobs) == 2):
+            queues = [jobs for memory, jobs in self.waiting.items() if jobs and memory <= actor.memory]
+            jobs = max(queues, key=lambda jobs: self.tracker.seconds_left(jobs[0]), default=None)
+            if jobs is None or (actor.jobs and not self._gain_in_tandem(actor.jobs[0], jobs[0])):
+                break
+            self._begin(actor, jobs.popleft())
+            if not jobs:  # actors still waiting for a node would only be false demand
+                for other in [a for a in self.actors if not a.ready and not self.waiting.get(a.memory)]:
+                    self._dismiss(other)
+        if not actor.jobs:
             self._dismiss(actor)
-            return
-        jobs = max(queues, key=lambda jobs: self.tracker.seconds_left(jobs[0]))
+
+    def _gain_in_tandem(self, job: Job, other: Job) -> bool:
+        """Only if it leaves no CPU idle. One that has lost a worker runs alone, to show which is to blame."""
+        seconds = costs.IN_TANDEM * (self.tracker.seconds_left(job) + self.tracker.seconds_left(other))
+        return (
+            _LEAST_IN_TANDEM < seconds <= self.tracker.all_left / max(1, min(self.max_workers, self.nodes.cpus))
+            and not (self.losses[job.point.name] or self.losses[other.point.name])
+            and costs.share_a_loop(job.point, other.point)
+        )
+
+    def _begin(self, actor: Actor, job: Job) -> None:
         self.attempts += 1
-        actor.job = dataclasses.replace(jobs.popleft(), epoch=f"{self.run:06d}-{self.attempts:09d}")
-        actor.wait, actor.progress, actor.held_up = Wait(""), None, None
-        self.tracker.begin(actor.job)
-        self._ask(actor, actor.handle.work.remote(actor.job), self._ended)
-        if not jobs:  # actors still waiting for a node would only be false demand
-            for other in [a for a in self.actors if not a.ready and not self.waiting.get(a.memory)]:
-                self._dismiss(other)
+        actor.jobs.append(job := dataclasses.replace(job, epoch=f"{self.run:06d}-{self.attempts:09d}"))
+        actor.wait, actor.progress, actor.held_up = Wait(""), {}, None
+        self.tracker.begin(job)
+        self._ask(actor, actor.handle.work.remote(job), functools.partial(self._ended, job))
 
     def _dismiss(self, actor: Actor) -> None:
         self.actors.discard(actor)
@@ -217,7 +235,7 @@ class Scheduler:
             self.no_node = Wait(self.no_node.what)
         else:
             self.no_node.mention()
-        working = [actor for actor in self.actors if actor.job]
+        working = [actor for actor in self.actors if actor.jobs]
         missed = [a for a in self.actors if not a.ready and (not working or a.memory in self.crowded_out)]
         for group in (working, missed if self.nodes.cpus else []):
             if actor := min(group, key=lambda actor: actor.wait.since, default=None):
@@ -227,24 +245,25 @@ class Scheduler:
     def _hindrance(self, actor: Actor) -> str:
         if actor.held_up:
             return f"a worker, which waits for {actor.held_up}"
-        if actor.job is None:
+        if not actor.jobs:
             cpus, memory = self.nodes.free()
             return (
                 f"a worker to start with 1 CPU and {size(actor.memory)}; Ray has {cpus:g} CPUs and {size(memory)} free"
             )
         if actor.asked is not None and time.monotonic() - actor.asked > _PLACING:
-            return f"the worker of {actor.job.point}, which does not answer; it is replaced after {self.silence:g} s"
-        step = "a long step" if actor.progress and actor.progress.events else "making or loading its state"
-        return f"the worker of {actor.job.point}, which is busy with {step}, or compiles its kernels"
+            return (
+                f"the worker of {actor.jobs[0].point}, which does not answer; it is replaced after {self.silence:g} s"
+            )
+        step = "a long step" if any(at.events for at in actor.progress.values()) else "making or loading its state"
+        return f"the worker of {actor.jobs[0].point}, which is busy with {step}, or compiles its kernels"
 
     # Working
 
-    def _ended(self, actor: Actor, outcome: Outcome) -> None:
-        assert actor.job is not None
+    def _ended(self, job: Job, actor: Actor, outcome: Outcome) -> None:
         if outcome.kind == "lost":
             self._lose(actor, outcome.cause)
             return
-        job, actor.job = actor.job, None
+        actor.jobs = [other for other in actor.jobs if other is not job]
         if outcome.kind == "failed":
             self.tracker.fail(job, outcome.cause)
         else:
@@ -255,20 +274,20 @@ class Scheduler:
 
     def _lose(self, actor: Actor, cause: str) -> None:
         self._dismiss(actor)
-        if (job := actor.job) is None:
+        if not actor.jobs:
             self.failed_starts += 1
             if not self.private:
                 self.nodes.suspect()
             if self.failed_starts > 4 * MOST_LOSSES + len(self.actors) + self.nodes.cpus:
                 self.error = SweepError(f"workers keep dying as they start: {cause}")
-            return
-        self.losses[job.point.name] += 1
-        if self.losses[job.point.name] >= MOST_LOSSES:
-            self.tracker.fail(job, f"lost {MOST_LOSSES} workers without reaching a checkpoint; the last: {cause}")
-        else:
-            self.tracker.end(job, finished=False)
-            say(f"lost the worker of {job.point}; it goes on from its checkpoint")
-            self.waiting[memory_class(job)].appendleft(job)
+        for job in actor.jobs:
+            self.losses[job.point.name] += 1
+            if self.losses[job.point.name] >= MOST_LOSSES:
+                self.tracker.fail(job, f"lost {MOST_LOSSES} workers without reaching a checkpoint; the last: {cause}")
+            else:
+                self.tracker.end(job, finished=False)
+                say(f"lost the worker of {job.point}; it goes on from its checkpoint")
+                self.waiting[memory_class(job)].appendleft(job)
 
     def _poll(self) -> None:
         """Ask the next few actors how far they are, and replace those that have long been silent."""
@@ -285,12 +304,13 @@ class Scheduler:
 
     def _reported(self, actor: Actor, report: Report) -> None:
         actor.asked, actor.heard, actor.held_up = None, time.monotonic(), report.wait
-        if report.progress is not None and actor.job is not None and report.epoch == actor.job.epoch:
-            if report.progress != actor.progress:
-                actor.progress, actor.wait = report.progress, Wait("")
-            self.tracker.update(actor.job, report.progress)
-            if report.progress.commits:
-                self.losses[actor.job.point.name] = 0
+        if report.progress != actor.progress:
+            actor.progress, actor.wait = report.progress, Wait("") if report.progress else actor.wait
+        for job in actor.jobs:
+            if progress := report.progress.get(job.epoch):
+                self.tracker.update(job, progress)
+                if progress.commits:
+                    self.losses[job.point.name] = 0
 
     def _save(self) -> None:
         """Have all workers commit. Only those that say they are saving get more than two seconds."""
@@ -304,7 +324,7 @@ class Scheduler:
                 self._dismiss(actor)
 
         for actor in list(self.actors):
-            if actor.job:
+            if actor.jobs:
                 self._ask(actor, actor.handle.stop.remote(), told)
         began = time.monotonic()
         with waiting("the workers to save"):
