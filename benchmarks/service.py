@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import os
 import signal
 import statistics
 import subprocess
@@ -99,6 +100,33 @@ while True:
     print(subprocess.check_output([*COMMAND, "plan", command[4]], text=True).splitlines()[-2])
 
 
+MODELS = {
+    "disks": "N = 4096\neta = 0.67",
+    "spheres": "N = 4096\neta = 0.4\ndimension = 3",
+    "mixed disks": "N = 4096\neta = 0.67\ndiameters = 'power 2.219'",
+    "soft disks": "N = 4096\nrho = 0.9\npotential = 'power 12'",
+}
+
+
+def _until_first_sweep(folder, name, grid):
+    """That is, until the first checkpoint of a warm-up that saves after every step."""
+    command = run_command(folder, name, f"{grid}\nreplicas = 2", "sweeps = 1e6\nwarmup = 1e6\ncheckpoint_every = 0.01")
+    start, cache = time.perf_counter(), {"FFECMC_CACHE": str(folder / f"cache of {name[:-1]}")}
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | cache) as driver:
+        while not any((folder / name).glob("checkpoints/*/*.npz")):
+            assert driver.poll() is None
+            time.sleep(0.02)
+        seconds = time.perf_counter() - start
+        driver.terminate()
+    return seconds
+
+
+def start(folder):
+    for model, grid in MODELS.items():
+        empty, *compiled = (_until_first_sweep(folder, f"{model}{k}", grid) for k in range(4))
+        print(f"{model}: {statistics.median(compiled):.1f} s to the first sweep; {empty:.1f} s with an empty cache")
+
+
 def _many(folder, replicas):
     grid = f"N = {list(range(64, 114))}\neta = 0.5\nh_ff = [0, 'optimal']\nreplicas = {replicas // 100}"
     start, cpu, peak = time.perf_counter(), {}, 0
@@ -170,7 +198,7 @@ def stopping(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (memory, efficiency, tiny, thousands, checkpoints, stopping)}
+    parts = {part.__name__: part for part in (memory, start, efficiency, tiny, thousands, checkpoints, stopping)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     with tempfile.TemporaryDirectory() as folder:
