@@ -5,6 +5,7 @@ Numba's own files have no checksum: a broken one ends every later run, or is run
 
 import contextlib
 import fcntl
+import gc
 import hashlib
 import os
 import pickle
@@ -85,6 +86,9 @@ def _one_at_a_time(path: Path) -> Iterator[None]:
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     break
                 time.sleep(0.05)
+        if gc.isenabled():  # it would take a fifth of the time
+            gc.disable()
+            stack.callback(gc.enable)
         yield
 
 

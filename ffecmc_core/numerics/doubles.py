@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .intrinsics import address, typed
+from .intrinsics import address, repeated, shuffled, typed
 from .vectors import DOUBLES, WIDTH, WORDS
 
 TAG = 2**24 - 1
@@ -20,10 +20,6 @@ _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 def _call(builder: Any, name: str, values: Any) -> Any:
     kind = ir.FunctionType(DOUBLES.llvm, [DOUBLES.llvm])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [values])
-
-
-def _shuffle(builder: Any, one: Any, other: Any, places: Any) -> Any:
-    return builder.shuffle_vector(one, other, ir.VectorType(cgutils.int32_t, len(places))(list(places)))
 
 
 def _record(context: Any, builder: Any, kind: Any, array: Any, index: Any, length: int) -> Any:
@@ -44,6 +40,18 @@ def wholes(_: Any, values: Any) -> Any:
 
 
 @typed
+def spread(_: Any, value: Any) -> Any:
+    """`np.full(WIDTH, value)`."""
+    return DOUBLES(types.float64), lambda context, builder, signature, args: repeated(builder, args[0], WIDTH)
+
+
+@typed
+def as_doubles(_: Any, words: Any) -> Any:
+    """The values of words below 2³¹."""
+    return DOUBLES(WORDS), lambda context, builder, signature, args: builder.sitofp(args[0], DOUBLES.llvm)
+
+
+@typed
 def tagged(_: Any, values: Any, tags: Any) -> Any:
     """Values that are not negative, with words for their last bits. They keep their order, and tags break ties."""
 
@@ -61,7 +69,7 @@ def least(_: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         [rest] = args
         while (half := rest.type.count // 2) > 0:
-            low, high = (_shuffle(builder, rest, rest, range(k, k + half)) for k in (0, half))
+            low, high = (shuffled(builder, rest, rest, range(k, k + half)) for k in (0, half))
             rest = builder.select(builder.fcmp_ordered("<", low, high), low, high)
         return builder.extract_element(rest, cgutils.int32_t(0))
 
@@ -81,9 +89,9 @@ def records_at(_: Any, array: Any, shape: Any, indices: Any, start: Any) -> Any:
             pairs.append([builder.load(_record(context, builder, array, args[0], at, 2), align=8) for at in halves])
         columns = []
         for two in zip(*pairs, strict=True):  # in the order that takes the fewest instructions
-            fours = [_shuffle(builder, two[n], two[n + 2], range(4)) for n in (0, 4, 1, 5)]
-            even, odd = (_shuffle(builder, fours[n], fours[n + 1], range(8)) for n in (0, 2))
-            columns += [_shuffle(builder, even, odd, [k + n + m for n in (0, 2, 4, 6) for m in (0, 8)]) for k in (0, 1)]
+            fours = [shuffled(builder, two[n], two[n + 2], range(4)) for n in (0, 4, 1, 5)]
+            even, odd = (shuffled(builder, fours[n], fours[n + 1], range(8)) for n in (0, 2))
+            columns += [shuffled(builder, even, odd, [k + n + m for n in (0, 2, 4, 6) for m in (0, 8)]) for k in (0, 1)]
         return context.make_tuple(builder, signature.return_type, (*columns, *[DOUBLES.llvm(None)] * 2)[:4])
 
     return types.UniTuple(DOUBLES, 4)(array, shape, indices, types.int64), generate

@@ -49,15 +49,23 @@ class Grid(NamedTuple):
         return (1 << self.bits) - 1
 
     def to_ticks(self, positions: Array) -> Array:
-        ticks: Array = np.rint(positions / self.tick).astype(np.int64) & self.mask
+        scaled = positions / self.tick
+        ticks: Array = np.rint(scaled, out=scaled).astype(np.int64)
+        ticks &= self.mask
         return ticks
+
+    def to_words(self, positions: Array) -> Array:
+        """The ticks in the high bits of a uint64."""
+        words: Array = self.to_ticks(positions).view(np.uint64)
+        words <<= np.uint64(64 - self.bits)
+        return words
 
     def to_positions(self, ticks: Array) -> Array:
         positions: Array = (ticks & self.mask) * self.tick
         return positions
 
 
-# Only AVX-512 converts 64-bit integers in vector registers. These two use the last bits of 2⁵² + x instead.
+# Only AVX-512 converts 64-bit integers in vector registers. These use the last bits of 2⁵² + x instead.
 _TWO_TO_52 = np.float64(2.0**52).view(np.uint64)
 
 
@@ -80,6 +88,12 @@ def signed_whole(x: float) -> Any:
 
 
 @inline
+def signed_float(whole: Any) -> float:
+    """`float(whole)`, for |whole| < 2⁵¹."""
+    return float(np.int64(whole + 0x4338000000000000).view(np.float64) - 1.5 * 2.0**52)
+
+
+@inline
 def contact(size: int, other: int) -> int:
     """The least distance in ticks between two particles of these sizes."""
     return (size + other + 1) >> 1
@@ -92,6 +106,6 @@ def nearest(difference: int, bits: int) -> int:
 
 
 @inline
-def part(word: Any, parts: int) -> Any:
+def part(word: Any, parts: Any) -> Any:
     """Which of `parts` equal slices holds a coordinate, for a box of 2⁶⁴. The low 32 bits do not count."""
     return (word >> np.uint64(32)) * np.uint64(parts) >> np.uint64(32)

@@ -10,6 +10,8 @@ from numba.extending import intrinsic
 
 WINDOW, NEAR = 32, 16
 """How many values `touching` and `first_match` look at."""
+CACHED = 1 << 13
+"""Particles that may be trusted to stay in the cache, without a `prefetch`."""
 _VECTOR = ir.VectorType(ir.IntType(16), WINDOW)
 
 
@@ -21,9 +23,13 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> An
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _spread(builder: Any, value: Any, width: int = WINDOW) -> Any:
+def shuffled(builder: Any, one: Any, other: Any, places: Any) -> Any:
+    return builder.shuffle_vector(one, other, ir.VectorType(cgutils.int32_t, len(places))(list(places)))
+
+
+def repeated(builder: Any, value: Any, width: int = WINDOW) -> Any:
     one = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, cgutils.int32_t(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, width)(None))
+    return shuffled(builder, one, one, [0] * width)
 
 
 def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int = WINDOW) -> Any:
@@ -89,9 +95,9 @@ def first_match(_: Any, array: Any, at: Any, low: Any, high: Any) -> Any:
     """The least k with `low < int16(array[at + 1 + k] - array[at]) < high`, for a uint16 array; or else NEAR."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        own = _spread(builder, builder.load(address(context, builder, array, *args[:2])), NEAR)
+        own = repeated(builder, builder.load(address(context, builder, array, *args[:2])), NEAR)
         others = _window(context, builder, array, args[0], builder.add(args[1], args[1].type(1)), NEAR)
-        offsets, (least, most) = builder.sub(others, own), (_spread(builder, edge, NEAR) for edge in args[2:])
+        offsets, (least, most) = builder.sub(others, own), (repeated(builder, edge, NEAR) for edge in args[2:])
         hits = builder.and_(builder.icmp_signed("<", least, offsets), builder.icmp_signed("<", offsets, most))
         halves = builder.bitcast(builder.sext(hits, offsets.type), ir.VectorType(cgutils.int8_t, 2 * NEAR))
         bits = builder.bitcast(builder.icmp_signed("<", halves, halves.type(None)), cgutils.int32_t)  # two for each
@@ -113,7 +119,7 @@ def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: An
 
         def row(k: int, value: Any) -> tuple[Any, Any]:
             first = builder.add(args[1], builder.mul(args[2], args[2].type(k)))
-            value = _spread(builder, builder.trunc(value, ir.IntType(16)))
+            value = repeated(builder, builder.trunc(value, ir.IntType(16)))
             return _window(context, builder, table, args[0], first), value
 
         def high_half_of_square(x: Any) -> Any:
@@ -125,6 +131,41 @@ def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: An
         return _at_most(builder, total, high_half_of_square(builder.zext(builder.add(*row(0, args[3])), wide)))
 
     return types.int64(table, types.int64, types.int64, types.int64, types.UniTuple(types.int64, len(point))), generate
+
+
+@typed
+def nearest_site(_: Any, sites: Any, first: Any, stride: Any, point: Any, own: Any) -> Any:
+    """The least squared distance from a `point` to a block of 5 × 5 in a uint32 array, without any that equal `own`.
+
+    Each is two 16-bit coordinates, whose differences are taken modulo 2¹⁶. It reads three further sites in each row.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words, halves = ir.VectorType(cgutils.int32_t, 8), ir.VectorType(ir.IntType(16), 16)
+
+        def part(values: Any, places: Any) -> Any:
+            return shuffled(builder, values, values, places)
+
+        def lesser(a: Any, b: Any) -> Any:
+            return builder.select(builder.icmp_unsigned("<", a, b), a, b)
+
+        here, itself, best = builder.bitcast(repeated(builder, args[3], 8), halves), repeated(builder, args[4], 8), None
+        for k in range(5):
+            start = builder.add(args[1], builder.mul(args[2], args[2].type(k)))
+            row = builder.load(
+                builder.bitcast(address(context, builder, sites, args[0], start), words.as_pointer()), align=4
+            )
+            apart = builder.sext(builder.sub(builder.bitcast(row, halves), here), ir.VectorType(cgutils.int32_t, 16))
+            squares = builder.mul(apart, apart)
+            squares = builder.add(*(part(squares, range(axis, 16, 2)) for axis in (0, 1)))
+            squares = builder.or_(squares, builder.sext(builder.icmp_unsigned("==", row, itself), words))
+            best = lesser(best, squares) if k else squares
+        best = lesser(part(best, range(4)), part(best, [4] * 4))
+        for places in ([2, 3, 0, 1], [1, 0, 3, 2]):
+            best = lesser(best, part(best, places))
+        return builder.zext(builder.extract_element(best, cgutils.int32_t(0)), ir.IntType(64))
+
+    return types.int64(sites, types.int64, types.int64, types.uint32, types.uint32), generate
 
 
 @typed

@@ -1,5 +1,7 @@
 """Rough 16-bit copies of particles, from which `touching` picks the few that need an exact test. It misses none."""
 
+from typing import Any
+
 from .compiler import inline
 from .grid import Grid
 
@@ -10,7 +12,7 @@ def rough_shift(grid: Grid, largest: float) -> int:
 
 
 @inline
-def rough_radius(size: int, shift: int) -> int:
+def rough_radius(size: Any, shift: int) -> Any:
     """With room for the rounding of three coordinates."""
     return (size >> (shift + 1)) + 2
 

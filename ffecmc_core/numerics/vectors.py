@@ -9,10 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .intrinsics import address, typed
+from .intrinsics import address, repeated, typed
 
 WIDTH = 8
 
@@ -36,8 +35,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Vector) ->
     if isinstance(given, Vector):
         return value
     value = context.cast(builder, value, given, {FLOATS: types.float32, DOUBLES: types.float64}.get(kind, types.uint32))
-    one = builder.insert_element(kind.llvm(ir.Undefined), value, cgutils.int32_t(0))
-    return builder.shuffle_vector(one, one, WORDS.llvm(None))
+    return repeated(builder, value, WIDTH)
 
 
 def _operator(symbol: Any, *, compares: bool = False, **of: Callable[[Any, Any, Any], Any]) -> None:

@@ -13,7 +13,7 @@ from numpy import int64, uint64
 
 from ...models.soft import Soft
 from ...numerics import Array
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import Flag, flag, inline, kernel, subroutine
 from ...numerics.grid import nearest
 from ...numerics.random_streams import WAITS, word
 from ...parameters import Parameters, Values
@@ -45,13 +45,12 @@ class State(NamedTuple):
     reach: float
     """In ticks, as is the longest move."""
     swaps_per_tick: float
-    attraction: tuple[int, ...]
-    """Empty without any. The compiler knows a tuple's length, so neither case pays for the other."""
+    attraction: Flag
     side: Side | None
     """It knows disks by their numbers."""
 
 
-@kernel
+@subroutine
 def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
     """It runs for up to `ticks` within one chain, and gives the ticks that are left and the events that passed."""
     chain, state, attracts = s.chain[0], s.move[0], len(s.attraction) > 0
@@ -192,7 +191,7 @@ class SoftChains(EventChains):
         lengths = self.longest_move, self.model.reach / self.grid.tick
         swaps = p.swaps * p.N / self.ticks_per_sweep
         self._state = State(
-            *arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps, (1,) * self.model.attracts, self.side
+            *arrays, len(p.directions), -int(np.sign(h_ff)), *lengths, swaps, flag(self.model.attracts), self.side
         )
         spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)

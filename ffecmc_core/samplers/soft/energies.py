@@ -6,7 +6,7 @@ from numpy import uint64
 
 from ...numerics import Array
 from ...numerics.buckets import Buckets, Place, near, place_of, update
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import inline, subroutine
 from ...numerics.grid import nearest
 from ..swaps import draw_pair, exchange
 from .forces import Forces, accepts, whole_energy
@@ -19,7 +19,7 @@ def apart(b: Buckets, place: Place, j: Any) -> tuple[float, float, float]:
     return float(nearest(x - place[0], 32)), float(nearest(y - place[1], 32)), float(nearest(z - place[2], 32))
 
 
-@kernel
+@subroutine
 def energy_at(b: Buckets, f: Forces, found: Array, i: int, place: Place) -> int:
     """Of particle i, if it were at a place in the box. `found` is working space."""
     total = 0
@@ -43,7 +43,7 @@ def _exchange(b: Buckets, f: Forces, i: int, j: int) -> None:
     update(b, j)
 
 
-@kernel
+@subroutine
 def swap(b: Buckets, f: Forces, found: Array, streams: Array) -> None:
     i, j = draw_pair(streams, f.diameters)
     if i != j:

@@ -12,7 +12,7 @@ from numpy import int64, uint64
 from ...models.soft import Soft
 from ...numerics import Array, random_streams
 from ...numerics.buckets import Buckets, near, place_of, refill, side_for
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import inline, kernel, subroutine
 from ...numerics.grid import signed_whole
 from ...numerics.intrinsics import WINDOW
 from ...numerics.pairs import energy, virial
@@ -49,7 +49,7 @@ class System(NamedTuple):
     found: Array
 
 
-@kernel
+@subroutine
 def _list(b: Buckets, s: System) -> int:
     if not refill(b):
         return _CELL_FULL
@@ -94,14 +94,14 @@ def _add_forces(b: Buckets, f: Forces, s: System, deep: bool) -> float:
     return largest
 
 
-@kernel
+@subroutine
 def _kick(f: Forces, s: System) -> None:
     velocities, forces = s.velocities.reshape(-1), s.forces.reshape(-1)
     for k in range(len(forces)):
         velocities[k] += forces[k] * (s.step / 2 * f.temperature / _UNIT)
 
 
-@kernel
+@subroutine
 def _drift(b: Buckets, f: Forces, s: System) -> bool:
     """False if a particle has leapt so far that the step is too long."""
     furthest, fastest = 0.0, 0.0

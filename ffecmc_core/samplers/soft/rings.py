@@ -12,8 +12,8 @@ import numpy as np
 from numpy import int64, uint32, uint64
 
 from ...models.soft import Soft
-from ...numerics import Array
-from ...numerics.compiler import inline, kernel
+from ...numerics import Array, zeros
+from ...numerics.compiler import inline, kernel, subroutine
 from ...numerics.roots import power, whole_root
 from ...numerics.vectors import WIDTH
 
@@ -55,7 +55,7 @@ class Rings(NamedTuple):
         strips, columns = np.arange(lanes) * side // lanes, power(side, across)
         edges = -(-np.searchsorted(strips, np.arange(side + 1)) * BOX // lanes)
         bits, room = max(1, N // columns).bit_length(), N + WIDTH * (columns + 1)
-        table, firsts, bins, slots = (np.zeros(n, np.uint32) for n in (5 * room, columns + 1, columns << bits, N))
+        table, firsts, bins, slots = (zeros(n, np.uint32) for n in (5 * room, columns + 1, columns << bits, N))
         return cls(
             model.dimension,
             side,
@@ -167,7 +167,7 @@ def lane_neighbour(g: Rings, column: Any, slot: Any, sense: int) -> Any:
             return first + k
 
 
-@kernel
+@subroutine
 def turn(g: Rings, by: int) -> None:
     """Copy the particles to `spare`, with the axis that is so far on as their x."""
     done = 0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from ...numerics import Array
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import inline, subroutine
 from ...numerics.grid import nearest
 from ..swaps import draw_pair, exchange
 from .forces import Forces, accepts, whole_energy
@@ -42,7 +42,7 @@ def _note_size(g: Rings, f: Forces, i: Any) -> None:
     write(g, SIZE, first, n, slot - first, np.float32(f.diameters[uint64(i)]).view(np.uint32))
 
 
-@kernel
+@subroutine
 def swap(g: Rings, f: Forces, reach: float, streams: Array, trials: int) -> None:
     for _ in range(trials):
         i, j = draw_pair(streams, f.diameters)
