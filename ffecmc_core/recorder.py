@@ -9,7 +9,7 @@ import numpy as np
 from . import pilot
 from .models import Configuration
 from .models.soft import Soft
-from .numerics import Array
+from .numerics import Array, give_back_memory
 from .observables import Observable
 from .observables.own import Measurement
 from .parameters import Parameters, Values
@@ -21,6 +21,7 @@ _OWN_SECONDS = 0.025  # in a step, for the user's functions
 
 
 def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
+    give_back_memory(p.N)
     sampler = p.entry.load()(p, values)
     if p.model.is_mixed:
         sampler.diameters = np.array(diameters)
@@ -40,6 +41,7 @@ def values_of(p: Parameters, pressure: float | None = None, collision_rate: floa
 def started(p: Parameters, start: Configuration, seed: np.random.SeedSequence, *measured: float) -> Sampler:
     sampler = _made(p, values_of(p, *measured), start.diameters)
     sampler.start(start.positions, seed)
+    give_back_memory(p.N)
     return sampler
 
 
@@ -85,6 +87,7 @@ class Recorder:
 
     def _prepare(self, wanted: Mapping[str, Observable], tried: bool) -> None:
         p = self.sampler.parameters
+        give_back_memory(p.N)
         self._tallies = {name: p.entry.tallies.index(name) for name, o in wanted.items() if o.is_tally}
         self._measures = {name: o.prepare(p, self.origin) for name, o in wanted.items() if o.prepare}
         self._kinds = {name: complex if o.is_complex else float for name, o in wanted.items()}

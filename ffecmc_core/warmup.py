@@ -83,8 +83,8 @@ class Warmup:
         self.recorder: Recorder | None = None
         if self.every:
             sampler = started(warming(p.model), p.model.eased(self.start), move)
-            self.recorder = Recorder(sampler, self._watched, self.every)
             self.start = self.start._replace(positions=np.empty(0))
+            self.recorder = Recorder(sampler, self._watched, self.every)
 
     @property
     def _watched(self) -> dict[str, Observable]:
@@ -120,9 +120,12 @@ class Warmup:
         """
         p, measured = self.parameters, self._measured()
         if self.recorder is not None:
-            reached, self.recorder = self.recorder.sampler.configuration, None  # frees the memory
+            sampler, self.recorder = self.recorder.sampler, None  # each step frees some memory for the next
+            reached = sampler.configuration
+            del sampler
             self.start = _in_rows_of(self.start.diameters, reached) if p.model.is_mixed and not p.swaps else reached
-        return started(p, self.start, seed, *measured)
+        start, self.start = self.start, self.start._replace(positions=np.empty(0))
+        return started(p, start, seed, *measured)
 
     def _measured(self) -> tuple[float, ...]:
         """The pressure and the rate of collisions. A few events measure nothing; the guess is then the better value."""

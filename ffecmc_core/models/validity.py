@@ -29,7 +29,7 @@ def closest_pair(configuration: Configuration, L: float) -> tuple[float, int, in
 def parted(configuration: Configuration, model: Model) -> Array:
     """The positions in [0, L), with particles that touch or barely overlap moved a hair apart."""
     L, diameters = model.L, configuration.diameters
-    positions = configuration.positions % L
+    positions = np.mod(configuration.positions, L, order="F")  # which the cells need not copy
     # So far apart, rounding the coordinates and the diameters to the grid makes no overlap.
     clear = 1 + (0.5 + model.dimension + model.is_mixed) * model.grid.tick / diameters.min()
     for attempt in range(300):
@@ -39,7 +39,7 @@ def parted(configuration: Configuration, model: Model) -> Array:
         shifts = np.zeros(positions.shape)
         room = min(1e-9 * 1.1**attempt, 1e-3)  # a row of touching particles needs more than a pair does
         if push_apart(Cells.of(positions.T, diameters, L, clear), clear + room, shifts)[1] < 0:
-            return positions
+            return np.ascontiguousarray(positions)
         positions = (positions + shifts) % L
     raise ValueError(f"positions: the {model.name} are jammed; they touch and cannot be moved apart")
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import int64, uint64
 
-from . import Array
+from . import Array, zeros
 from .compiler import inline, kernel
 from .grid import Grid, contact, nearest
 from .intrinsics import WINDOW, lowest_bit, touching
@@ -39,8 +39,8 @@ class Buckets(NamedTuple):
         sizes, shift = grid.sizes(diameters), rough_shift(grid, diameters.max())
         while True:
             cells = side ** ticks.shape[1]
-            lists = np.zeros(cells, np.int64), np.zeros(cells * WINDOW, np.int64)
-            table, seats = np.zeros(cells * 4 * WINDOW, np.uint16), np.zeros(len(ticks), np.int64)
+            lists = np.zeros(cells, np.int64), zeros(cells * WINDOW, np.int64)
+            table, seats = zeros(cells * 4 * WINDOW, np.uint16), zeros(len(ticks), np.int64)
             if refill(buckets := cls(grid, side, shift, int(sizes.max()), ticks, sizes, *lists, table, seats)):
                 return buckets
             side += 1 + side // 16

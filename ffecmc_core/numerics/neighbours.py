@@ -1,6 +1,8 @@
 """The near neighbours in a fixed configuration of disks or spheres, and its overlaps."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,6 +10,12 @@ import numpy as np
 from . import Array
 from .compiler import inline, kernel
 from .roots import whole_root
+
+_SLAB = 2**15  # particles, at least
+
+
+def cells_along(L: float, reach: float, N: int, dimension: int) -> int:
+    return max(1, min(int(L / reach), whole_root(N, dimension)))
 
 
 class Cells(NamedTuple):
@@ -27,10 +35,10 @@ class Cells(NamedTuple):
     """What `collect` found: rows of dx, dy, dz and place."""
 
     @classmethod
-    def of(cls, coordinates: Array, diameters: Array, L: float, cutoff: float) -> Self:
+    def of(cls, coordinates: Array, diameters: Array, L: float, cutoff: float, side: int = 0) -> Self:
         """From (dimension, N) coordinates."""
         dimension, N = coordinates.shape
-        side = max(1, min(int(L / (cutoff * diameters.max())), whole_root(N, dimension)))
+        side = side or cells_along(L, cutoff * diameters.max(), N, dimension)
         scratch = np.zeros(side**dimension + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
         cells = cls(L, cutoff, side, side * (dimension - 2), *scratch, np.empty((0, 4)))
         fullest = _fill(cells, np.ascontiguousarray(coordinates), np.array(diameters))
@@ -119,3 +127,18 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
             for axis in range(shifts.shape[1]):
                 shifts[i, axis] -= c.near[k, axis] * (to * pair - r) / ((1 + ratio * ratio) * r)
     return closest
+
+
+def slabs(frame: Array, L: float, reach: float) -> Iterator[tuple[Array, float, float]]:
+    """A large frame in parts, to bound the memory of a sum over its particles.
+
+    Each has those with a y from `low` to under `high`, and all others within `reach` of them.
+    """
+    count, margin = min(frame.shape[1] // _SLAB, 32), math.ceil(reach / L * 256) + 1  # in 256ths of the box
+    if count < 4 or margin > 32:
+        yield frame, -math.inf, math.inf
+        return
+    slices = np.multiply(frame[1], 256 / L, out=np.empty(frame.shape[1], np.int16), casting="unsafe").astype(np.uint8)
+    for low, high in itertools.pairwise(256 * k // count for k in range(count + 1)):
+        near = np.flatnonzero(slices - np.uint8((low - margin) % 256) < high - low + 2 * margin)
+        yield frame.take(near, axis=1), L * low / 256 if low else -math.inf, L * high / 256 if high < 256 else math.inf

@@ -8,7 +8,7 @@ from ..models import Model
 from ..models.soft import Soft
 from ..numerics import Array
 from ..numerics.compiler import kernel
-from ..numerics.neighbours import Cells, collect
+from ..numerics.neighbours import Cells, cells_along, collect, slabs
 
 UNIT = 2.0**36
 BOND = 1.5
@@ -39,14 +39,12 @@ def _psi6(c: Cells) -> tuple[float, float]:
 
 
 @kernel
-def _harmonics(c: Cells, sums: Array) -> int:
-    """Add the real and imaginary parts of Y₆ₘ over all bonds, for m from 0 to 6, and count the bonds."""
+def _harmonics(c: Cells, low: float, high: float, sums: Array) -> int:
+    """Add the real and imaginary parts of Y₆ₘ over the bonds of a slab, for m from 0 to 6, and count them."""
     bonds = 0
     for place in range(len(c.number)):
-        for k in range(collect(c, place)):
-            dx, dy, dz, other = c.near[k, 0], c.near[k, 1], c.near[k, 2], c.near[k, 3]
-            if other < place:
-                continue
+        for k in range(collect(c, place, True) if low <= c.points[place, 1] < high else 0):
+            dx, dy, dz = c.near[k, 0], c.near[k, 1], c.near[k, 2]
             scale = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
             across, z, turn, bonds = complex(dx * scale, dy * scale), dz * scale, UNIT + 0j, bonds + 1
             for m in range(7):
@@ -64,9 +62,17 @@ def bond_diameters(model: Model) -> Array:
     return np.broadcast_to(model.spacing, model.N) if isinstance(model, Soft) else model.particle_diameters
 
 
+def _reach(model: Model) -> tuple[float, float]:
+    """Of a bond: in pair diameters, and at most."""
+    cutoff = BOND if model.dimension == 2 else 1.4
+    return cutoff, cutoff * float(bond_diameters(model)[-1])
+
+
 def _cells(frame: Array, model: Model) -> Cells:
-    diameters = frame[-1] if model.is_mixed and not model.is_soft else bond_diameters(model)
-    return Cells.of(frame[: model.dimension], diameters, model.L, cutoff=BOND if model.dimension == 2 else 1.4)
+    diameters = frame[-1] if model.is_mixed and not model.is_soft else bond_diameters(model)[: frame.shape[1]]
+    cutoff, longest = _reach(model)
+    side = cells_along(model.L, longest, model.N, model.dimension)
+    return Cells.of(frame[: model.dimension], diameters, model.L, cutoff, side)
 
 
 def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
@@ -76,5 +82,6 @@ def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
 
 def global_q6(frame: Array, model: Model) -> float:
     """Steinhardt, Nelson and Ronchetti, Phys. Rev. B 28, 784 (1983). It is 0 if there is no bond."""
-    bonds = _harmonics(_cells(frame, model), sums := np.zeros((7, 2), np.int64))
+    sums, parts = np.zeros((7, 2), np.int64), slabs(frame, model.L, _reach(model)[1])
+    bonds = sum(_harmonics(_cells(part, model), low, high, sums) for part, low, high in parts)
     return math.sqrt(sum(int(part) ** 2 for part in sums.flat)) / (UNIT * max(1, bonds))

@@ -11,23 +11,27 @@ import numpy as np
 from numpy import int64, uint64
 
 from ..models import Model
-from ..numerics import Array
-from ..numerics.compiler import inline, kernel
+from ..numerics import Array, zeros
+from ..numerics.compiler import inline, kernel, subroutine
 from ..numerics.doubles import add_to_record, put_record, records_at, wholes
 from ..numerics.grid import signed_whole
-from ..numerics.neighbours import wrap
+from ..numerics.neighbours import slabs, wrap
 from ..numerics.roots import whole_root
 from ..numerics.vectors import WIDTH, packed, put, signed, where, words_at
 from .base import Measure
 from .orientation import BOND, UNIT, bond_diameters, global_psi6
 
 _BATCH = 512  # pairs
+_WHOLE = 2**18  # disks; more are taken in slabs
 _PLACES = np.array([sorted(range(WIDTH), key=lambda k: ~n >> k & 1) for n in range(1 << WIDTH)], np.uint32).ravel()
 _COUNTS = np.array([n.bit_count() for n in range(1 << WIDTH)], np.uint8)
 """Of the bits that are set in each byte."""
 
 
 class Work(NamedTuple):
+    """For all N disks, or for a slab of them."""
+
+    N: int
     L: float
     shape: tuple[int, ...]
     """As long as a record of `points`: x and y, and if the bonds' lengths differ, nothing and the diameter."""
@@ -48,15 +52,16 @@ class Work(NamedTuple):
     bonds: Array
 
     @classmethod
-    def allocate(cls, model: Model) -> Self:
-        N, sizes = model.N, bond_diameters(model)
+    def allocate(cls, model: Model, N: int) -> Self:
+        sizes = bond_diameters(model)
         longest, length = BOND * float(sizes[-1]), 2 if sizes[0] == sizes[-1] else 4
-        rows = min(int(model.L / (1.001 * longest)), whole_root(N, 2))
+        rows = min(int(model.L / (1.001 * longest)), whole_root(model.N, 2))
         starts, (cell, number), (x, y) = (np.zeros(n, np.uint32) for n in (2 * rows**2 + 2, (2, N), (2, N + WIDTH)))
         one, other = np.zeros((2, _BATCH + N + WIDTH), np.uint32)
         points, bonds = np.zeros(length * (N + WIDTH)), np.zeros(3 * _BATCH)  # vectors reach beyond the last disk
-        sums = (spare := np.zeros(4 * N + 4))[-spare.ctypes.data % 32 // 8 :][: 4 * N]  # aligned
-        return cls(model.L, (0,) * length, longest, rows, starts, cell, number, x, y, points, sums, one, other, bonds)
+        sums = zeros(4 * N)
+        arrays = starts, cell, number, x, y, points, sums, one, other, bonds
+        return cls(model.N, model.L, (0,) * length, longest, rows, *arrays)
 
 
 @inline
@@ -81,7 +86,7 @@ def _sort(w: Work, frame: Array) -> None:
         put_record(w.points, w.shape, k, (wrap(x[i], w.L), wrap(y[i], w.L), 0.0, sizes[i]))
 
 
-@kernel
+@subroutine
 def _add_bonds(w: Work, first: int, n: int) -> None:
     """Of n pairs, which are at most a batch."""
     for k in range(0, n, WIDTH):
@@ -132,7 +137,7 @@ def _at(words: Array, index: int) -> Any:
     return int64(words[uint64(index)])
 
 
-@kernel
+@subroutine
 def _list_pairs(w: Work, i: int) -> tuple[int, int]:
     """Of disks from i on, until there is about a batch. Gives the next disk and the number of pairs."""
     columns, starts, n = 2 * w.rows, w.starts, 0
@@ -165,12 +170,12 @@ def _sum_bonds(w: Work) -> None:
 @inline
 def _apart(w: Work, own: float, other: float) -> tuple[float, int]:
     """Along an axis, as in `global_psi6`: the distance, and the other's place among three cells."""
-    side, lap = min(int(w.L / w.longest), int(np.sqrt(len(w.cell)))), -np.rint((other - own) / w.L)
+    side, lap = min(int(w.L / w.longest), int(np.sqrt(w.N))), -np.rint((other - own) / w.L)
     cells = min(int(other * (side / w.L)), side - 1) - min(int(own * (side / w.L)), side - 1)
     return other + lap * w.L - own, cells + int(lap) * side + 1
 
 
-@kernel
+@subroutine
 def _sum_in_order(w: Work, i: int) -> tuple[float, float]:
     """The bonds of one disk. `one` and `other` serve as working space."""
     size, columns, n, total = len(w.shape), 2 * w.rows, 0, 0j
@@ -193,8 +198,8 @@ def _sum_in_order(w: Work, i: int) -> tuple[float, float]:
     return total.real, total.imag
 
 
-@kernel
-def _terms(w: Work) -> tuple[int, int, int]:
+@subroutine
+def _terms(w: Work, low: float, high: float) -> tuple[int, int, int]:
     """The sums of all terms that are sure to be rounded as in `global_psi6`, and how many are not; `cell` marks those.
 
     A term is doubtful within its rounding error of a whole number. A bond round the box has more of that.
@@ -202,7 +207,8 @@ def _terms(w: Work) -> tuple[int, int, int]:
     real, imaginary, doubts, size, middle = 0, 0, 0, len(w.shape), w.L / 2
     for i in range(len(w.cell)):
         a, b, bonds = w.sums[uint64(4 * i)], w.sums[uint64(4 * i + 1)], w.sums[uint64(4 * i + 2)]
-        x, y, weight = w.points[uint64(size * i)], w.points[uint64(size * i + 1)], UNIT / max(bonds, 1.0)
+        x, y = w.points[uint64(size * i)], w.points[uint64(size * i + 1)]
+        bonds, weight = (bonds, UNIT / max(bonds, 1.0)) if (low <= y) & (y < high) else (0.0, 0.0)
         at_edge = (abs(x - middle) > middle - w.longest) | (abs(y - middle) > middle - w.longest)
         a, b, error = a * weight, b * weight, 2e-5 * (bonds + 1) + (2e-4 * w.L if at_edge else 0.0)
         doubt = ((abs(a - np.rint(a)) < error) | (abs(b - np.rint(b)) < error)) & (bonds > 0)
@@ -213,25 +219,40 @@ def _terms(w: Work) -> tuple[int, int, int]:
 
 
 @kernel
+def _sum(w: Work, frame: Array, low: float, high: float) -> tuple[int, int]:
+    """Over the disks whose y is from `low` to under `high`."""
+    _sort(w, frame)
+    _sum_bonds(w)
+    real, imaginary, doubts = _terms(w, low, high)
+    for i in range(len(w.cell) if doubts else 0):
+        if w.cell[i]:
+            (a, b), weight = _sum_in_order(w, i), UNIT / w.sums[4 * i + 2]
+            real, imaginary = real + int(a * weight), imaginary + int(b * weight)
+    return real, imaginary
+
+
+@kernel
 def _psi6(w: Work, frames: Array, out: Array) -> None:
-    N = len(w.cell)
     for k in range(len(frames)):
-        _sort(w, frames[k])
-        _sum_bonds(w)
-        real, imaginary, doubts = _terms(w)
-        for i in range(N if doubts else 0):
-            if w.cell[i]:
-                (a, b), weight = _sum_in_order(w, i), UNIT / w.sums[4 * i + 2]
-                real, imaginary = real + int(a * weight), imaginary + int(b * weight)
-        out[k] = complex(real / (UNIT * N), imaginary / (UNIT * N))
+        real, imaginary = _sum(w, frames[k], -np.inf, np.inf)
+        out[k] = complex(real / (UNIT * w.N), imaginary / (UNIT * w.N))
 
 
 def psi6_of(model: Model) -> Measure:
     """For spheres it is the part of Q₆ with m = 6."""
-    if model.dimension == 2 and (work := Work.allocate(model)).rows >= 3:
-        return lambda frames, out: _psi6(work, frames, out)
+    work = Work.allocate(model, model.N if model.N <= _WHOLE else 0) if model.dimension == 2 else None
+
+    def one(frame: Array) -> complex:
+        if work is None or work.rows < 3:
+            return complex(*global_psi6(frame, model))
+        parts = slabs(frame, model.L, work.longest)
+        sums = [_sum(Work.allocate(model, part.shape[1]), part, low, high) for part, low, high in parts]
+        return complex(*(sum(terms) / (UNIT * model.N) for terms in zip(*sums, strict=True)))
 
     def measure(frames: Array, out: Array) -> None:
-        out[:] = [complex(*global_psi6(frame, model)) for frame in frames]
+        if work is not None and work.rows >= 3 and model.N <= _WHOLE:
+            _psi6(work, frames, out)
+        else:
+            out[:] = [one(frame) for frame in frames]
 
     return measure

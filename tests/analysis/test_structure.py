@@ -16,6 +16,8 @@ from ffecmc_analysis import (
     pair_distribution,
 )
 from ffecmc_core import Simulation
+from ffecmc_core.numerics import neighbours
+from ffecmc_core.observables import OBSERVABLES
 from ffecmc_core.observables.orientation import global_psi6
 from ffecmc_core.observables.psi6 import psi6_of
 
@@ -189,3 +191,17 @@ def test_the_fast_psi6_has_the_bits_of_the_plain_one(N, frames):
     sampler.sample(1, sampler.ticks(2), np.empty((frames, 4)), taken)
     psi6_of(model)(taken, found)
     assert found.tolist() == [complex(*global_psi6(frame, model)) for frame in taken]
+
+
+@pytest.mark.parametrize("keys", [{"eta": 0.65}, {"eta": 0.6, "diameters": "binary 1.4"}, {"eta": 0.4, "dimension": 3}])
+def test_the_order_of_a_large_frame_is_the_same_in_slabs(keys, monkeypatch):
+    sampler = Simulation(9000, **keys, warmup=20)._sampler
+    p, name = sampler.parameters, "q6" if "dimension" in keys else "psi6"
+    sampler.snapshot((frames := np.empty((1, p.dimension + p.model.is_mixed, p.N)))[0])
+    whole, sliced = np.empty((2, 1), complex)
+    OBSERVABLES[name].prepare(p, None)(frames, whole)
+    monkeypatch.setattr(neighbours, "_SLAB", 1000)
+    monkeypatch.setattr("ffecmc_core.observables.psi6._WHOLE", 0)
+    assert len(list(neighbours.slabs(frames[0], p.L, 2))) == 9
+    OBSERVABLES[name].prepare(p, None)(frames, sliced)
+    assert whole == sliced != 0

@@ -61,7 +61,8 @@ def _list_of(s: Strips, strip: Any) -> tuple[int, int]:
 def _search(g: Graph, s: Strips, i: Any, band: int) -> Any:
     """The arrow of a slot, however far round the box its disk is."""
     (low, tag), edges = tag_bits(g.grid), _band(g.grid, band)
-    (first, end), k, y = _list_of(s, int64(part(g.y[i], len(s.list_ends)))), int64(s.places[i]), g.y[i] & ~tag
+    (first, end), y = _list_of(s, int64(part(g.y[i], len(s.list_ends)))), g.y[i] & ~tag
+    k: Any = int64(s.places[i])
     for _ in range(end - first - 1):
         k = k + 1 if k + 1 < end else first
         if _is_in(g.grid, edges, s.lists[uint64(k)] - y):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint64
 
-from ...numerics import Array
-from ...numerics.compiler import flag, inline, kernel
+from ...numerics import Array, give_back_memory
+from ...numerics.compiler import flag, inline, kernel, subroutine
 from ...numerics.grid import as_float
 from ...numerics.random_streams import LONGEST_WAIT
 from ...parameters import Parameters, Values
@@ -37,7 +37,7 @@ class Call(NamedTuple):
     frames: Array
 
 
-@kernel
+@subroutine
 def _hand_over_laps(g: Graph, images: Array) -> None:
     for i in range(len(g.y)):
         if g.laps[i]:
@@ -53,7 +53,7 @@ def _fill_cross_lanes(g: Graph, side: Side | None) -> None:
             place(side, i, g.nodes[4 * i], g.y[i])
 
 
-@kernel
+@subroutine
 def _turn(g: Graph, strips: Strips, s: State, chain: Any) -> None:
     """Exchange x and y and build the graph for the new direction, in O(N)."""
     if len(s.images):
@@ -83,6 +83,13 @@ def _snapshot(g: Graph, chain: Any, frame: Array) -> None:
         across = frame[1 - axis]
         for i in range(len(g.y)):
             across[i] = _length(g, g.y[i])
+
+
+@kernel
+def _positions(g: Graph, axis: int, rows: Array) -> None:
+    for i in range(len(g.y)):
+        row = rows[g.y[i] & tag_bits(g.grid)[1]]
+        row[axis], row[1 - axis] = _length(g, g.nodes[4 * i]), _length(g, g.y[i])
 
 
 @inline
@@ -167,8 +174,8 @@ class DiskChains(EventChains):
             self.arrays["laps"] = self.graph.laps
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
-        x, y = (self.grid.to_ticks(column).view(uint64) << self._low for column in positions.T)
-        arrange(self.graph, self.strips, x, y)
+        arrange(self.graph, self.strips, *(self.grid.to_words(column) for column in positions.T))
+        give_back_memory(len(positions))
         exchange_axes(self.graph, self.strips)
         aim(self.graph, self.strips)
         _fill_cross_lanes(self.graph, self.side)
@@ -200,10 +207,7 @@ class DiskChains(EventChains):
 
     @property
     def positions(self) -> Array:
-        axis, rows, positions = self.chain["axis"][0], self.numbers, np.empty((len(self.graph.y), 2))
-        positions[rows, axis] = self.graph.nodes[::4] >> self._low
-        positions[rows, 1 - axis] = self.graph.y >> self._low
-        positions *= self.grid.tick
+        _positions(self.graph, self.chain["axis"][0], positions := np.empty((self.parameters.N, 2)))
         return positions
 
     def state(self) -> dict[str, Array]:

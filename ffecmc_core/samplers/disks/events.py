@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from numpy import int64, uint64
 
 from ...numerics.compiler import inline
-from ...numerics.intrinsics import load, pick, prefetch, rarely
-from .graph import CACHED, FOUR, ONE, THREE, TWO, Graph, tag_bits
+from ...numerics.intrinsics import CACHED, load, pick, prefetch, rarely
+from .graph import FOUR, ONE, THREE, TWO, Graph, tag_bits
 
 NO_EVENT = ~uint64(0)
 

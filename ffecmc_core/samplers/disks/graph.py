@@ -26,14 +26,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import uint64
 
-from ...numerics import Array
+from ...numerics import Array, zeros
 from ...numerics.compiler import inline
 from ...numerics.grid import Grid
 from ...numerics.intrinsics import NEAR
 
 ROWS_PER_STRIP = 4
-CACHED = 1 << 13
-"""Disks that may be trusted to stay in the cache."""
 ONE, TWO, THREE, FOUR = uint64(1), uint64(2), uint64(3), uint64(4)  # a signed constant would make a float
 
 
@@ -74,8 +72,8 @@ class Strips(NamedTuple):
         return cls(
             slot_ends=np.zeros(strips, np.uint32),
             list_ends=np.zeros(strips, np.uint32),
-            lists=np.zeros(2 * N + strips, np.uint64),
-            places=np.zeros(N, np.uint32),
+            lists=zeros(2 * N + strips, np.uint64),
+            places=zeros(N, np.uint32),
             margin_of_row=np.roll(own, 1) ^ own ^ np.roll(own, -1),
             row_counts=np.zeros(len(own), np.uint32),
             old_ends=np.zeros(strips, np.uint32),
@@ -107,11 +105,10 @@ class Graph(NamedTuple):
     @classmethod
     def allocate(cls, N: int, L: float, lanes: int) -> Self:
         """Room for N disks. `lanes` is 0 without a field."""
-        words = np.zeros(4 * N + 8, np.uint64)
-        nodes = words[-words.ctypes.data % 64 // 8 :][: 4 * N]  # aligned with the cache lines
-        behind, in_front = (np.zeros(N * needed, np.uint32) for needed in (lanes > 0, 0 < lanes < L))
+        nodes = zeros(4 * N, np.uint64)
+        behind, in_front = (zeros(N * needed, np.uint32) for needed in (lanes > 0, 0 < lanes < L))
         strip_words = 4 * (N // _strips(L))
-        return cls(Grid.of(L, N), strip_words, nodes, np.zeros(N, np.uint64), np.zeros(N, np.uint32), behind, in_front)
+        return cls(Grid.of(L, N), strip_words, nodes, zeros(N, np.uint64), np.zeros(N, np.uint32), behind, in_front)
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from numpy import int64, uint64
 
 from ...numerics import Array
-from ...numerics.compiler import Flag, inline, kernel
+from ...numerics.compiler import Flag, inline, subroutine
 from ...numerics.intrinsics import load, pick, rarely
 from ...numerics.random_streams import WAITS
 from ..chains import account
@@ -98,7 +98,7 @@ def _step(g: Graph, s: State, run: Run, weak: bool) -> tuple[Run, Any, bool]:
 
 
 @inline
-def _end(g: Graph, s: State, run: Run, time: int, events: int, unmade: Any) -> tuple[int, int, bool]:
+def _end(g: Graph, s: State, run: Run, time: Any, events: int, unmade: Any) -> tuple[int, int, bool]:
     """Gives the ticks and the events that have passed, and whether the active disk has met a horizon."""
     chain, slot = s.chain[0], slot_of(run.active)
     last = run.left if free_path(g, unmade) >= run.left else _ZERO  # the end of the chain, or a sample, comes first
@@ -113,7 +113,7 @@ def _end(g: Graph, s: State, run: Run, time: int, events: int, unmade: Any) -> t
     return time, events, bool(unmade & ONE)
 
 
-@kernel
+@subroutine
 def events(g: Graph, s: State, time: int) -> tuple[int, int, bool]:
     """It runs for up to `time` ticks, and gives what `_end` does."""
     run, count, unmade = _begin(g, s, time), 0, _ZERO
@@ -126,7 +126,7 @@ def events(g: Graph, s: State, time: int) -> tuple[int, int, bool]:
     return _end(g, s, run, time, count, unmade)
 
 
-@kernel
+@subroutine
 def events_of_two(g: Graph, s: State, time: int, other: Graph, t: State, other_time: int) -> tuple[Any, Any]:
     """Until either stops. They have one box and a field that is not weak.
 
@@ -137,7 +137,7 @@ def events_of_two(g: Graph, s: State, time: int, other: Graph, t: State, other_t
     while count < BURST and not stops and max(one.used, two.used) < WAITS:
         fetch_around(g, one.active, True)
         fetch_around(h, two.active, True)
-        for _ in range(min(_UNCHECKED, WAITS - int64(max(one.used, two.used)))):
+        for _ in range(min(_UNCHECKED, WAITS - int(int64(max(one.used, two.used))))):
             one, first, stops = _step(g, s, one, False)
             if stops:
                 break

@@ -11,8 +11,8 @@ from numpy import int64, uint64
 from ...numerics.cell_lists import starts
 from ...numerics.compiler import inline, kernel
 from ...numerics.grid import part
-from ...numerics.intrinsics import prefetch
-from .graph import CACHED, FOUR, ONE, ROWS_PER_STRIP, THREE, TWO, Graph, Strips, tag_bits
+from ...numerics.intrinsics import CACHED, prefetch
+from .graph import FOUR, ONE, ROWS_PER_STRIP, THREE, TWO, Graph, Strips, tag_bits
 
 _NONE = ~np.uint32(0)
 
