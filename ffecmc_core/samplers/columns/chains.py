@@ -1,13 +1,13 @@
 """The event loop. An *event* is one word: the free path to it, tagged with the slot that it makes active."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import int64, uint64
 
-from ...numerics import Array
-from ...numerics.compiler import inline, kernel
+from ...numerics import Array, give_back_memory
+from ...numerics.compiler import Flag, flag, inline, kernel, subroutine
 from ...numerics.intrinsics import pick, prefetch
 from ...numerics.random_streams import WAITS
 from ...parameters import Parameters, Values
@@ -43,14 +43,15 @@ class State(NamedTuple):
     streams: Array
     waits: Array
     laps: Array
-    """For each number and axis."""
+    """For each number and axis; empty if nobody needs them."""
     directions: int
     swaps_per_tick: float
     swaps_due: Array
-    diameters: Array
-    """Empty if they are equal."""
+    diameters: Array | None
+    """None if they are equal."""
     side: Side | None
     """It knows disks by their numbers."""
+    field: Flag
 
 
 @inline
@@ -59,8 +60,9 @@ def _collision(g: Layout, node: Any, k: int) -> Any:
     arrow = g.nodes[node + uint64(k)]
     j = int64(arrow & TAG)
     prefetch(g.nodes, 8 * j)
-    prefetch(g.nodes, 8 * (j + 3))  # about where the event after the next will be, by trial
-    prefetch(g.x, j + 8)
+    if len(g.axes) == 3:
+        prefetch(g.nodes, 8 * (j + 3))  # about where the event after the next will be, by trial
+        prefetch(g.x, j + 8)
     return g.x[arrow & TAG] + arrow
 
 
@@ -73,14 +75,17 @@ def _earlier(one: Any, other: Any) -> Any:
 def _next_collision(g: Layout, i: Any, x: Any) -> tuple[Any, bool]:
     """The first along its arrows, and whether there may be a tie."""
     node = EIGHT * i
-    a, b, c = _collision(g, node, 0) - x, _collision(g, node, 1) - x, _collision(g, node, 2) - x
-    d, e, f = _collision(g, node, 3) - x, _collision(g, node, 4) - x, _collision(g, node, 5) - x
-    ab, cd, ef = _earlier(a, b), _earlier(c, d), _earlier(e, f)
-    first = _earlier(_earlier(cd, ef), ab)
-    return first, min(a ^ b, c ^ d, e ^ f, cd ^ ef, _earlier(cd, ef) ^ ab) <= TAG
+    a, b = _collision(g, node, 0) - x, _collision(g, node, 1) - x
+    c, d = _collision(g, node, 2) - x, _collision(g, node, 3) - x
+    ab, cd = _earlier(a, b), _earlier(c, d)
+    if len(g.axes) == 2:
+        return _earlier(ab, cd), min(a ^ b, c ^ d, ab ^ cd) <= TAG
+    e, f = _collision(g, node, 4) - x, _collision(g, node, 5) - x
+    rest = _earlier(cd, _earlier(e, f))
+    return _earlier(rest, ab), min(a ^ b, c ^ d, e ^ f, cd ^ _earlier(e, f), rest ^ ab) <= TAG
 
 
-@kernel
+@subroutine
 def _overtake(g: Layout, i: Any, step: Any) -> None:
     """Keep the lane in order as slot i is about to move by `step`.
 
@@ -99,10 +104,10 @@ def _overtake(g: Layout, i: Any, step: Any) -> None:
             break
 
 
-@inline
-def _events(g: Layout, s: State, time: Any, field: bool) -> tuple[int, int]:
+@subroutine
+def _events(g: Layout, s: State, time: Any) -> tuple[int, int]:
     """It runs for up to `time` ticks, and gives the ticks and the events that passed."""
-    chain = s.chain[0]
+    chain, field = s.chain[0], len(s.field) > 0
     i, left = uint64(g.slots[chain.active]), as_length(g, time)
     wait, used = chain.wait_left, chain.waits_used  # ticks until the next lift; of the random `waits`
     events, forward, backward, box = 0, 0, 0, 1 << g.grid.bits
@@ -124,8 +129,9 @@ def _events(g: Layout, s: State, time: Any, field: bool) -> tuple[int, int]:
         g.x[i] = stop = x + step
         track(s.side, number_in(g, i), stop)
         if stop < x:
-            s.laps[number_in(g, i), chain.axis] += 1
             g.facts[i, X0] += ONE
+            if len(s.laps):
+                s.laps[number_in(g, i), chain.axis] += 1
         left, wait = left - step, wait - as_ticks(g, step) * field
         if left == _ZERO:  # the end of the chain, or a sample, comes first
             break
@@ -143,18 +149,6 @@ def _events(g: Layout, s: State, time: Any, field: bool) -> tuple[int, int]:
     return time, events
 
 
-# One compiled copy for each case, so that neither pays for the other.
-@kernel
-def _plain_events(g: Layout, s: State, time: int) -> tuple[int, int]:
-    return _events(g, s, time, False)
-
-
-@kernel
-def _field_events(g: Layout, s: State, time: int) -> tuple[int, int]:
-    refill(s.chain[0], s.streams, s.waits)
-    return _events(g, s, time, True)
-
-
 @inline
 def _fill_cross_lanes(g: Layout, side: Side | None) -> None:
     if side is not None:
@@ -163,12 +157,17 @@ def _fill_cross_lanes(g: Layout, side: Side | None) -> None:
             place(side, number_in(g, i), g.x[i], g.facts[i, Y])
 
 
+@inline
+def _swap(g: Layout, diameters: Array | None, streams: Array, trials: int) -> None:
+    if diameters is not None and trials:
+        swap(g, diameters, streams, trials)
+
+
 @kernel
-def _build(g: Layout, s: State, turn: int, swaps: int) -> None:
+def _build(g: Layout, side: Side | None, diameters: Array | None, streams: Array, turn: int, swaps: int) -> None:
     sort(g, turn)
-    _fill_cross_lanes(g, s.side)
-    if swaps:
-        swap(g, s.diameters, s.streams, swaps)
+    _fill_cross_lanes(g, side)
+    _swap(g, diameters, streams, swaps)
     aim_all(g)
 
 
@@ -177,7 +176,7 @@ def _turn(g: Layout, s: State, chain: Any) -> None:
     """To the next direction, with a leg's worth of swaps."""
     s.swaps_due[0] += s.swaps_per_tick * (chain.leg_time - chain.leg_left)
     axis, swaps = (chain.axis + 1) % s.directions, int(s.swaps_due[0])
-    _build(g, s, (axis - chain.axis) % g.dimension, swaps)
+    _build(g, s.side, s.diameters, s.streams, (axis - chain.axis) % len(g.axes), swaps)
     chain.axis, chain.leg_left, s.swaps_due[0] = axis, chain.leg_time, s.swaps_due[0] - swaps
 
 
@@ -191,10 +190,12 @@ def _advance(g: Layout, s: State, ticks: int) -> bool:
                 _turn(g, s, chain)
             begin_chain(chain, s.streams, len(g.x))
         if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
-            _build(g, s, 0, 0)
+            _build(g, s.side, s.diameters, s.streams, 0, 0)
         time = min(ticks, chain.chain_left, 1 << (g.grid.bits - 1))  # so that no idle arrow is reached
         time = until_lift(s.side, s.streams, time)
-        time, events = _field_events(g, s, time) if g.lanes else _plain_events(g, s, time)
+        if len(s.field):
+            refill(chain, s.streams, s.waits)
+        time, events = _events(g, s, time)
         pass_time(s.side, chain, time)
         if events == _BURST and time * g.grid.tick < 0.1:
             return False
@@ -204,23 +205,36 @@ def _advance(g: Layout, s: State, ticks: int) -> bool:
 
 @inline
 def _ticks_along(g: Layout, chain: Any, slot: Any, axis: int) -> Any:
-    word = (axis - chain.axis) % g.dimension
+    word = (axis - chain.axis) % len(g.axes)
     return as_ticks(g, g.facts[slot, word] if word else g.x[slot])
+
+
+@kernel
+def _ticks(g: Layout, chain: Any, rows: Array) -> None:
+    for number in range(len(rows)):
+        for axis in range(len(g.axes)):
+            rows[number, axis] = _ticks_along(g, chain, g.slots[number], axis)
+
+
+@inline
+def _add_diameters(g: Layout, diameters: Array | None, frame: Array) -> None:
+    if diameters is not None and len(frame) > len(g.axes):
+        for number in range(frame.shape[1]):
+            frame[-1, number] = diameters[number]
 
 
 @kernel
 def _snapshot(g: Layout, s: State, frame: Array) -> None:
     """In order of number, which does not depend on the layout."""
     chain, L = s.chain[0], g.grid.tick * (1 << g.grid.bits)
-    for axis in range(min(len(frame), g.dimension)):
-        row, word = frame[axis], (axis - chain.axis) % g.dimension
+    for axis in range(min(len(frame), len(g.axes))):
+        row, word = frame[axis], (axis - chain.axis) % len(g.axes)
         words = g.facts[:, word] if word else g.x[:]
         for number in range(len(row)):
             row[number] = as_ticks(g, words[g.slots[number]]) * g.grid.tick
     for number in range(frame.shape[1] if len(frame) and s.directions == 1 else 0):
         frame[0, number] += L * (s.laps[number, 0] - s.laps[0, 0])  # from one particle's, so that no digits are lost
-    for number in range(frame.shape[1] if len(frame) > g.dimension else 0):
-        frame[-1, number] = s.diameters[number]
+    _add_diameters(g, s.diameters, frame)
 
 
 @kernel
@@ -241,22 +255,30 @@ class ColumnChains(EventChains):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         self.layout = Layout.allocate(parameters, bool(values.h_ff))
-        self.arrays |= {"laps": np.zeros((parameters.N, parameters.dimension), np.int32), "swaps_due": np.zeros(1)}
+        self.arrays["swaps_due"] = np.zeros(1)
+        if parameters.directions == "x":
+            self.arrays["laps"] = np.zeros((parameters.N, parameters.dimension), np.int32)
 
-    def _place(self, ticks: Array) -> None:
-        p, g, low = self.parameters, self.layout, uint64(64 - self.grid.bits)
+    @property
+    def _state(self) -> State:
+        p = self.parameters
+        arrays = self.chain, self.streams, self.waits, self.arrays.get("laps", self._images)
         swaps = p.swaps * p.N / self.ticks_per_sweep, self.arrays["swaps_due"]
-        diameters = self.diameters if p.model.is_mixed else np.empty(0)
-        arrays = self.chain, self.streams, self.waits, self._laps()
-        self._state = State(*arrays, len(p.directions), *swaps, diameters, self.side)
+        diameters = self.diameters if p.model.is_mixed else None
+        return State(*arrays, len(p.directions), *swaps, diameters, self.side, flag(self.layout.lanes))
+
+    def _place(self, words: Callable[[int], Array]) -> None:
+        """From the coordinates along each axis."""
+        p, g = self.parameters, self.layout
         for word, target in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[: p.dimension]):
-            target[:] = ticks[:, (self.chain["axis"][0] + word) % p.dimension].view(uint64) << low
+            target[:] = words((self.chain["axis"][0] + word) % p.dimension)
         g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)
         g.facts[:, SIZE] = self.grid.sizes(self.diameters)
-        _build(g, self._state, 0, 0)
+        give_back_memory(p.N)
+        _build(g, self.side, self._state.diameters, self.streams, 0, 0)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
-        self._place(self.grid.to_ticks(positions))
+        self._place(lambda axis: self.grid.to_words(positions[:, axis]))
         self.start_clocks(seed)
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
@@ -266,26 +288,19 @@ class ColumnChains(EventChains):
     def snapshot(self, frame: Array) -> None:
         _snapshot(self.layout, self._state, frame)
 
-    def _laps(self) -> Array:
-        return self.arrays["laps"]
-
-    def _coordinates(self, dtype: type) -> Array:
-        """In ticks."""
-        g, D = self.layout, self.parameters.dimension
-        ticks: Array = np.empty((len(g.x), D), dtype)
-        for word, words in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[:D]):
-            ticks[:, (self.chain["axis"][0] + word) % D] = words[g.slots] >> uint64(64 - self.grid.bits)
-        return ticks
+    def _laps(self) -> Array | int:
+        return self.arrays.get("laps", 0)
 
     @property
     def positions(self) -> Array:
-        positions = self._coordinates(float)
+        _ticks(self.layout, self.chain[0], positions := np.empty((self.parameters.N, self.parameters.dimension)))
         positions *= self.grid.tick
         return positions
 
     def state(self) -> dict[str, Array]:
-        return super().state() | {"ticks": self._coordinates(int64)}
+        _ticks(self.layout, self.chain[0], ticks := np.empty((self.parameters.N, self.parameters.dimension), int64))
+        return super().state() | {"ticks": ticks}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         super().restore(state)
-        self._place(state["ticks"])
+        self._place(lambda axis: state["ticks"][:, axis].view(uint64) << uint64(64 - self.grid.bits))

@@ -15,30 +15,28 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import int64, uint64
 
-from ...numerics import Array
+from ...numerics import Array, zeros
 from ...numerics.compiler import inline
 from ...numerics.grid import MOST_BITS, Grid, part
-from ...numerics.intrinsics import WINDOW
-from ...numerics.roots import whole_root
+from ...numerics.intrinsics import WINDOW, load
+from ...numerics.roots import power, whole_root
 from ...numerics.sieve import rough_shift
 from ...parameters import Parameters
 
 ONE, EIGHT = uint64(1), uint64(8)  # a signed constant would make a float
 TAG = uint64(2 ** (64 - MOST_BITS) - 1)
-ARROWS, HORIZON = 6, uint64(7)
+HORIZON = uint64(7)
+BATCH = 6 * 32
+"""Arrows that are worked out at once."""
 X0, Y, Z, SIZE = range(4)
 """The words of a slot's `facts`. x₀ is tagged with the laps run since, and y with the particle's number."""
 BEHIND, IN_FRONT = range(2)
 
 
-def _aligned(words: int) -> Array:
-    spare = np.zeros(words + 8, np.uint64)
-    return spare[-spare.ctypes.data % 64 // 8 :][:words]
-
-
 class Layout(NamedTuple):
     grid: Grid
-    dimension: int
+    axes: tuple[int, ...]
+    """As long as the dimension, which the compiler then knows."""
     largest: int
     """In ticks."""
     shift: int
@@ -47,6 +45,8 @@ class Layout(NamedTuple):
     """Columns along y, and for spheres along z."""
     lanes: int
     """The same of lanes; 0 without a field."""
+    copies: int
+    """How far `aim_all` looks along a list: one WINDOW, or two if one would end too near."""
     x: Array
     nodes: Array
     facts: Array
@@ -58,11 +58,13 @@ class Layout(NamedTuple):
     """Where each slot is in its own column's list; with swaps, in the up to three others too."""
     slot_ends: Array
     list_ends: Array
-    """Each list is followed by its first WINDOW members again, since the box is periodic."""
+    """Each list is followed by its first `copies` members again, since the box is periodic."""
     members: Array
     table: Array
     """Beside `members`: rough radii, y and z, and for swaps x₀."""
     lane_ends: Array
+    pairs: Array
+    """Working space: BATCH each of dy, the sum of the sizes, and dz."""
     searches: Array
     """The windows searched since it was built."""
 
@@ -70,27 +72,37 @@ class Layout(NamedTuple):
     def allocate(cls, p: Parameters, field: bool) -> Self:
         N, across, grid, largest = p.N, p.dimension - 1, p.model.grid, p.model.largest
         side = max(1, min(int(p.L / (2.001 * largest)), whole_root(N // 4, across)))
-        lanes, room = p.lanes * field, 2**across * N + (side**across + 1) * WINDOW
+        reached = WINDOW / (p.density * power(min(p.L, p.L / side + 2 * largest), across))
+        copies = WINDOW if reached > 2.2 * largest else 2 * WINDOW
+        lanes, room = p.lanes * field, 2**across * N + (side**across + 1) * copies
         return cls(
             grid,
-            p.dimension,
+            (0,) * p.dimension,
             int(grid.sizes(np.array(largest))),
             rough_shift(grid, largest),
             side,
             lanes,
-            x=np.zeros(N, np.uint64),
-            nodes=_aligned(8 * N),
-            facts=_aligned(4 * N).reshape(N, 4),
-            links=np.zeros((N * field, 2), np.uint32),
-            slots=np.zeros(N, np.uint32),
+            copies,
+            x=zeros(N, np.uint64),
+            nodes=zeros(8 * N, np.uint64),
+            facts=zeros(4 * N, np.uint64).reshape(N, 4),
+            links=zeros(2 * N * field, np.uint32).reshape(-1, 2),
+            slots=zeros(N, np.uint32),
             places=np.zeros((N, 4 if p.swaps else 1), np.uint32),
             slot_ends=np.zeros(side**across, np.uint32),
             list_ends=np.zeros(side**across, np.uint32),
-            members=np.zeros(room, np.uint32),
-            table=np.zeros((4 if p.swaps else 3) * room, np.uint16),
+            members=zeros(room, np.uint32),
+            table=zeros((4 if p.swaps else 3) * room, np.uint16),
             lane_ends=np.zeros((lanes**across, 2), np.uint32),
+            pairs=np.zeros(3 * BATCH, np.uint64),
             searches=np.zeros(1, np.int64),
         )
+
+
+@inline
+def arrows_of(g: Layout) -> int:
+    """In a node."""
+    return 2 * len(g.axes)
 
 
 @inline
@@ -115,19 +127,25 @@ def rough(g: Layout, word: Any) -> Any:
 
 
 @inline
+def fact(g: Layout, slot: Any, word: int) -> Any:
+    """`g.facts[slot, word]`, without the multiplication by a length that the compiler does not know."""
+    return load(g.facts, uint64(4) * uint64(slot) + uint64(word))
+
+
+@inline
 def size_of(facts: Array) -> Any:
     return int64(facts[SIZE])
 
 
 @inline
 def number_in(g: Layout, slot: Any) -> Any:
-    return g.facts[slot, Y] & TAG
+    return fact(g, slot, Y) & TAG
 
 
 @inline
 def list_of(g: Layout, column: Any) -> tuple[int, int]:
     """Its first place, and its length."""
-    first = g.list_ends[column - ONE] + WINDOW if column else 0
+    first = g.list_ends[column - ONE] + g.copies if column else 0
     return first, g.list_ends[column] - first
 
 

@@ -7,11 +7,11 @@ from numpy import int64, uint64
 
 from ...numerics import Array
 from ...numerics.cell_lists import starts
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import inline, subroutine
 from ...numerics.grid import part
-from ...numerics.intrinsics import WINDOW, prefetch
+from ...numerics.intrinsics import CACHED, prefetch
 from ...numerics.sieve import rough_radius
-from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, list_of, rough, size_of
+from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, fact, list_of, rough
 
 _FOUR = uint64(4)
 
@@ -22,7 +22,7 @@ def _turned(g: Layout, i: int, turn: int) -> tuple[Any, Any, Any]:
     x, y, z, number = g.x[i], g.facts[i, Y] & ~TAG, g.facts[i, Z], g.facts[i, Y] & TAG
     if turn == 0:
         return x | number, y, z
-    if g.dimension == 2:
+    if len(g.axes) == 2:
         return y | number, x, z
     return (y | number, z, x) if turn == 1 else (z | number, x, y)
 
@@ -39,20 +39,31 @@ def _get(rows: Array, k: Any) -> tuple[Any, Any, Any, Any]:
     return rows[first], rows[first + ONE], rows[first + uint64(2)], rows[first + uint64(3)]
 
 
-@kernel
+@inline
+def _slots_by_new_x(g: Layout, k: int, turn: int) -> range:
+    """Those of the k-th column, in an order that scatters them within a slab at a time, which fits the cache."""
+    if turn == 0:  # there may be no columns yet
+        return range(len(g.x) * (k > 0), len(g.x))
+    column = k % g.side * g.side + k // g.side if len(g.axes) == 3 and turn == 1 else k
+    return range(int64(g.slot_ends[column - 1]) if column else 0, int64(g.slot_ends[column]))
+
+
+@subroutine
 def _sort(g: Layout, turn: int) -> None:
     """Write rows of the turned x, y, z and the size to the nodes, in order of x and then of number."""
     N, rows = len(g.x), g.nodes
     bins = g.nodes[4 * N : 6 * N].view(np.uint32)
     bins[:] = 0
-    for i in range(N):
-        bins[part(_turned(g, i, turn)[0], len(bins))] += 1
+    for column in range(len(g.slot_ends)):
+        for i in _slots_by_new_x(g, column, turn):
+            bins[part(_turned(g, i, turn)[0], len(bins))] += 1
     starts(bins, 0)
-    for i in range(N):
-        x, y, z = _turned(g, i, turn)
-        k = bins[part(x, len(bins))]
-        bins[part(x, len(bins))] = k + ONE
-        _put(rows, uint64(k), (x, y, z, g.facts[i, SIZE]))
+    for column in range(len(g.slot_ends)):
+        for i in _slots_by_new_x(g, column, turn):
+            x, y, z = _turned(g, i, turn)
+            k = bins[part(x, len(bins))]
+            bins[part(x, len(bins))] = k + ONE
+            _put(rows, uint64(k), (x, y, z, g.facts[i, SIZE]))
     for i in range(1, N):  # a bin holds a quarter of a particle on average, so there is little left to do
         k, row = uint64(i), _get(rows, i)
         if rows[_FOUR * (k - ONE)] > row[0]:
@@ -73,16 +84,16 @@ def _own_and_bordered(g: Layout, word: Any) -> tuple[Any, Any]:
 @inline
 def _lists(g: Layout, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
     """The columns that list a particle, its own first, and perhaps with repeats."""
-    (a, b), (c, d) = _own_and_bordered(g, y), _own_and_bordered(g, z)
-    c, d = c * uint64(g.side), d * uint64(g.side * (g.dimension - 2))
+    (a, b), (c, d), side = _own_and_bordered(g, y), _own_and_bordered(g, z), uint64(g.side * (len(g.axes) - 2))
+    c, d = c * side, d * side
     return c + a, c + b, d + a, d + b
 
 
 @inline
-def _take_places(ends: Array, lists: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
+def _take_places(g: Layout, ends: Array, lists: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
     """All are read before any is written, so a repeated list gives one place."""
     places = ends[lists[0]], ends[lists[1]], ends[lists[2]], ends[lists[3]]
-    for k in range(4):
+    for k in range(2 * len(g.axes) - 2):
         ends[lists[k]] = places[k] + ONE
     return places
 
@@ -96,7 +107,7 @@ def _join_lane(g: Layout, slot: Any, y: Any, z: Any) -> None:
         ends[BEHIND] = slot
 
 
-@kernel
+@subroutine
 def _deal(g: Layout) -> None:
     """Give each particle its slot, and enter it in its lists and its lane."""
     N = len(g.x)
@@ -105,26 +116,31 @@ def _deal(g: Layout) -> None:
         _, y, z, _ = _get(g.nodes, k)
         lists = _lists(g, y, z)
         g.slot_ends[lists[0]] += 1
-        _take_places(g.list_ends, lists)
+        _take_places(g, g.list_ends, lists)
     starts(g.slot_ends, 0)
-    starts(g.list_ends, WINDOW)
+    starts(g.list_ends, g.copies)
     for k in range(N):
         x, y, z, size = _get(g.nodes, k)
         lists = _lists(g, y, z)
-        slot, places = g.slot_ends[lists[0]], _take_places(g.list_ends, lists)
+        slot, places = g.slot_ends[lists[0]], _take_places(g, g.list_ends, lists)
         g.slot_ends[lists[0]], g.slots[x & TAG], g.x[slot] = slot + ONE, slot, x & ~TAG
         facts = g.facts[slot]
         facts[X0], facts[Y], facts[Z], facts[SIZE] = x & ~TAG, y | (x & TAG), z, size
-        for m in range(4):
+        for m in range(2 * len(g.axes) - 2):
             g.members[places[m]] = slot
         for m in range(g.places.shape[1]):
             g.places[slot, m] = places[m]
         if g.lanes:
             _join_lane(g, slot, y, z)
         prefetch(g.facts, 4 * int64(slot) + 12)  # there are too many columns for the hardware to follow
+        if N > CACHED:
+            prefetch(g.x, int64(slot) + 8)
+            prefetch(g.links, 2 * int64(slot) + 16)
+            prefetch(g.places, (int64(slot) + 16) * g.places.shape[1])
+            prefetch(g.members, int64(places[0]) + 24)
 
 
-@kernel
+@subroutine
 def _close_lanes(g: Layout) -> None:
     for ends in g.lane_ends:
         if ends[IN_FRONT] != len(g.x):
@@ -133,7 +149,7 @@ def _close_lanes(g: Layout) -> None:
         g.links[g.links[slot, BEHIND], IN_FRONT] = slot
 
 
-@kernel
+@subroutine
 def _fill_tables(g: Layout) -> None:
     room = len(g.members)
     for column in range(len(g.list_ends)):
@@ -144,14 +160,15 @@ def _fill_tables(g: Layout) -> None:
             g.table[room + first :],
             g.table[2 * room + first :],
         )
-        xs, length = g.table[3 * room + first :], n + min(n, WINDOW)
+        xs, length = g.table[3 * room + first :], n + min(n, g.copies)
         for k in range(length - n):
             members[uint64(n + k)] = members[k]
         for k in range(length):
-            facts = g.facts[members[k]]
-            radii[k], ys[k], zs[k] = rough_radius(size_of(facts), g.shift), rough(g, facts[Y]), rough(g, facts[Z])
+            radii[k], ys[k] = rough_radius(int64(fact(g, members[k], SIZE)), g.shift), rough(g, fact(g, members[k], Y))
+            if len(g.axes) == 3:
+                zs[k] = rough(g, fact(g, members[k], Z))
             if len(xs):
-                xs[k] = rough(g, facts[X0])
+                xs[k] = rough(g, fact(g, members[k], X0))
 
 
 @inline

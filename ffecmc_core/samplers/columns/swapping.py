@@ -5,7 +5,7 @@ from typing import Any
 from numpy import uint64
 
 from ...numerics import Array
-from ...numerics.compiler import inline, kernel
+from ...numerics.compiler import inline, subroutine
 from ...numerics.grid import contact
 from ...numerics.intrinsics import WINDOW, lowest_bit, touching
 from ...numerics.sieve import first_bits, rough_radius
@@ -57,11 +57,11 @@ def _inflate_copies(g: Layout, inflate: bool) -> None:
     """While sizes change, the members that are repeated after a list count as the largest."""
     for column in range(len(g.list_ends)):
         first, n = list_of(g, uint64(column))
-        for k in range(first, first + min(n, WINDOW)):
+        for k in range(first, first + min(n, g.copies)):
             g.table[k + n] = rough_radius(g.largest, g.shift) if inflate else g.table[k]
 
 
-@kernel
+@subroutine
 def swap(g: Layout, diameters: Array, streams: Array, trials: int) -> None:
     sizes = g.facts[:, SIZE]
     _inflate_copies(g, True)
