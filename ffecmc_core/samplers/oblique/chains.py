@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...numerics import Array, random_streams
+from ...numerics import Array, random_streams, zeros
 from ...numerics.compiler import inline, kernel
 from ...numerics.doubles import put_record
 from ...numerics.roots import root
@@ -20,31 +20,29 @@ from ...numerics.vectors import WIDTH
 from ...parameters import Parameters, Values
 from ..base import Sampler
 from ..chains import NEVER, begin_chain
-from ..swaps import draw_pair, exchange
+from ..shells.epochs import draw_velocities, swap
+from ..shells.lists import (
+    Point,
+    Shells,
+    along,
+    anchor,
+    between,
+    dot,
+    first_hit,
+    is_outside,
+    record,
+    record_length,
+    slots_of,
+)
 from .rules import (
     FORWARD,
     MEAN_SQUARE_SPEED,
     NEWTONIAN,
     REFLECTIVE,
     direction,
-    draw_velocities,
     exchanged,
     forwarded,
     reflected,
-)
-from .shells import (
-    Point,
-    Shells,
-    along,
-    anchor,
-    between,
-    build,
-    dot,
-    first_hit,
-    is_outside,
-    overlaps,
-    record,
-    record_length,
 )
 
 _TICKS = 2**31  # in which the mean speed covers a diameter
@@ -131,34 +129,19 @@ def _flights(g: Shells, s: State, ticks: int) -> tuple[int, int]:
 
 
 @kernel
-def _swap(g: Shells, s: State) -> bool:
-    """Make those that are due. It stops, and gives False, once a list has no room."""
-    chain, sizes = s.chain[0], g.points[3::4]
-    while chain.swaps_due >= 1:
-        small, large = draw_pair(s.streams, s.diameters)
-        i, j = int(np.int64(s.slots[small])), int(np.int64(s.slots[large]))
-        exchange(sizes, i, j)
-        chain.swaps_due -= 1
-        if i == j or overlaps(g, i):
-            exchange(sizes, i, j)
-            continue
-        exchange(s.diameters, small, large)
-        if not (anchor(g, i, record(g, g.points, i)) and anchor(g, j, record(g, g.points, j))):
-            return False
-    return True
-
-
-@kernel
 def _advance(g: Shells, s: State, ticks: int) -> tuple[int, int]:
     chain, outcome = s.chain[0], _GOING
     while ticks > 0 and outcome == _GOING:
         if chain.epoch_left == 0:
             if s.rule == NEWTONIAN and chain.epochs % chain.epochs_per_redraw == 0:
-                draw_velocities(g, s.velocities, s.streams)
+                draw_velocities(g, s.velocities, s.streams, MEAN_SQUARE_SPEED[g.dimension - 2])
             chain.swaps_due += s.swaps * (chain.epochs > 0)
             chain.epochs, chain.epoch_left = chain.epochs + 1, chain.epoch_time
-        if chain.swaps_due >= 1 and not _swap(g, s):
-            return ticks, _CROWDED
+        if chain.swaps_due >= 1:
+            made, fits = swap(g, s.slots, s.diameters, s.streams, int(chain.swaps_due))
+            chain.swaps_due -= made
+            if not fits:
+                return ticks, _CROWDED
         if chain.chain_left == 0:
             begin_chain(chain, s.streams, len(s.slots))
             if s.rule != NEWTONIAN:
@@ -197,7 +180,7 @@ class ObliqueChains(Sampler):
         self.arrays = {
             "chain": self.chain,
             "streams": random_streams.seeded(np.random.SeedSequence(0)),
-            "velocities": np.zeros(self.length * (N if self.rule == NEWTONIAN else 1)),
+            "velocities": zeros(self.length * (N if self.rule == NEWTONIAN else 1)),
             "laps": np.zeros((N, D), np.int32),
             "slots": np.zeros(N, np.uint32),
         }
@@ -211,13 +194,8 @@ class ObliqueChains(Sampler):
     def _place(self, places: Array, room: float = WIDTH) -> None:
         """In order of slot, in boxes."""
         p, slots = self.parameters, self.arrays["slots"]
-        while True:
-            room = max(room + WIDTH, 1.25 * room)
-            self.shells = Shells.allocate(p.model, float(self.chain["longest"][0]), room)
-            self._points[:, : p.dimension] = places
-            self._points[slots, 3:] = self.diameters[:, None] / p.L
-            if build(self.shells):
-                break
+        longest, room = float(self.chain["longest"][0]), max(room + WIDTH, 1.25 * room)
+        self.shells = Shells.holding(p.model, longest, room, places[slots], self.diameters, slots)
         swaps = p.swaps * p.N * int(self.chain["epoch_time"][0]) / self.ticks_per_sweep
         diameters = self.diameters if p.model.is_mixed else np.empty(0)
         self._state = State(self.rule, 1 / (_TICKS * p.L), **self.arrays, diameters=diameters, swaps=swaps)
@@ -234,9 +212,8 @@ class ObliqueChains(Sampler):
         chain["epoch_time"] = max(1, self.ticks(p.redraw_every / epochs if p.redraw_every else _EPOCH))
         chain["epochs_per_redraw"], chain["longest"] = epochs, self._longest_flight() / p.L
         self.arrays["streams"][:] = random_streams.seeded(seed)
-        numbers = np.lexsort((positions[:, 0], *(positions[:, 1:].T // 4)))  # neighbours share lines of the cache
-        self.arrays["slots"][numbers] = np.arange(p.N)
-        self._place(positions[numbers] / p.L)
+        self.arrays["slots"][:] = slots = slots_of(positions)
+        self._place(positions[np.argsort(slots)] / p.L)
 
     def advance(self, ticks: int) -> None:
         while ticks:

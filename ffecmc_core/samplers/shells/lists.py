@@ -13,8 +13,8 @@ import numpy as np
 from numpy import int64, uint64
 
 from ...models import Model
-from ...numerics import Array
-from ...numerics.compiler import inline, kernel
+from ...numerics import Array, zeros
+from ...numerics.compiler import inline, kernel, subroutine
 from ...numerics.doubles import TAG, least, put_record, records_at, roots, tagged, wholes
 from ...numerics.roots import whole_root
 from ...numerics.vectors import WIDTH, greater, lesser, packed, where, words_at
@@ -54,9 +54,27 @@ class Shells(NamedTuple):
         side, length = side if side >= 3 else 1, record_length(model)
         lists, cells = Bags.allocate(N, room), Bags.allocate(side**D, room / 2 if side > 1 else N)
         lists.members.reshape(N, -1)[:] = np.arange(N)[:, None]
-        points, anchors = np.zeros((2, N * length))
+        points, anchors = zeros(N * length), zeros(N * length)
         near = np.zeros(3**D * cells.room + lists.room, np.uint32)
         return cls((0,) * length, D, 1 / model.L, radius, points, anchors, lists, side, cells, near)
+
+    @classmethod
+    def holding(cls, model: Model, longest: float, room: float, places: Array, diameters: Array, slots: Array) -> Self:
+        """Each particle in its slot, and anchored at its place. The lists get as much more room as they need."""
+        while True:
+            g = cls.allocate(model, longest, room)
+            points = g.points.reshape(model.N, -1)
+            points[slots, : model.dimension], points[slots, 3:] = places, diameters[:, None] / model.L
+            if _build(g):
+                return g
+            room = max(room + WIDTH, 1.25 * room)
+
+
+def slots_of(positions: Array) -> Array:
+    """For each particle, so that neighbours share lines of the cache."""
+    slots = np.empty(len(positions), np.uint32)
+    slots[np.lexsort((positions[:, 0], *(positions[:, 1:].T // 4)))] = np.arange(len(positions))
+    return slots
 
 
 @inline
@@ -78,6 +96,11 @@ def dot(g: Shells, a: Point, b: Point) -> Any:
 def along(a: Point, factor: Any, b: Point) -> Point:
     """a + factor × b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3]
+
+
+@inline
+def scaled(factor: float, a: Point) -> Point:
+    return factor * a[0], factor * a[1], factor * a[2], 0.0
 
 
 @inline
@@ -191,7 +214,7 @@ def _join(g: Shells, i: int, point: Point) -> bool:
     return fits
 
 
-@kernel
+@subroutine
 def anchor(g: Shells, i: int, point: Point) -> bool:
     """Anchor slot i afresh. False if there is no room; all must then be built again, with more."""
     for k in range(i * g.lists.room, i * g.lists.room + g.lists.counts[i]):
@@ -202,7 +225,7 @@ def anchor(g: Shells, i: int, point: Point) -> bool:
 
 
 @kernel
-def build(g: Shells) -> bool:
+def _build(g: Shells) -> bool:
     """Anchor each slot where it is, in new `Shells`. False if there is no room."""
     for i in range(len(g.lists.counts)):  # noqa: SIM110
         if not _join(g, i, record(g, g.points, i)):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import uint64
 
-from ...numerics import Array
+from ...numerics import Array, zeros
 from ...numerics.compiler import inline
 from ...numerics.intrinsics import lowest_bit, pick
 from ...numerics.vectors import WIDTH, packed, words_at
@@ -22,7 +22,7 @@ class Bags(NamedTuple):
     @classmethod
     def allocate(cls, bags: int, least_room: float) -> Self:
         room = WIDTH * int(np.ceil(least_room / WIDTH))
-        return cls(room, np.zeros(bags * room, np.uint32), np.zeros(bags, np.int32))
+        return cls(room, zeros(bags * room, np.uint32), np.zeros(bags, np.int32))
 
 
 @inline
