@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from .. import spelling
 from ..models import Model
 from ..models.soft import Soft
-from ..numerics.roots import power, root
+from ..numerics.roots import power
 from ..own_code import Code, reference
+from . import rough
 
 if TYPE_CHECKING:
     from ..parameters import Parameters
@@ -26,14 +27,6 @@ class Constant:
         return self.value
 
 
-def _root(p: "Parameters") -> float:
-    return math.sqrt(p.N)
-
-
-def _side(p: "Parameters") -> float:
-    return root(p.N, p.dimension)
-
-
 @dataclass(frozen=True)
 class Entry:
     """What must be known about a sampler without loading it."""
@@ -45,12 +38,14 @@ class Entry:
     tallies: tuple[str, ...] = ()
     """The observables that it measures itself, in the order of its `take_tallies`."""
     nanoseconds: "Callable[[Parameters], float]" = Constant(100)
-    """The rough cost of one event, to size calls and to plan."""
+    """The rough cost of one event within the cache, to size calls and to plan. See benchmarks/estimates.py."""
+    beyond_cache: float = 0
+    """The share of that which each tenfold of N adds, from 20,000 to two million."""
     bytes_per_disk: float = 300
     """The peak memory, checkpoints included."""
     sample_every: "Callable[[Parameters], float]" = Constant(1)
     """The default sweeps between samples, well under the correlation time."""
-    tau_int: "Callable[[Parameters], float]" = _root
+    tau_int: "Callable[[Parameters], float]" = rough.disks_across
     """A guess at the correlation time in sweeps, to plan runs that stop at a precision."""
     unwraps: bool = False
     """Whether its snapshots follow each particle round the box, if there is one direction."""
@@ -60,6 +55,8 @@ class Entry:
     """Whether two replicas of one model are faster in one loop: see `tandem`."""
     order_factor: float = 1
     """A guess at the correlation time of the orientational order, over that with straight chains."""
+    version: int = 1
+    """A later one goes on from an earlier one's state, but along another trajectory."""
     chain: str = ""
     """For chains that have no legs: their default time. Their "inf" never ends."""
     code: Code | None = None
@@ -75,7 +72,7 @@ class Entry:
 
     def cost(self, p: "Parameters") -> float:
         """The best guess at the nanoseconds of an event. No result may depend on it."""
-        return self.timed or self.nanoseconds(p)
+        return self.timed or self.nanoseconds(p) * (1 + self.beyond_cache * min(2, math.log10(max(1, p.N / 2e4))))
 
     def choices(self, p: "Parameters") -> dict[str, Any]:
         """Its part of `Parameters.auto`."""
@@ -97,76 +94,39 @@ def _straight(model: str) -> tuple[str, ...]:
     return "h_ff", "tau_chain", "w_lane", "directions", "turn_every", *("h_side",) * model.endswith("disks")
 
 
-def _disk_spacing(p: "Parameters") -> float:
-    least = 1 if p.directions == "x" else 2
-    if p.h_ff == "0":
-        return max(least, round(p.N**0.5 / 32))
-    return 4 if p.directions == "xy" and p.packing_fraction >= 0.6 else least
-
-
-def _disk_tau(p: "Parameters") -> float:
-    least, crowding = (5.5, 0.0) if p.directions == "x" else (9.0, 26 * min(1, p.packing_fraction / 0.67) ** 16)
-    return crowding + (least if p.h_ff != "0" else (0.3 + 0.8 * p.packing_fraction) * math.sqrt(p.N))
-
-
-def _disks_in_tandem(p: "Parameters") -> bool:
-    """Without a field, or beyond the cache, it gains nothing. In a weak field, the waits are too long for it."""
-    return p.N <= 2**17 and p.lanes >= p.L and p.h_side == "0" and p.values().h_ff * p.L > 40
-
-
-def _rod_tau(p: "Parameters") -> float:
-    return 0.8 * math.sqrt(p.N) if p.h_ff != "0" else 0.4 * p.N
-
-
-def _column_nanoseconds(p: "Parameters") -> float:
-    turn = 130 if p.dimension == 3 and p.model.is_mixed else 90
-    out_of_cache = 1 if p.N <= 2**14 else 1.2 if p.N <= 2**16 else 2
-    return (15 + turn / min(p.turn_every, 8) + 50 * p.swaps) * out_of_cache
-
-
-def _column_tau(p: "Parameters") -> float:
-    return max(35, (p.h_ff == "0") * (2 if p.dimension == 3 else 0.6) * _side(p))
-
-
 def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
     chains = _Ours(
         "columns.chains.ColumnChains",
         settings=(*_straight(model), *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=_column_nanoseconds,
-        sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * _side(p) // 64),
-        tau_int=_column_tau,
+        nanoseconds=rough.column_nanoseconds,
+        beyond_cache=0.9,
+        sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * rough.side(p) // 64),
+        tau_int=rough.column_tau,
         unwraps=True,
     )
     metropolis = _Ours(
         "metropolis.Metropolis",
         settings=swaps,
-        nanoseconds=lambda p: (60 + 40 * deep) * (1 + p.swaps),
+        nanoseconds=lambda p: (70 + 15 * deep) * (1 + p.swaps),
+        beyond_cache=2.8,
         bytes_per_disk=200,
-        sample_every=lambda p: max(1, round(power(_side(p), 2)) // 64),
-        tau_int=lambda p: 0.9 * p.packing_fraction * power(_side(p), 2),
+        sample_every=lambda p: max(1, round(power(rough.side(p), 2)) // 64),
+        tau_int=lambda p: 0.9 * p.packing_fraction * power(rough.side(p), 2),
     )
     md = _Ours(
-        "md.MolecularDynamics",
+        "md.dynamics.MolecularDynamics",
+        version=2,
         settings=("redraw_every", *swaps),
         tallies=("pressure",),
-        nanoseconds=Constant(1000 + 1500 * deep * (1 + len(swaps))),
-        bytes_per_disk=400,
-        sample_every=lambda p: _side(p) // 16 / 4 or 0.25,
-        tau_int=lambda p: 3 * p.packing_fraction * _side(p),
+        nanoseconds=rough.md_nanoseconds,
+        beyond_cache=2.5,
+        bytes_per_disk=400 + 300 * deep,
+        sample_every=lambda p: rough.side(p) // 16 / 4 or 0.25,
+        tau_int=lambda p: 3 * p.packing_fraction * rough.side(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
-
-
-def _oblique_nanoseconds(p: "Parameters") -> float:
-    crowded = (45 if p.dimension == 2 else 75) / max(0.04, p.packing_fraction)
-    crowded *= power(max(1, p.model.largest / 2), p.dimension - 1)
-    return float(crowded + 15 * p.model.is_mixed + 50 * p.swaps) * (1 if p.N <= 2**16 else 1.5)
-
-
-def _oblique_tau(factor: float, p: "Parameters") -> float:
-    return max(10, factor * (0.6 if p.dimension == 2 else 2.4) * p.packing_fraction * power(_side(p), 2))
 
 
 def _oblique(model: str) -> dict[tuple[str, str | int], Entry]:
@@ -176,26 +136,16 @@ def _oblique(model: str) -> dict[tuple[str, str | int], Entry]:
             f"oblique.chains.{name.title()}",
             settings=("tau_chain", *("redraw_every",) * (name == "newtonian"), *swaps),
             tallies=("pressure",),
-            nanoseconds=_oblique_nanoseconds,
+            nanoseconds=rough.oblique_nanoseconds,
+            beyond_cache=1.2,
             bytes_per_disk=300 + 200 * deep,
-            sample_every=lambda p: max(2, _side(p) // 8),
-            tau_int=partial(_oblique_tau, factor),
+            sample_every=lambda p: max(2, rough.side(p) // 8),
+            tau_int=partial(rough.oblique_tau, factor),
             order_factor=factor,
             chain="1 L",  # docs/hexatic.md
         )
         for name, factor in (("reflective", 0.5), ("forward", 0.5), ("newtonian", 0.15))
     }
-
-
-def _neighbours(p: "Parameters") -> float:
-    """Of a soft particle, within the cutoff."""
-    return float(p.density * power((p.cutoff or 1) * p.model.largest, p.dimension) * (1.05 + 1.05 * p.dimension))
-
-
-def _sound_steps(p: "Parameters") -> float:
-    """In a period of the longest wave."""
-    assert isinstance(p.model, Soft)
-    return p.L / p.model.sound_speed / p.step
 
 
 def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
@@ -204,33 +154,34 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
         "soft.chains.SoftChains",
         settings=(*_straight(model), *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=lambda p: (
-            (50 + 14 * _neighbours(p) + min(1200, 20 / p.packing_fraction)) * (1 + 3 * p.swaps) + 30 / p.turn_every
-        ),
+        nanoseconds=rough.veto_nanoseconds,
+        beyond_cache=0.4,
         bytes_per_disk=200,
         sample_every=lambda p: (
-            1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * _side(p) // 32)
+            1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * rough.side(p) // 32)
         ),
-        tau_int=lambda p: (1 + p.model.attracts) * max(27, (p.h_ff == "0") * 1.3 * _side(p)),
+        tau_int=lambda p: (1 + p.model.attracts) * max(27, (p.h_ff == "0") * 1.3 * rough.side(p)),
         unwraps=True,
     )
     metropolis = _Ours(
         "soft.metropolis.SoftMetropolis",
         settings=swaps,
         tallies=("pressure",),
-        nanoseconds=lambda p: (70 + 28 * _neighbours(p)) * (1 + p.swaps),
+        nanoseconds=lambda p: ((90 if p.dimension == 2 else 380) + 26 * rough.neighbours(p)) * (1 + p.swaps),
+        beyond_cache=2.2,
         bytes_per_disk=200,
-        sample_every=lambda p: max(4, round(power(_side(p), 2)) // 64),
-        tau_int=lambda p: 0.6 * power(_side(p), 2),
+        sample_every=lambda p: max(4, round(power(rough.side(p), 2)) // 64),
+        tau_int=lambda p: 0.6 * power(rough.side(p), 2),
     )
     md = _Ours(
         "soft.md.SoftDynamics",
         settings=("redraw_every", "time_step", *swaps),
         tallies=("pressure",),
-        nanoseconds=lambda p: (15 + 7 * _neighbours(p)) * (1 + 4 * p.swaps),
+        nanoseconds=lambda p: (25 + 6.8 * rough.neighbours(p)) * (1 + 4 * p.swaps),
+        beyond_cache=0.7,
         bytes_per_disk=600,
-        sample_every=lambda p: max(1, _sound_steps(p) // 32),
-        tau_int=lambda p: (0.4 + 0.5 * p.model.attracts) * _sound_steps(p),
+        sample_every=lambda p: max(1, rough.sound_steps(p) // 32),
+        tau_int=lambda p: (0.4 + 0.5 * p.model.attracts) * rough.sound_steps(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
 
@@ -240,35 +191,39 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         "disks.chains.DiskChains",
         settings=_straight("disks"),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=lambda p: 10 + (p.directions == "xy") * 36 / p.turn_every + 4 * (p.N > 2**15),
+        nanoseconds=lambda p: 8 + (p.directions == "xy") * 24 / p.turn_every,
+        beyond_cache=0.15,
         bytes_per_disk=200,
-        sample_every=_disk_spacing,
-        tau_int=_disk_tau,
-        in_tandem=_disks_in_tandem,
+        sample_every=rough.disk_spacing,
+        tau_int=rough.disk_tau,
+        in_tandem=rough.disks_in_tandem,
         unwraps=True,
     ),
     ("ecmc", "rods"): _Ours(
         "rods.RodChains",
         settings=("h_ff", "tau_chain"),
         tallies=("pressure", "drift"),
-        nanoseconds=lambda p: 3.5 if p.h_ff == "0" else 7,
+        nanoseconds=lambda p: 1.5 if p.h_ff == "0" else 6.5,
         bytes_per_disk=120,
-        sample_every=lambda p: max(0.5, _rod_tau(p) // 16),
-        tau_int=_rod_tau,
+        sample_every=lambda p: max(0.5, rough.rod_tau(p) // 16),
+        tau_int=rough.rod_tau,
         unwraps=True,
     ),
     ("metropolis", "disks"): _Ours(
-        "metropolis.Metropolis",
-        nanoseconds=Constant(60),
+        "sites.DiskMetropolis",
+        nanoseconds=lambda p: 25 if rough.has_sites(p) else 60,
+        beyond_cache=0.7,
         sample_every=lambda p: max(1, p.N // 64),
         tau_int=lambda p: 0.9 * p.packing_fraction * p.N,
         order_factor=5,
     ),
     ("md", "disks"): _Ours(
-        "md.MolecularDynamics",
+        "md.dynamics.MolecularDynamics",
+        version=2,
         settings=("redraw_every",),
         tallies=("pressure",),
-        nanoseconds=Constant(1000),
+        nanoseconds=rough.md_nanoseconds,
+        beyond_cache=2.5,
         bytes_per_disk=400,
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,
         tau_int=lambda p: 1.3 * p.packing_fraction * math.sqrt(p.N),

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics import Array, random_streams
+from ..numerics import Array, random_streams, zeros
 from ..numerics.buckets import Buckets, Place, overlaps, place_of, side_for, update
-from ..numerics.compiler import inline, kernel
+from ..numerics.compiler import inline, kernel, subroutine
 from ..numerics.random_streams import below, uniform
 from ..numerics.roots import root
 from ..parameters import Parameters, Values
@@ -31,7 +31,7 @@ class State(NamedTuple):
 
 
 @inline
-def _shifted(x: int, clock: Any, streams: Array) -> int:
+def shifted(x: int, clock: Any, streams: Array) -> int:
     return x + int((2 * uniform(streams) - 1) * clock.step)
 
 
@@ -40,8 +40,8 @@ def proposed(b: Buckets, s: State, clock: Any) -> tuple[int, Place]:
     """A particle, and a place that may lie outside the box."""
     i = below(s.streams, len(b.ticks))
     x, y, z = place_of(b, i)
-    x, y = _shifted(x, clock, s.streams), _shifted(y, clock, s.streams)
-    return i, (x, y, _shifted(z, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
+    x, y = shifted(x, clock, s.streams), shifted(y, clock, s.streams)
+    return i, (x, y, shifted(z, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
 
 
 @inline
@@ -62,12 +62,25 @@ def settle(b: Buckets, s: State, clock: Any, i: int, place: Place) -> bool:
 
 
 @inline
-def count(b: Buckets, s: State, clock: Any) -> int:
-    """Book a trial, and give the swaps that are due."""
-    clock.trials, batch = clock.trials + 1, _SWEEPS_EACH * len(b.ticks)
-    if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:  # the step is frozen afterwards
+def until_tuning(clock: Any, N: int) -> int:
+    """The trials that have the present step. It is frozen after the last tuning."""
+    batch = _SWEEPS_EACH * N
+    return int(batch - clock.trials % batch) if clock.trials < _TUNINGS * batch else 2**62
+
+
+@inline
+def book(clock: Any, N: int, trials: int) -> None:
+    """No more than `until_tuning`."""
+    clock.trials, batch = clock.trials + trials, _SWEEPS_EACH * N
+    if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:
         change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (1 - clock.trials / (_TUNINGS * batch + batch))
         clock.step, clock.accepted = min(clock.step * change, clock.longest_step), 0
+
+
+@inline
+def count(b: Buckets, s: State, clock: Any) -> int:
+    """Book a trial, and give the swaps that are due."""
+    book(clock, len(b.ticks), 1)
     if not s.swaps:
         return 0
     due = s.swaps_due[0] + s.swaps
@@ -75,7 +88,7 @@ def count(b: Buckets, s: State, clock: Any) -> int:
     return int(due)
 
 
-@kernel
+@subroutine
 def _swap(b: Buckets, s: State) -> None:
     small, large = draw_pair(s.streams, s.diameters)
     if small != large:
@@ -111,7 +124,7 @@ class Metropolis(Sampler):
         super().__init__(parameters, values)
         self.ticks_per_sweep, self.grid = parameters.N, parameters.model.grid
         self.arrays = {
-            "xy": np.zeros((parameters.N, parameters.dimension), np.int64),
+            "xy": zeros(parameters.N * parameters.dimension, np.int64).reshape(parameters.N, -1),
             "clock": np.zeros(1, _CLOCK),
             "streams": random_streams.seeded(np.random.SeedSequence(0)),
         }
