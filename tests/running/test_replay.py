@@ -71,9 +71,11 @@ def test_a_store_of_the_first_release_is_replayed(tmp_path):
         file.extractall(tmp_path, filter="data")
     (tmp_path / "mine.py").write_text("def first(frame): return frame.positions[0]")
     text, names = (file := tmp_path / "study.toml").read_text(), list(Study.load(file).grid.observables)
-    kept = [line for line in text.splitlines() if not line.startswith("observables")]
+    kept = [line.replace('"md", ', "") for line in text.splitlines() if not line.startswith("observables")]
     file.write_text("\n".join([*kept, f"observables = {[*names, 'mine.py:first']}"]))
-    assert_same(fill(file, tmp_path / "store"), fill(file, tmp_path / "fresh"))
+    store, fresh = (contents(fill(file, tmp_path / name), "points/*/*/c.*") for name in ("store", "fresh"))
+    assert any("/first/" in name for name in fresh)
+    assert fresh.items() < store.items()  # which also has the dynamics, of a version that cannot be replayed
 
 
 def test_a_kill_at_any_operation_leaves_the_old_series_and_resumes(tmp_path, monkeypatch):

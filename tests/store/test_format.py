@@ -6,17 +6,23 @@ import re
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 from kills import kills
 from stores import assert_same, contents, ffecmc, fill, study
 
 from ffecmc_analysis import mean
+from ffecmc_core import recorder
 from ffecmc_core.first_choices import first_choices
 from ffecmc_core.models.disks import Disks
 from ffecmc_core.samplers import SAMPLERS, Entry
 from ffecmc_sweeps import open_sweep
-from ffecmc_sweeps.store.catalog import COPIES, FORMAT
+from ffecmc_sweeps.errors import InputError
+from ffecmc_sweeps.store.catalog import COPIES, FORMAT, Catalog
+from ffecmc_sweeps.store.journal import read_state
+from ffecmc_sweeps.store.records import latest_record
+from ffecmc_sweeps.store.storage import open_storage
 from ffecmc_sweeps.study import points
 from ffecmc_sweeps.study.loading import Study
 from ffecmc_sweeps.study.settings import STUDY_KEYS
@@ -37,25 +43,47 @@ def lengthen(file, factor):
     return file
 
 
+def assert_same_but_for_dynamics(store, fresh, before):
+    """Hard molecular dynamics of version 1 keeps its samples, and goes on along another trajectory."""
+    if "md" not in before.get("sampler", ()) or "rho" in before.dims:
+        return assert_same(store, fresh)
+    now, expected = (open_sweep(place).load() for place in (store, fresh))
+    others = [name for name in now.sampler.values if name != "md"]
+    xr.testing.assert_identical(now.sel(sampler=others), expected.sel(sampler=others))
+    old, new = (ds.pressure.sel(sampler="md") for ds in (before, now))
+    assert (new.notnull() == expected.pressure.sel(sampler="md").notnull()).all()
+    assert np.array_equal(new[..., : old.sizes["sample"]].where(old.notnull().values), old, equal_nan=True)
+
+
+def sampled(store):
+    """The replicas that have samples, with their records."""
+    storage = open_storage(store)
+    found = [(point, latest_record(storage, point)) for point in Catalog.find(storage).points]
+    return [(point, record) for point, record in found if record and record.samples]
+
+
 def formats(store):
     return [json.loads((store / name).read_text())["format"] for name in COPIES]
 
 
 @pytest.mark.parametrize("archive", PINNED, ids=lambda path: path.name)
-def test_a_pinned_store_opens_and_resumes(archive, tmp_path):
+def test_a_pinned_store_opens_and_resumes(archive, tmp_path, monkeypatch):
     store, file = unpacked(archive, tmp_path)
     before, found = contents(store), open_sweep(store).load()
     for name, variable in xr.open_zarr(tmp_path / "expected.zarr", consolidated=False).variables.items():
         assert found[name].variable.equals(variable), name
     assert "nothing is damaged" in ffecmc("verify", store).stdout
     assert contents(store) == before
-    fresh = fill(lengthen(file, 2), tmp_path / "fresh")
+    watched = {point.parameters: record.samples_per_watch * point.sample_every for point, record in sampled(store)}
+    with monkeypatch.context() as patch:  # a new store's watch follows the speed of today's kernels
+        patch.setattr(points, "watch_every", lambda p, today=points.watch_every: watched.get(p) or today(p))
+        fresh = fill(lengthen(file, 2), tmp_path / "fresh")
     fill(file, store)
     assert formats(store) == [FORMAT, FORMAT]
     if archive.name == MELTING.name:  # its watch begins late
         assert contents(store, "points/*/pressure/c.*") == contents(fresh, "points/*/pressure/c.*") != {}
     else:
-        assert_same(store, fresh)
+        assert_same_but_for_dynamics(store, fresh, found)
 
 
 def test_a_store_of_format_1_says_that_its_slow_order_is_not_known_until_it_is_extended(tmp_path):
@@ -112,8 +140,43 @@ def test_a_store_keeps_to_what_auto_came_to(grid, tmp_path, monkeypatch):
 def test_a_store_of_format_1_keeps_to_the_defaults_of_its_release(name, tmp_path, monkeypatch):
     store, file = unpacked(MELTING.with_name(f"{name}.tar.xz"), tmp_path)
     fill(lengthen(file, 2), tmp_path / "expected")
+    before = open_sweep(store).load()
     choose_better_defaults(monkeypatch)
-    assert_same(fill(file, store), tmp_path / "expected")
+    assert_same_but_for_dynamics(fill(file, store), tmp_path / "expected", before)
+
+
+@pytest.mark.parametrize("name", ["1-disks", "2-glass"])
+def test_earlier_dynamics_goes_on_from_its_own_state_says_so_and_is_not_replayed(name, tmp_path, capsys):
+    store, file = unpacked(MELTING.with_name(f"{name}.tar.xz"), tmp_path)
+    begun = [(point, record) for point, record in sampled(store) if point.parameters.sampler == "md"]
+    text, more = lengthen(file, 2).read_text(), [*Study.load(file).grid.observables, "mine.py:first"]
+    (tmp_path / "mine.py").write_text("def first(frame): return frame.positions[0, 0]")
+    for point, record in begun:
+        state = read_state(open_storage(store), point, record)
+        old, clock, sampler = state["disks"], state["clock"], recorder.load(point.parameters, state)
+        numbers, D = old.view(float).reshape(len(old), -1), point.parameters.dimension
+        expected = numbers[:, :D] + numbers[:, D : 2 * D] * (clock["now"] * clock["tick"] - numbers[:, [2 * D]])
+        assert abs(sampler.positions - expected).max() < 1e-12
+        assert abs(sampler.state()["velocities"] * point.parameters.L - numbers[:, D : 2 * D]).max() < 1e-14
+
+    for _ in ("before it has gone on", "and after"):
+        file.write_text(re.sub(r"observables = .*", "", text) + f"\nobservables = {more}")
+        held = contents(store)
+        with pytest.raises(InputError, match=r"cannot add first by a replay: .* earlier version of its sampler"):
+            fill(file, store)
+        assert contents(store) == held
+        file.write_text(text)
+        fill(file, store)
+    assert capsys.readouterr().err.count("goes on along another trajectory") == len(begun) > 0
+    for point, record in begun:
+        attributes = json.loads((store / f"points/{point.name}.zarr/zarr.json").read_text())["attributes"]
+        assert (attributes["sampler_version"], attributes["earlier_samples"]) == (2, record.samples)
+
+    (store / f"points/{point.name}.zarr/pressure/c.0").write_bytes(b"broken")
+    held = contents(store, "points/**/*")
+    with pytest.raises(ValueError, match="cannot be computed again"):
+        fill(file, store)
+    assert contents(store, "points/**/*") == held
 
 
 @pytest.mark.parametrize(

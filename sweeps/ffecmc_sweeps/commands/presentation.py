@@ -70,6 +70,11 @@ def write_report(store: str, path: Path) -> None:
         f"CPU time: {duration(progress['cpu_seconds'])}",
         f"hosts: {', '.join(sorted({host for record in begun for host in record.hosts}))}",
         *(f"run with: {versions}" for versions in sorted({v for record in begun for v in record.versions})),
+        *(
+            f"{point}: an earlier version of the sampler made its first {record.earlier_samples} samples"
+            for point, record in zip(catalog.points, records, strict=True)
+            if record and record.earlier_samples
+        ),
         f"analysed with: ffecmc {__version__}",
     ]
     provenance = {"Run": "\n".join(run), "Study": catalog.study}

@@ -1,4 +1,4 @@
-"""A user's code may change until something that it computed has been saved."""
+"""Code that has changed since it computed something that is saved: the user's, or one of our samplers."""
 
 import contextlib
 import itertools
@@ -12,7 +12,7 @@ from ffecmc_core.recorder import Recorder, saved_configuration
 from ..errors import DamagedError, InputError
 from ..store.catalog import Catalog
 from ..store.journal import read_state
-from ..store.records import Record, digests, for_each, latest_record
+from ..store.records import Record, digests, for_each, latest_record, why_no_replay
 from ..store.series import Series
 from ..store.storage import Storage
 from ..study.loading import Study
@@ -84,3 +84,13 @@ def refuse_changed_code(storage: Storage, before: Catalog, study: Study) -> None
         used = any("sampler" in record.digests for point, record in saved if point.parameters.sampler == label)
         if used and old.own_samplers[label] != entry:
             raise InputError(f"{label} has changed since its points began. {_ADVICE}")
+
+
+def refuse_lost_replays(storage: Storage, catalog: Catalog) -> None:
+    points = [point for point in catalog.asked if point.parameters.entry.version > 1]
+    for point, record in zip(points, for_each(storage, lambda point: _record(storage, point), points), strict=True):
+        if record.beyond_replay(point) is not None and (lacks := record.lacks(point)):
+            raise InputError(
+                f"cannot add {', '.join(lacks)} by a replay: {why_no_replay(point)}. "
+                "Leave that sampler out of this study, or run it in a new store"
+            )

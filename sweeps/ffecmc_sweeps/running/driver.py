@@ -68,6 +68,8 @@ def _jobs(study: Study, catalog: Catalog, health: Mapping[str, damage.Health]) -
             jobs.append(Job(runnable, study.checkpoint_every, damaged=bool(problem), start=start))
         else:
             failures[point.name] = f"{point} is damaged, and only a study that names its code can recompute it"
+        if record and record.sampler_version < point.parameters.entry.version and record.samples and not problem:
+            say(f"{point} goes on along another trajectory after sample {record.samples}: its sampler is now faster")
         if problem:
             say(f"damaged: {point}: {problem}{'; recomputing it' * bool(runnable)}")
     return jobs, failures

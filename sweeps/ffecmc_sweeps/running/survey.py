@@ -11,7 +11,7 @@ from ..store.storage import Claim, Storage
 from ..study.loading import Study
 from ..study.settings import MOST_REPLICAS
 from . import starts
-from .changed_code import refuse_changed_code
+from .changed_code import refuse_changed_code, refuse_lost_replays
 
 
 class Survey(NamedTuple):
@@ -28,6 +28,7 @@ class Survey(NamedTuple):
         lost, problems = {}, []
         if storage and before:
             refuse_changed_code(storage, before, study)
+            refuse_lost_replays(storage, catalog)
             lost, problems = damage.damaged_starts(storage, before), damage.root_damage(storage, before)
         if len(catalog.points) > MOST_REPLICAS:
             raise InputError(f"the store would have {len(catalog.points):,} replicas; the limit is {MOST_REPLICAS:,}")

@@ -17,7 +17,7 @@ from ffecmc_core.numerics import Array
 
 from ..errors import DamagedError
 from ..study.points import Point
-from .records import Record, Replay, Rows, digests, folder, read_record, record_names
+from .records import Record, Replay, Rows, digests, folder, read_record, record_names, why_no_replay
 from .sealed import crc, get_checked, seal
 from .series import Appender, Series
 from .storage import Storage
@@ -70,6 +70,11 @@ class Journal:
                 break
             except DamagedError:
                 self._kept.pop()
+        if record.samples < (newest.beyond_replay(point) or 0):
+            raise ValueError(
+                f"its samples are damaged, and cannot be computed again: {why_no_replay(point)}. "
+                f"To start it afresh, delete {folder(point)} and points/{point.name}.zarr"
+            )
         # Before any chunk is touched, so that no record of an earlier writer can be the newest.
         phase = "production" if record.phase == "finished" else record.phase
         self._publish(dataclasses.replace(record, owed=owed if owed > record.samples else 0, phase=phase, metadata={}))
@@ -148,6 +153,8 @@ class Journal:
     def commit(self, state: Mapping[str, Array], **changes: Any) -> None:
         """Make valid all that was appended, with the state that follows it."""
         saved, series = self._write(state)
+        earlier = self.record.beyond_replay(self.point)
+        changes |= {"sampler_version": self.point.parameters.entry.version, "earlier_samples": earlier}
         record = dataclasses.replace(
             self.record, state=saved, series=self.record.series | series, replay=None, **changes
         )
@@ -171,7 +178,7 @@ class Journal:
             for name, (rows, _) in sorted(record.series.items())
         }
         told = ("events", "samples_per_watch", "warmup_sweeps", "warmup_settled", "cpu_seconds", "hosts", "versions")
-        attributes = record.point | {key: getattr(record, key) for key in told}
+        attributes = record.point | {key: getattr(record, key) for key in (*told, "sampler_version", "earlier_samples")}
         attributes |= {f"{key}_value": value for key, value in record.values.items()}
         attributes |= {"L": point.parameters.L, "sample_spacing": record.events / (point.parameters.N * record.samples)}
         group = {

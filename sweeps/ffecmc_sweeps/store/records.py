@@ -61,6 +61,10 @@ class Record:
     """The best relative error of the correlation times at any check so far."""
     values: dict[str, float | None] = field(default_factory=dict)
     """The pressure, field and chain time frozen for production. None stands for an infinite or absent one."""
+    sampler_version: int = 1
+    """That made the checkpoint."""
+    earlier_samples: int | None = None
+    """Those made by an earlier version of the sampler, if it began the production."""
     warmup_sweeps: float = 0
     warmup_settled: bool = True
     cpu_seconds: float = 0
@@ -79,6 +83,11 @@ class Record:
         """The point's observables that only a replay can give."""
         return [name for name in point.observables if self.series.get(name, (0, 0))[0] < self.samples]
 
+    def beyond_replay(self, point: Point) -> int | None:
+        """The samples that an earlier version of the sampler made; None if the present one began the production."""
+        is_earlier = self.phase != "warm-up" and self.sampler_version < point.parameters.entry.version
+        return self.samples if is_earlier else self.earlier_samples
+
     def replay_for(self, point: Point) -> Replay | None:
         """The one that has begun, if it is for the same observables and the same code."""
         replay = self.replay
@@ -87,6 +96,10 @@ class Record:
             if replay and (set(replay.series), replay.digests) == (set(self.lacks(point)), digests(point))
             else None
         )
+
+
+def why_no_replay(point: Point) -> str:
+    return f"{point} was begun by an earlier version of its sampler, whose trajectory the faster one cannot repeat"
 
 
 def folder(point: Point) -> str:
