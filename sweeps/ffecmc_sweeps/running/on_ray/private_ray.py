@@ -28,8 +28,6 @@ ENVIRONMENT = {
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # one for this process: Ray reads it only once
 }
 """For Ray's processes, and for the driver before it imports Ray."""
-_NEEDLESS = ("start_monitor", "start_api_server", "start_log_monitor")
-"""The autoscaler, the dashboard's head, and what forwards logs. The raylet does not start without its two agents."""
 
 
 def _end_children() -> None:
@@ -58,11 +56,11 @@ def keep(folder: str) -> None:
     watcher.start()
     try:
         import ray
-        from ray._private.node import Node
         from ray._private.utils import get_num_cpus
 
-        for name in _NEEDLESS:  # `ray.init` has no option for these
-            setattr(Node, name, lambda *_, **__: None)
+        from .lean_ray import make_lean
+
+        make_lean(lambda address: print(address, flush=True))
         cpus = min(get_num_cpus(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else get_num_cpus()
         context = ray.init(
             address="local",
@@ -93,6 +91,7 @@ class PrivateRay:
         }
         own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": import_path.for_child()}
         own |= {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}  # nobody reads them
+        own |= {"RAY_enable_worker_prestart": "1", "RAY_prestart_worker_first_driver": "0"}  # before the driver asks
         self._keeper = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import keep; keep({self._folder!r})"],
             env=inherited | ENVIRONMENT | own,
