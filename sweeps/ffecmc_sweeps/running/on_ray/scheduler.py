@@ -13,18 +13,18 @@ import queue
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 
 from ...errors import StorageError, SweepError
 from ...study import costs
-from ...terminal import last_line, say, size
+from ...terminal import last_line, say
 from ...waits import Wait, waiting
-from ..jobs import Job, Outcome, Progress, Report
+from ..jobs import Job, Outcome, Report
 from ..progress import Tracker
 from ..worker import Expectation, Worker
+from .actor import PLACING, Actor
 from .nodes import Nodes
 
 TICK = 0.1  # seconds
@@ -33,29 +33,11 @@ MOST_LOSSES = 5
 """Workers that a job may lose in a row without reaching a new checkpoint."""
 _PATIENCE = 30  # seconds that a job which fits no node waits for an autoscaler, once nothing else is left
 _LEAST_IN_TANDEM = 2  # seconds
-_PLACING = 5  # seconds after which an actor that has not started, beside a free CPU, is taken to lack memory
 
 
 def memory_class(job: Job) -> int:
     """Bytes to ask for, in steps of √2, so that one actor serves many points."""
     return int(2 ** (math.ceil(2 * math.log2(costs.memory_bytes(job.point))) / 2))
-
-
-@dataclass(eq=False)
-class Actor:
-    handle: Any
-    memory: int
-    ready: bool = False
-    jobs: list[Job] = field(default_factory=list)
-    """One, or two in tandem."""
-    asked: float | None = None
-    """When it was asked for its progress, while it has not answered."""
-    heard: float = 0
-    progress: dict[str, Progress] = field(default_factory=dict)
-    wait: Wait = field(default_factory=lambda: Wait(""))
-    """Since it was hired, or last got on."""
-    held_up: str | None = None
-    """By what, in its own words."""
 
 
 class Scheduler:
@@ -137,7 +119,7 @@ class Scheduler:
         for problem in nodes.unfit.values():
             self.tracker.say_once(f"{problem}. It is left out")
         self.too_large = {memory for memory, jobs in self.waiting.items() if jobs and memory > nodes.largest}
-        late = {actor.memory for actor in self.actors if not actor.ready and now - actor.wait.since > _PLACING}
+        late = {actor.memory for actor in self.actors if not actor.ready and now - actor.wait.since > PLACING}
         self.crowded_out = late - self.too_large if late and nodes.free()[0] >= 1 else set()
         none_fit = bool(nodes.unfit) and not nodes.cpus
         if self._busy() or not (self.too_large or nodes.unfit):
@@ -239,23 +221,8 @@ class Scheduler:
         missed = [a for a in self.actors if not a.ready and (not working or a.memory in self.crowded_out)]
         for group in (working, missed if self.nodes.cpus else []):
             if actor := min(group, key=lambda actor: actor.wait.since, default=None):
-                actor.wait.what = self._hindrance(actor)
+                actor.wait.what = actor.hindrance(self.nodes, self.silence)
                 actor.wait.mention()
-
-    def _hindrance(self, actor: Actor) -> str:
-        if actor.held_up:
-            return f"a worker, which waits for {actor.held_up}"
-        if not actor.jobs:
-            cpus, memory = self.nodes.free()
-            return (
-                f"a worker to start with 1 CPU and {size(actor.memory)}; Ray has {cpus:g} CPUs and {size(memory)} free"
-            )
-        if actor.asked is not None and time.monotonic() - actor.asked > _PLACING:
-            return (
-                f"the worker of {actor.jobs[0].point}, which does not answer; it is replaced after {self.silence:g} s"
-            )
-        step = "a long step" if any(at.events for at in actor.progress.values()) else "making or loading its state"
-        return f"the worker of {actor.jobs[0].point}, which is busy with {step}, or compiles its kernels"
 
     # Working
 
