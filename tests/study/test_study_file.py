@@ -4,9 +4,13 @@ import codecs
 import re
 
 import pytest
-from stores import ffecmc
+from stores import ffecmc, fill, study
 
 from ffecmc_sweeps import InputError
+from ffecmc_sweeps.commands import plan
+from ffecmc_sweeps.commands.plan import plan_text
+from ffecmc_sweeps.store.storage import open_storage
+from ffecmc_sweeps.study import machine
 from ffecmc_sweeps.study.loading import Study
 from ffecmc_sweeps.study.study_file import shipped
 
@@ -85,8 +89,12 @@ def test_mistakes_are_named(old, new, message, tmp_path):
 
 def test_bad_input_gives_status_2_one_line_and_no_store(tmp_path):
     (tmp_path / "bad.toml").write_text(CLEAN.replace("0.67", "67"), encoding="utf-8")
-    for study, message in (("bad.toml", "grid.eta"), ("missing.toml", "no such file"), ("dmeo", "did you mean 'demo'")):
-        [line] = ffecmc("run", study, "--store", "store", status=2, cwd=tmp_path).stderr.splitlines()
+    for content, message in (
+        ("bad.toml", "grid.eta"),
+        ("missing.toml", "no such file"),
+        ("dmeo", "did you mean 'demo'"),
+    ):
+        [line] = ffecmc("run", content, "--store", "store", status=2, cwd=tmp_path).stderr.splitlines()
         assert message in line
     assert not (tmp_path / "store").exists()
 
@@ -98,8 +106,21 @@ def test_settings_that_mean_nothing_to_a_sampler_make_no_points():
 
 
 @pytest.mark.parametrize("name", shipped())
-def test_shipped_studies_are_listed_and_planned_at_minutes(name, tmp_path):
+def test_shipped_studies_are_listed_and_planned_at_minutes(name, tmp_path, monkeypatch):
     copy = tmp_path / "copy.toml"
     copy.write_text(ffecmc("studies", name, encoding="utf-8").stdout, encoding="utf-8")
     assert Study.load(copy).points == Study.load(name).points
-    assert float(re.search(r"about (\S+) core-hours", ffecmc("plan", copy).stdout)[1]) < 2 / 3
+    monkeypatch.setattr(machine, "slowness", lambda: 1)
+    assert float(re.search(r"about (\S+) core-hours", plan_text(Study.load(copy), None))[1]) < 2 / 3
+
+
+def test_plan_scales_with_this_machine_until_the_store_has_timed_its_own(tmp_path, monkeypatch):
+    def hours(slowness, storage=None):
+        monkeypatch.setattr(machine, "slowness", lambda: slowness)
+        return float(re.search(r"about (\S+) core-hours", plan_text(Study.load(content), storage))[1])
+
+    content = study(grid={"N": 4096}, sweeps=1e8)
+    assert hours(3) == pytest.approx(3 * hours(1), rel=0.01)  # three digits are printed
+    storage = open_storage(fill(study(grid={"N": 4096}), tmp_path))
+    monkeypatch.setattr(plan, "measured_seconds", lambda *_: 1e-4)
+    assert hours(3, storage) == hours(1, storage)

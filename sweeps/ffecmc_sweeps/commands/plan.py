@@ -12,7 +12,7 @@ from ..running.remaining import measured_seconds, seconds_left
 from ..running.survey import Survey
 from ..store.records import Record, for_each, latest_record
 from ..store.storage import Storage
-from ..study import costs
+from ..study import costs, machine
 from ..study.loading import Study
 from ..study.points import Point, as_text
 from ..study.settings import AXES
@@ -28,14 +28,16 @@ def _saved(storage: Storage, point: Point) -> Record | None:
         return None
 
 
-def _slowness(points: Sequence[Point], records: Sequence[Record | None]) -> float:
-    """How this store's machines compare with the one that the estimates come from."""
+def _slowness(points: Sequence[Point], records: Sequence[Record | None]) -> tuple[float, str]:
+    """How this store's machines, or else this one, compare with the one that the estimates come from."""
     ratios = [
         measured / costs.sweep_seconds(point, set(point.observables) - set(record.lacks(point)))
         for point, record in zip(points, records, strict=True)
         if record and (measured := measured_seconds(point, record))
     ]
-    return statistics.median(ratios or [1])
+    if ratios:
+        return statistics.median(ratios), "this store's machines, which took"
+    return machine.slowness(), "a machine like this one, which takes"
 
 
 def _cell(p: Parameters, name: str) -> str:
@@ -56,9 +58,9 @@ def plan_text(study: Study, storage: Storage | None) -> str:
     records: list[Record | None] = [None] * len(points)
     if storage and survey.before:
         records = for_each(storage, lambda point: _saved(storage, point), points)
-    slowness, replays, left, added = _slowness(points, records), [], [], set()
+    (slowness, whose), replays, left, added = _slowness(points, records), [], [], set()
     for point, record in zip(points, records, strict=True):
-        replay, rest = seconds_left(point, record, slowness=slowness)
+        replay, rest = seconds_left(point, record, slowness=1 if point.parameters.entry.timed else slowness)
         replays.append(replay)
         left.append(replay + (0 if record and record.has_run(point) else rest))
         added |= set(record.lacks(point) if record else ())
@@ -83,6 +85,7 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         f"{count} points × {study.grid.replicas} = {len(points)} replicas, {sum(map(bool, left))} still to run",
         f"seed {settings.seed}, directions {settings.shared['directions']}, "
         f"observables {', '.join(study.grid.observables)}",
+        f"for {whose} {slowness:.2g} of the time of that in the manual:",
         f"about {sum(left) / 3600:.3g} core-hours ({duration(sum(left))}); "
         f"the longest replica takes {duration(max(left))}",
         f"at most {size(max(map(costs.memory_bytes, points)))} of memory for each worker, "
