@@ -4,6 +4,8 @@ import os
 import pytest
 from clusters import Cluster
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests fill the cores, and idle threads spin
+
 
 @pytest.fixture
 def cluster():

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -25,7 +26,8 @@ PUBLISHED = {(870, 0.69): (8.969898, 0.000075), (870, 0.708): (9.07174, 0.00036)
 @pytest.fixture(scope="module")
 def short(tmp_path_factory):
     grid = {"N": 870, "eta": 0.708, "h_ff": [0, "optimal"], "replicas": 2}
-    return fill(study(grid=grid, sweeps=12000, warmup=8000, record_every=400), tmp_path_factory.mktemp("short"))
+    with mock.patch.object(points, "watch_every", return_value=1200):  # so that each look falls on a frame
+        return fill(study(grid=grid, sweeps=12000, warmup=8000, record_every=400), tmp_path_factory.mktemp("short"))
 
 
 def test_a_short_run_in_coexistence_is_flagged_whatever_is_done_to_its_series(short, tmp_path):
@@ -80,6 +82,7 @@ def test_a_damaged_watch_is_reported_and_recomputed(tmp_path):
     assert_same(fill(content, tmp_path / "hurt"), fill(content, tmp_path / "whole"))
 
 
+@pytest.mark.verify
 def test_long_runs_are_reliable_and_a_short_part_of_one_is_not(tmp_path):
     grid = {"N": 400, "eta": [0.67, 0.68], "replicas": 2}
     ds = open_sweep(fill(study(grid=grid, sweeps=200_000, warmup="auto"), tmp_path))

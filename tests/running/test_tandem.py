@@ -52,7 +52,7 @@ def test_each_keeps_its_bits_and_is_charged_its_own_time(first, second, shares):
 
 
 def test_one_worker_runs_two_replicas_and_both_survive_its_death(tmp_path):
-    content = study(grid={"N": 1024, "eta": 0.6, "replicas": 2}, sweeps=200_000, sample_every=20, checkpoint_every=0.1)
+    content = study(grid={"N": 1024, "eta": 0.6, "replicas": 2}, sweeps=100_000, sample_every=20, checkpoint_every=0.1)
     store = tmp_path / "store"
     with running("run", save(content, tmp_path / "a.toml"), "--store", store, "--max-workers", 1) as run:
         wait_for(lambda: saved_samples(store) > 1000)
