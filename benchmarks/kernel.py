@@ -4,14 +4,18 @@ The runs take turns, and each ratio is the median of the ratios within a round.
 """
 
 import argparse
+import os
 import tempfile
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import peers
 
 from ffecmc_core import Simulation
+from ffecmc_core.samplers import tandem
 
 ETA = 0.67
 
@@ -39,6 +43,26 @@ def ours(positions, **settings):
     return rate
 
 
+def in_tandem(positions, **settings):
+    """Two replicas on one core, as a worker runs them."""
+    sims = [Simulation(len(positions), ETA, seed=seed, positions=positions, **settings) for seed in (1, 2)]
+    sweeps, both_joined = 8 * max(3, 4e6 // len(positions)), threading.Barrier(2)
+
+    def run(sim):
+        with tandem.joined():
+            both_joined.wait()
+            sim.run(sweeps)
+
+    def rate():
+        events, start = sum(sim.events for sim in sims), time.perf_counter()
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(run, sims))
+        return (sum(sim.events for sim in sims) - events) / (time.perf_counter() - start)
+
+    rate()
+    return rate
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sides", type=int, nargs="+", default=[16, 64, 256, 512, 1024], help="√N")
@@ -47,6 +71,7 @@ def main():
     parser.add_argument("--para-spheres", metavar="BINARY")
     parser.add_argument("--prune", metavar="SCRIPT", help="ParaSpheres' script that prunes a graph")
     options = parser.parse_args()
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     with tempfile.TemporaryDirectory() as scratch:
         runs = {}
         for side in options.sides:
@@ -57,6 +82,9 @@ def main():
             runs[side, "xy, optimal field"] = ours(positions)
             runs[side, "x, no field"] = ours(positions, h_ff=0, directions="x", tau_chain="inf")
             runs[side, "x, optimal field"] = ours(positions, directions="x")
+            if side <= 256:
+                runs[side, "xy, field, tandem"] = in_tandem(positions)
+                runs[side, "x, field, tandem"] = in_tandem(positions, directions="x")
             if options.historic_disks and 64 <= side <= 512:
                 runs[side, "HistoricDisks"] = peers.historic_disks(options.historic_disks, positions, L, ETA, folder)
             if options.para_spheres and 64 <= side <= 256:

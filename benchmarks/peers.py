@@ -72,3 +72,10 @@ def postlhc(binary, positions, L, folder):
         return float(re.findall(r"events_per_hour (\S+)", log)[-1]) / 3600
 
     return rate
+
+
+def edmd(binary, positions, L, folder):
+    """The same for EDMD, in collisions a second."""
+    rows = "".join(f"a {x:.17g} {y:.17g} {z:.17g} 0.5\n" for x, y, z in positions)
+    (folder / "init.sph").write_text(f"{len(positions)}\n{L:.17g} {L:.17g} {L:.17g}\n{rows}")
+    return lambda: _printed(r"collisions per second: (\S+)", [Path(binary).resolve()], folder)

@@ -17,6 +17,7 @@ CASES = [
     *({"N": N, "h_ff": h_ff, "directions": d} for N in (64**2, 256**2) for h_ff in (0, "optimal") for d in ("xy", "x")),
     {"N": 64**2, "w_lane": 3},
     *({"N": 64**2, "h_ff": h_ff, "dimension": 1} for h_ff in (0, "optimal")),
+    *({"N": N, "sampler": "metropolis"} for N in (64**2, 256**2)),
     *({"N": N, "measure": "psi6_sq"} for N in (16**2, 64**2, 256**2)),
 ]
 

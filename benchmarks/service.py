@@ -39,22 +39,29 @@ def status(store):
     return json.loads(subprocess.run([*COMMAND, "status", store, "--json"], capture_output=True).stdout or "{}")
 
 
-def memory(_):
-    """Above an interpreter that has run a small box."""
-    code = """
-import psutil, resource
+MEMORY = """
+import psutil
 from ffecmc_core import Simulation
-Simulation(4096, 0.67, warmup=8).measure("structure_factor", 4)
-base = psutil.Process().memory_info().rss
-sim = Simulation(1024**2, 0.67, warmup=8)
-sim.measure("structure_factor", 10)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-print(*(round((size - base) / sim.N) for size in (psutil.Process().memory_info().rss, peak)))
+def used(N):
+    sim = Simulation(N, **{keys}, warmup=8)
+    sim.measure("structure_factor", 4, 4)
+    running = psutil.Process().memory_info().rss
+    sim.state()
+    return running, int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]) * 1024
+base, _ = used(8000)
+print(*(round((size - base) / 1e6) for size in used(10**6)))
 """
-    print("bytes a disk at 1024²: {} running, {} at the peak, warm-up included".format(*python(code).split()))
 
 
-def efficiency(folder, sweeps=240_000):
+def memory(_):
+    """At a million particles, above an interpreter that has run a small box."""
+    for keys in ({"eta": 0.67}, {"eta": 0.4, "dimension": 3}):
+        code = MEMORY.format(keys=keys)
+        python(code.replace("10**6", "300_000"))  # it compiles
+        print("{}: {} bytes a particle; {} at the peak, with the start and a state".format(keys, *python(code).split()))
+
+
+def efficiency(folder, sweeps=360_000):
     """A sweep of two replicas, against bare kernels side by side.
 
     The two take short turns, each frozen while the other runs, so that both meet the same noise.
