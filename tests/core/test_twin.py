@@ -9,6 +9,7 @@ from twin import Twin, fraction, generators
 from ffecmc_core import Simulation
 from ffecmc_core.numerics import random_streams
 from ffecmc_core.parameters import Parameters
+from ffecmc_core.samplers.disks.arrows import look_beyond
 
 
 def follow(sim, events):
@@ -40,6 +41,23 @@ def test_same_events_beyond_the_horizons(h_ff):
     at_first = np.count_nonzero(arrows % 2)
     follow(sim, 50 * sim.N)
     assert np.count_nonzero(arrows % 2) < at_first / 2 > 5
+
+
+@pytest.mark.parametrize("eta", [0.2, 0.67])
+def test_no_horizon_lies_beyond_the_collision_that_it_stands_for(eta):
+    sampler = Simulation(4000, eta, directions="x", warmup=20)._sampler
+    g = sampler.graph
+    nodes, tag = g.nodes.reshape(-1, 4), np.uint64(2 ** (64 - g.grid.bits) - 1)
+
+    def free_paths():
+        return (g.nodes[nodes[:, 1:] & tag] + nodes[:, 1:] - nodes[:, :1]) & ~tag
+
+    is_horizon, before = nodes[:, 1:] % 2 == 1, free_paths()
+    for slot in np.arange(len(nodes), dtype=np.uint64):
+        look_beyond(g, sampler.strips, slot)
+    assert is_horizon.sum() > 100
+    assert not (nodes[:, 1:] % 2).any()
+    assert (before < free_paths())[is_horizon].all()
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
