@@ -12,6 +12,7 @@ from numpy import int64, uint64
 
 from ..models import Model
 from ..numerics import Array, zeros
+from ..numerics.cell_lists import starts
 from ..numerics.compiler import inline, kernel, subroutine
 from ..numerics.doubles import add_to_record, put_record, records_at, wholes
 from ..numerics.grid import signed_whole
@@ -56,11 +57,11 @@ class Work(NamedTuple):
         sizes = bond_diameters(model)
         longest, length = BOND * float(sizes[-1]), 2 if sizes[0] == sizes[-1] else 4
         rows = min(int(model.L / (1.001 * longest)), whole_root(model.N, 2))
-        starts, (cell, number), (x, y) = (np.zeros(n, np.uint32) for n in (2 * rows**2 + 2, (2, N), (2, N + WIDTH)))
+        firsts, (cell, number), (x, y) = (np.zeros(n, np.uint32) for n in (2 * rows**2 + 2, (2, N), (2, N + WIDTH)))
         one, other = np.zeros((2, _BATCH + N + WIDTH), np.uint32)
         points, bonds = np.zeros(length * (N + WIDTH)), np.zeros(3 * _BATCH)  # vectors reach beyond the last disk
         sums = zeros(4 * N)
-        arrays = starts, cell, number, x, y, points, sums, one, other, bonds
+        arrays = firsts, cell, number, x, y, points, sums, one, other, bonds
         return cls(model.N, model.L, (0,) * length, longest, rows, *arrays)
 
 
@@ -71,17 +72,15 @@ def _word(w: Work, x: float) -> Any:
 
 @inline
 def _sort(w: Work, frame: Array) -> None:
-    x, y, sizes, starts = frame[0], frame[1], frame[-1], w.starts
-    starts[:] = 0
+    x, y, sizes, ends = frame[0], frame[1], frame[-1], w.starts[1:]
+    ends[:] = 0
     for i in range(len(x)):
         w.cell[i] = cell = (_word(w, y[i]) * w.rows >> 32) * 2 * w.rows + (_word(w, x[i]) * w.rows >> 31)
-        starts[uint64(cell + 2)] += 1
-    total = 0
-    for cell in range(len(starts)):
-        starts[cell] = total = total + starts[cell]
+        ends[uint64(cell)] += 1
+    starts(ends, 0)
     for i in range(len(x)):
-        k = starts[w.cell[i] + uint64(1)]
-        starts[w.cell[i] + uint64(1)] = k + 1
+        k = ends[w.cell[i]]
+        ends[w.cell[i]] = k + 1
         w.number[k], w.x[k], w.y[k] = i, _word(w, x[i]), _word(w, y[i])
         put_record(w.points, w.shape, k, (wrap(x[i], w.L), wrap(y[i], w.L), 0.0, sizes[i]))
 
@@ -140,20 +139,20 @@ def _at(words: Array, index: int) -> Any:
 @subroutine
 def _list_pairs(w: Work, i: int) -> tuple[int, int]:
     """Of disks from i on, until there is about a batch. Gives the next disk and the number of pairs."""
-    columns, starts, n = 2 * w.rows, w.starts, 0
+    columns, firsts, n = 2 * w.rows, w.starts, 0
     while i < len(w.cell) and n < _BATCH - WIDTH:
         row, column = _at(w.y, i) * w.rows >> 32, _at(w.x, i) * w.rows >> 31
         own, above = row * columns, (row + 1) * columns * (row + 1 < w.rows)
         low, high = max(column - 2, 0), min(column + 3, columns)
-        own_end, first, end = _at(starts, own + high), _at(starts, above + low), _at(starts, above + high)
+        own_end, first, end = _at(firsts, own + high), _at(firsts, above + low), _at(firsts, above + high)
         beside, over = _close(w, i, i + 1, own_end), _close(w, i, first, end)  # all loads first, or they wait
         n = _note(w, i, first, over, _note(w, i, i + 1, beside, n))
         n = _sieve(w, i, first + WIDTH, end, _sieve(w, i, i + 1 + WIDTH, own_end, n))
         if column < 2:  # round the box
-            n = _sieve(w, i, _at(starts, above + columns + column - 2), _at(starts, above + columns), n)
+            n = _sieve(w, i, _at(firsts, above + columns + column - 2), _at(firsts, above + columns), n)
         if column + 3 > columns:
-            n = _sieve(w, i, _at(starts, own), _at(starts, own + column + 3 - columns), n)
-            n = _sieve(w, i, _at(starts, above), _at(starts, above + column + 3 - columns), n)
+            n = _sieve(w, i, _at(firsts, own), _at(firsts, own + column + 3 - columns), n)
+            n = _sieve(w, i, _at(firsts, above), _at(firsts, above + column + 3 - columns), n)
         i += 1
     return i, n
 
