@@ -1,7 +1,9 @@
 """A row in a table of keys. The tables are dataclasses, whose fields are made by `key`."""
 
 import dataclasses
-from collections.abc import Callable
+import difflib
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING
 from typing import Any, Literal, NamedTuple
 
@@ -30,10 +32,31 @@ class Key(NamedTuple):
     """How None is shown."""
     instead: Callable[[Any], float] | None = None
     """Its place along its dimension, for `Parameters` that leave it at None."""
+    words: str = ""
+    """What else people call it. They are told the key."""
+    example: Any = None
+    """For the template, if the default shows nothing."""
 
     @property
     def is_setting(self) -> bool:
         return self.unused is not MISSING
+
+
+def meant(word: str, table: Mapping[str, Key]) -> list[str]:
+    """The keys that an unknown word may stand for: by what else they are called, or else by a slip in either."""
+    called: dict[str, list[str]] = {}
+    for name, row in table.items():
+        for other in (name, *row.words.split()):
+            called.setdefault(other.lower().replace("_", ""), []).append(name)
+    word = re.sub(r"[\s_-]", "", word.lower())
+    close = [word] if word in called else difflib.get_close_matches(word, [w for w in called if len(w) > 2], 1, 0.7)
+    return list(dict.fromkeys(called[close[0]])) if close else []
+
+
+def key_suggestion(word: str, table: Mapping[str, Key]) -> str:
+    """The end of a message about an unknown key."""
+    names = meant(word, table)
+    return f"did you mean {' or '.join(map(repr, names))}?" if names else f"choose from {', '.join(table)}"
 
 
 def key(read: Callable[[Any], Any], meaning: str, default: Any = MISSING, **about: Any) -> Any:

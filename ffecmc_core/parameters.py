@@ -41,6 +41,7 @@ class Parameters:
         section="grid",
         axis="if named",
         long_name="sampler",
+        words="algorithm method dynamics move moves integrator",
     )
     N: int = key(
         lambda value: spelling.count(value, 20, 4096**2),
@@ -49,6 +50,7 @@ class Parameters:
         axis="always",
         long_name="number of particles",
         of_model=True,
+        words="particles n_particles num_particles number atoms n_atoms disks spheres size system_size L box box_size",
     )
     eta: float | None = key(
         spelling.packing_fraction,
@@ -60,6 +62,7 @@ class Parameters:
         long_name="packing fraction η",
         of_model=True,
         unset="",
+        words="phi φ ϕ η packing packing_fraction area_fraction volume_fraction density",
     )
     rho: float | None = key(
         lambda value: spelling.within(value, 0.001, 100),
@@ -71,6 +74,8 @@ class Parameters:
         units="diameter^-d",
         of_model=True,
         unset="",
+        words="ρ density number_density",
+        example=0.9,
     )
     potential: str = key(
         potentials.label,
@@ -80,6 +85,7 @@ class Parameters:
         axis="if named",
         long_name="pair potential",
         of_model=True,
+        words="interaction pair pair_style pair_potential force_field",
     )
     cutoff: float | None = key(
         lambda value: spelling.within(value, 1, 10),
@@ -92,6 +98,8 @@ class Parameters:
         of_model=True,
         unset="1.8; 2.5 for lj",
         instead=lambda _: 1.0,
+        words="rc r_cut r_cutoff cut range",
+        example=1.8,
     )
     temperature: float | None = key(
         lambda value: spelling.within(value, 0.001, 1000),
@@ -104,6 +112,8 @@ class Parameters:
         of_model=True,
         unset="1",
         instead=lambda _: 1.0,
+        words="T kT kBT temp beta",
+        example=1,
     )
     diameters: str = key(
         spelling.diameters,
@@ -114,6 +124,7 @@ class Parameters:
         axis="if named",
         long_name="distribution of the diameters",
         of_model=True,
+        words="sigma radius radii sizes size_ratio polydispersity mixture composition",
     )
     swaps: float = key(
         lambda value: spelling.within(value, 0, 100),
@@ -123,6 +134,7 @@ class Parameters:
         axis="if named",
         long_name="swap trials for each particle and sweep",
         unused=0.0,
+        words="p_swap swap_probability swap_rate exchange",
     )
     h_ff: str = key(
         spelling.field,
@@ -134,6 +146,7 @@ class Parameters:
         long_name="factor field",
         unused="0",
         comes_to=lambda p: p.values().h_ff,
+        words="h field factor_field ff",
     )
     h_side: str = key(
         spelling.field,
@@ -145,6 +158,7 @@ class Parameters:
         long_name="field across the chain",
         unused="0",
         comes_to=lambda p: p.strength("h_side", p.model.pressure),
+        words="side_field transverse_field",
     )
     tau_chain: str = key(
         spelling.chain_time,
@@ -155,6 +169,7 @@ class Parameters:
         long_name="chain time",
         unused="auto",
         comes_to=lambda p: p.values().tau_chain,
+        words="chain chain_length chain_time ell tau",
     )
     w_lane: float = key(
         lambda value: spelling.within(value, 0.1, 1e5),
@@ -167,6 +182,7 @@ class Parameters:
         dim="w_lane_max",
         unused=1.0,
         comes_to=lambda p: p.lane_width,
+        words="lane lane_width width w_lane_max",
     )
     time_step: str = key(
         lambda value: spelling.label(step) if (step := spelling.auto_or(value, 1e-6, 1)) else "auto",
@@ -177,6 +193,7 @@ class Parameters:
         long_name="time step",
         unused="auto",
         comes_to=lambda p: p.step,
+        words="dt delta_t step step_size",
     )
     dimension: int = key(
         lambda value: spelling.count(value, 1, 3),
@@ -184,6 +201,7 @@ class Parameters:
         2,
         section="grid",
         of_model=True,
+        words="d dim dims n_dim dimensionality",
     )
     directions: str = key(
         lambda value: spelling.keyword(value, ("all", "xyz", "xy", "x")),
@@ -191,12 +209,14 @@ class Parameters:
         "in section III of the paper",
         "all",
         unused="all",
+        words="axes",
     )
     turn_every: float = key(
         lambda value: spelling.auto_or(value, 1e-3, 1e6),
         "Sweeps in a *leg*: the direction turns at the first chain end after it",
         4.0,  # the least CPU time per independent sample (docs/speed.md)
         unused=4.0,
+        words="leg leg_length",
     )
     redraw_every: float | None = key(
         lambda value: spelling.auto_or(value, 1e-3, 1e12),
@@ -204,6 +224,7 @@ class Parameters:
         '`"newtonian"`, never',
         None,
         unused=None,
+        words="thermostat refresh resample",
     )
 
     own: Entry | None = field(default=None, compare=False, repr=False)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import observables, recorder, samplers, spelling
+from .keys import key_suggestion
 from .models.base import START_AS
 from .numerics import Array
 from .observables import OBSERVABLES, Observable
@@ -30,7 +31,7 @@ def _own_sampler(given: Any) -> samplers.Entry | None:
 def parameters_from(keys: Mapping[str, Any]) -> Parameters:
     """From a Python call, in which the sampler may be a class."""
     for name in keys.keys() - KEYS.keys():
-        raise TypeError(f"unexpected keyword argument {name!r}; {spelling.suggestion(name, KEYS)}")
+        raise TypeError(f"unexpected keyword argument {name!r}; {key_suggestion(name, KEYS)}")
     own = _own_sampler(keys.get("sampler"))
     return Parameters.read(own, **{**keys, "sampler": own.code.label} if own and own.code else keys)
 

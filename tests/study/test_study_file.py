@@ -6,6 +6,7 @@ import re
 import pytest
 from stores import ffecmc, fill, study
 
+from ffecmc_core import Simulation
 from ffecmc_sweeps import InputError
 from ffecmc_sweeps.commands import plan
 from ffecmc_sweeps.commands.plan import plan_text
@@ -124,3 +125,39 @@ def test_plan_scales_with_this_machine_until_the_store_has_timed_its_own(tmp_pat
     storage = open_storage(fill(study(grid={"N": 4096}), tmp_path))
     monkeypatch.setattr(plan, "measured_seconds", lambda *_: 1e-4)
     assert hours(3, storage) == hours(1, storage)
+
+
+@pytest.mark.parametrize(
+    ("section", "word", "meant"),
+    [
+        ("grid", "phi", "'eta'"),
+        ("grid", "Packing-Fraction", "'eta'"),
+        ("grid", "density", "'eta' or 'rho'"),
+        ("grid", "densty", "'eta' or 'rho'"),
+        ("grid", "T", "'temperature'"),
+        ("run", "T", "'temperature' (under [grid])"),
+        ("run", "steps", "'sweeps'"),
+        ("grid", "nsteps", "'sweeps' (under [run])"),
+        ("run", "equilibration", "'warmup'"),
+        ("grid", "algorithm", "'sampler'"),
+    ],
+)
+def test_a_word_of_the_field_gets_the_key_that_was_meant(section, word, meant):
+    content = study()
+    content[section][word] = 1
+    with pytest.raises(InputError, match=re.escape(f"unknown key {word!r}; did you mean {meant}?")):
+        Study.load(content)
+
+
+def test_all_wrong_keys_are_named_at_once_and_in_python_too():
+    with pytest.raises(InputError, match=r"'eta'.*'temperature'.*'sweeps'"):
+        Study.load({"grid": {"N": 64, "phi": 0.5, "T": 1}, "run": {"steps": 10}})
+    with pytest.raises(InputError, match="'colour'; choose from sampler, N"):
+        Study.load(study(grid={"colour": 1}))
+    with pytest.raises(TypeError, match="did you mean 'eta'"):
+        Simulation(64, phi=0.5)
+
+
+@pytest.mark.parametrize("command", [[], ["run"]])
+def test_h_gives_the_help(command):
+    assert ffecmc(*command, "-h").stdout == ffecmc(*command, "--help").stdout != ""

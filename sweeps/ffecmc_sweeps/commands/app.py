@@ -15,6 +15,7 @@ app = typer.Typer(
     epilog="Exit status: 0 done; 1 a failed point or damage; 2 bad input; 75 wall time over; 130, 143 a signal.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

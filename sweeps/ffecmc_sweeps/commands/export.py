@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ffecmc_core import __version__, spelling
+from ffecmc_core.keys import Key, key_suggestion
 from ffecmc_core.numerics import Array
 from ffecmc_core.parameters import Parameters
 
@@ -23,6 +24,8 @@ from ..store.storage import Storage
 from ..study.other_files import import_gsd
 from ..study.points import Point
 from ..study.settings import AXES
+
+_REPLICA = Key(lambda value: spelling.count(value, 0, 10**6), "")
 
 
 class Frame(NamedTuple):
@@ -50,13 +53,14 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
-    readers = {key: row.read for key, row in AXES.items()} | {"replica": lambda value: spelling.count(value, 0, 10**6)}
+    readers = {key: row.read for key, row in AXES.items()} | {"replica": _REPLICA.read}
     keys = {key.lower(): key for key in readers}
     points = catalog.points
     for choice in choices:
         word, _, text = choice.partition("=")
         try:
-            key = keys[spelling.keyword(word, keys)]
+            if (key := keys.get(word.strip().lower())) is None:
+                raise ValueError(f"unknown key {word!r}; {key_suggestion(word, AXES | {'replica': _REPLICA})}")
             value = text if key == "sampler" and text in catalog.settings.own_samplers else readers[key](text)
         except ValueError as error:
             raise InputError(f"--select {choice}: {error}") from None

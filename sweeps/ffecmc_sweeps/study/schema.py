@@ -1,13 +1,13 @@
 """Checking each key of a study by its row in the tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING
 from typing import Annotated, Any
 
 from pydantic import BaseModel, PlainValidator, ValidationError, create_model, model_validator
 
 from ffecmc_core import spelling
-from ffecmc_core.keys import Key
+from ffecmc_core.keys import Key, meant
 
 from .settings import STUDY_KEYS
 
@@ -32,6 +32,17 @@ def _validator(name: str, row: Key) -> PlainValidator:
     return PlainValidator(each if row.axis or isinstance(row.default, list) else one)
 
 
+def _about_stray(key: object, word: str, here: Sequence[str]) -> str:
+    homes = {"grid": "", "run": ""} | {name: row.section for name, row in STUDY_KEYS.items()}
+    for name in homes:
+        if name.lower() == word:
+            return f"the key {key!r} belongs {_HOMES[homes[name]]}"
+    names = meant(word, STUDY_KEYS)
+    shown = [repr(name) + f" ({_HOMES[homes[name]]})" * (name not in here) for name in names]
+    hint = f"did you mean {' or '.join(shown)}?" if names else spelling.suggestion(word, here)
+    return f"unknown key {key!r:.40}; {hint}"
+
+
 class _Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
@@ -39,17 +50,17 @@ class _Table(BaseModel):
         """Accept keys in any letter case, and say where a stray one belongs."""
         if not isinstance(given, Mapping):
             raise ValueError("must be a table, under a heading in [brackets]")
-        names, table = {name.lower(): name for name in cls.model_fields}, {}
-        sections = {"grid": "", "run": ""} | {name.lower(): row.section for name, row in STUDY_KEYS.items()}
+        names, table, strays = {name.lower(): name for name in cls.model_fields}, {}, []
         for key, value in given.items():
             word = str(key).strip().lower().replace("-", "_")
             if word not in names:
-                if word in sections:
-                    raise ValueError(f"the key {key!r} belongs {_HOMES[sections[word]]}")
-                raise ValueError(f"unknown key {key!r}; {spelling.suggestion(word, cls.model_fields)}")
-            if names[word] in table:
+                strays.append(_about_stray(key, word, list(cls.model_fields)))
+            elif names[word] in table:
                 raise ValueError(f"the key {names[word]!r} is given twice")
-            table[names[word]] = value
+            else:
+                table[names[word]] = value
+        if strays:
+            raise ValueError("; ".join(strays[:4]))
         return table
 
 
@@ -73,7 +84,7 @@ def checked(content: Any) -> dict[str, Any]:
         problems = []
         for problem in error.errors():
             text = "is required" if problem["type"] == "missing" else problem["msg"].removeprefix("Value error, ")
-            problems.append(": ".join(filter(None, [".".join(map(str, problem["loc"])), text[:300]])))
+            problems.append(": ".join(filter(None, [".".join(map(str, problem["loc"])), text[:500]])))
         raise ValueError("; ".join(problems)) from None
     given = dict(file.pop("grid")) | dict(file.pop("run")) | file
     return {name: value for name, value in given.items() if value is not None}

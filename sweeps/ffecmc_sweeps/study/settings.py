@@ -33,20 +33,27 @@ class Settings:
         "place in the grid, the length of the run, or the machine",
         0,
         section="",
+        words="random_seed rng random_state",
     )
     warmup: float | None = key(
-        partial(spelling.auto_or, low=0, high=1e12), "Sweeps of [warm-up](algorithms.md#start-and-warm-up)", None
+        partial(spelling.auto_or, low=0, high=1e12),
+        "Sweeps of [warm-up](algorithms.md#start-and-warm-up)",
+        None,
+        words="equilibration equilibrate thermalization thermalisation burn_in n_equil",
     )
     sample_every: float | None = key(
         partial(spelling.auto_or, low=1e-6, high=1e9),
         "Sweeps between samples: well under the correlation time. `plan` shows it",
         None,
+        words="stride thin interval sample_interval sampling_interval measure_every",
     )
     record_every: float | None = key(
         partial(spelling.within, low=1e-6, high=1e15),
         "Sweeps between recorded configurations, rounded to whole samples. A coordinate takes 8 bytes",
         None,
         unset="not set",
+        words="dump dump_every save_every snapshots frames trajectory",
+        example=100,
     )
     frames_per_decade: int | None = key(
         partial(spelling.count, low=1, high=100),
@@ -54,15 +61,23 @@ class Settings:
         "again after each `record_every`, if that is set",
         None,
         unset="not set",
+        words="log_frames",
+        example=4,
     )
     start: str | None = key(
-        _place, "A store or a file [to start from](#starting-from-given-configurations)", None, unset="not set"
+        _place,
+        "A store or a file [to start from](#starting-from-given-configurations)",
+        None,
+        unset="not set",
+        words="init initial initial_configuration configuration restart positions input",
+        example="runs/earlier",
     )
     start_as: str = key(
         partial(spelling.keyword, known=("auto", *START_AS, "both")),
         'What particles are [warmed up from](algorithms.md#start-and-warm-up): `"ordered"`, `"disordered"`, or '
         '`"both"`, which starts even replicas ordered and odd ones disordered',
         "auto",
+        words="lattice",
     )
     same_start: bool = key(
         lambda value: spelling.keyword(value, ("true", "false")) == "true",
@@ -103,13 +118,18 @@ DENSITIES = "eta", "rho"
 
 _EXTENT = {
     "replicas": Key(
-        partial(spelling.count, low=1, high=MOST_REPLICAS), "How many independent runs of each point", 1, "grid"
+        partial(spelling.count, low=1, high=MOST_REPLICAS),
+        "How many independent runs of each point",
+        1,
+        "grid",
+        words="runs n_runs repeats seeds realizations realisations copies",
     ),
     "sweeps": Key(
         partial(spelling.within, low=1e-6, high=1e15),
         "The length of production; with `precision`, the most",
         None,
         unset="not set",
+        words="steps n_steps num_steps mc_steps cycles iterations events length run_length time samples production",
     ),
     "precision": Key(
         partial(spelling.within, low=0.01, high=0.5),
@@ -119,11 +139,14 @@ _EXTENT = {
         "Without `sweeps` it gives up at 2²⁴ samples",
         None,
         unset="not set",
+        words="accuracy error tolerance relative_error",
+        example=0.1,
     ),
     "observables": Key(
         observables.label,
         'Those below, or [your own](own-code.md#an-observable) as `"FILE.py:function"`',
         ["drift", "pressure", "structure_factor"],
+        words="measure measurements quantities outputs compute",
     ),
     "checkpoint_every": Key(
         partial(spelling.within, low=1e-3, high=1e9), "Seconds of wall time. It never changes a result", 60
