@@ -32,6 +32,8 @@ class Key(NamedTuple):
     """How None is shown."""
     instead: Callable[[Any], float] | None = None
     """Its place along its dimension, for `Parameters` that leave it at None."""
+    also_shared: bool = False
+    """Whether it may instead stand under [run], as one value for all points of a store."""
     words: str = ""
     """What else people call it. They are told the key."""
     example: Any = None

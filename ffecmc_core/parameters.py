@@ -213,8 +213,14 @@ class Parameters:
     )
     turn_every: float = key(
         lambda value: spelling.auto_or(value, 1e-3, 1e6),
-        "Sweeps in a *leg*: the direction turns at the first chain end after it",
+        "Sweeps in a *leg*: the direction turns at the first chain end after it. One value may also stand under [run], "
+        "and then holds for the whole store",
         4.0,  # the least CPU time per independent sample (docs/speed.md)
+        section="grid",
+        axis="if named",
+        also_shared=True,
+        long_name="length of a leg",
+        units="sweeps",
         unused=4.0,
         words="leg leg_length",
     )

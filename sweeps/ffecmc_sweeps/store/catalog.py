@@ -88,8 +88,9 @@ class Catalog:
         shared = with_one_spelling({**new.shared, **{name: self.defaults[name] for name in study.left_open}})
         changes = [
             f"{key} is {_shown(key, old.fixed[key])} in the store but {_shown(key, value)} in the study"
+            + " (under [grid] it would make further points)" * STUDY_KEYS[key].also_shared
             for key, value in (new.fixed | shared).items()
-            if value != old.fixed[key]
+            if value != old.fixed[key] and key not in grid.axes
         ]
         if changes:
             raise InputError(f"{'; '.join(changes)}. That would mix unlike data: change it back, or use a new store")

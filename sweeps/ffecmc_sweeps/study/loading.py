@@ -107,14 +107,16 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
         ours += [WITNESS] * (WITNESS not in ours and any(map(attracts, given.get("potential", ()))))
         names = _distinct(ours + [code.name for code in codes])
     lists = {name: [row.default] for name, row in AXES.items() if row.axis == "always"} | dict(given) | labels
-    axes = {name: in_order(lists[name]) for name in AXES if name in lists}
+    axes = {name: in_order(lists[name]) for name in AXES if isinstance(lists.get(name), list)}
     grid = Grid(axes, _value(given, "replicas"), given.get("sweeps"), given.get("precision"), names)
     settings = Settings(
         **{name: _value(given, name) for name in SETTINGS},
-        shared=with_one_spelling({name: _value(given, name) for name in SHARED}),
+        shared=with_one_spelling({name: _value({} if name in axes else given, name) for name in SHARED}),
         observables=tuple(names),
         own_samplers=samplers,
     )
+    if "turn_every" in axes and settings.shared["directions"] == "x":
+        raise ValueError('grid.turn_every: chains never turn with directions = "x", or on a ring')
     _check_size(settings, grid)
     _check_start(settings, grid)
     if samplers or codes:

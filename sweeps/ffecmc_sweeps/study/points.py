@@ -70,7 +70,8 @@ class Point:
         p = self.parameters
         used = [name for name, row in AXES.items() if not row.is_setting or name in p.entry.settings]
         shown = [name for name in used if AXES[name].axis == "always" or (name in DENSITIES and getattr(p, name))]
-        shown += [name for name in used if name not in shown and getattr(p, name) != AXES[name].default]
+        usual = {name: row.default for name, row in AXES.items()} | dict(self.settings.shared)
+        shown += [name for name in used if name not in shown and getattr(p, name) != usual[name]]
         return " ".join([*(f"{name}={as_text(getattr(p, name))}" for name in shown), f"replica={self.replica}"])
 
     @cached_property
@@ -145,7 +146,9 @@ class Grid:
 
     def parameters(self, settings: Settings) -> Iterator[Parameters]:
         rows = (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values()))
-        read = (Parameters.read(settings.own_samplers.get(r.get("sampler", "")), **settings.shared, **r) for r in rows)
+        read = (
+            Parameters.read(settings.own_samplers.get(r.get("sampler", "")), **{**settings.shared, **r}) for r in rows
+        )
         return iter(dict.fromkeys(read))
 
     def points(self, settings: Settings, auto: Auto | None = None) -> list[Point]:

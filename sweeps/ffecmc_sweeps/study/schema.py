@@ -9,27 +9,35 @@ from pydantic import BaseModel, PlainValidator, ValidationError, create_model, m
 from ffecmc_core import spelling
 from ffecmc_core.keys import Key, meant
 
+from .ranges import expanded
 from .settings import STUDY_KEYS
 
 _HOMES = {"": "at the top, before [grid]", "grid": "under [grid]", "run": "under [run]"}
 _MAY_BE_OBJECTS = ("observables", "sampler")
 
 
-def _validator(name: str, row: Key) -> PlainValidator:
+def _validator(name: str, row: Key, section: str) -> PlainValidator:
     def each(given: Any) -> list[Any]:
         values = given if isinstance(given, list | tuple | range) else [given]
         if len(values) == 0:
             raise ValueError("the list is empty")
         if name == "eta" and len(values) > 1 and values[0] == 0 and isinstance(values[1], int):
             raise ValueError(f"{given} is a list of whole numbers; write decimals with a point: 0.{values[1]}")
-        return list(dict.fromkeys(v if name in _MAY_BE_OBJECTS and callable(v) else row.read(v) for v in values))
+        values = [
+            value
+            for one in values
+            for value in (expanded(name, one, name == "N") if isinstance(one, Mapping) and row.axis else [one])
+        ]
+        read = (v if name in _MAY_BE_OBJECTS and callable(v) else row.read(v) for v in values)
+        return list(dict.fromkeys(row.default if value is None else value for value in read))
 
     def one(given: Any) -> Any:
-        if isinstance(given, list) and len(given) != 1:
-            raise ValueError("takes one value, not a list")
+        if isinstance(given, Mapping) or (isinstance(given, list) and len(given) != 1):
+            what = "a list" if isinstance(given, list) else "a range"
+            raise ValueError(f"takes one value, not {what}" + "; to scan it, put it under [grid]" * bool(row.axis))
         return row.read(given[0] if isinstance(given, list) else given)
 
-    return PlainValidator(each if row.axis or isinstance(row.default, list) else one)
+    return PlainValidator(each if (row.axis and section == "grid") or isinstance(row.default, list) else one)
 
 
 def _about_stray(key: object, word: str, here: Sequence[str]) -> str:
@@ -66,9 +74,9 @@ class _Table(BaseModel):
 
 def _table(section: str, **more: Any) -> type[_Table]:
     fields: dict[str, Any] = {
-        name: (Annotated[Any, _validator(name, row)], ... if row.default is MISSING else None)
+        name: (Annotated[Any, _validator(name, row, section)], ... if row.default is MISSING else None)
         for name, row in STUDY_KEYS.items()
-        if row.section == section
+        if row.section == section or (row.also_shared and section == "run")
     }
     return create_model(section or "study", __base__=_Table, **fields, **more)
 
@@ -77,7 +85,7 @@ _File = _table("", grid=(_table("grid"), ...), run=(_table("run"), {}))
 
 
 def checked(content: Any) -> dict[str, Any]:
-    """The keys that a study gives, other than as "auto", each in its one spelling."""
+    """The keys that a study gives, other than as "auto", each in its one spelling. Axes are lists."""
     try:
         file = dict(_File.model_validate(content))
     except ValidationError as error:
@@ -86,5 +94,7 @@ def checked(content: Any) -> dict[str, Any]:
             text = "is required" if problem["type"] == "missing" else problem["msg"].removeprefix("Value error, ")
             problems.append(": ".join(filter(None, [".".join(map(str, problem["loc"])), text[:500]])))
         raise ValueError("; ".join(problems)) from None
-    given = dict(file.pop("grid")) | dict(file.pop("run")) | file
-    return {name: value for name, value in given.items() if value is not None}
+    grid, run = ({k: v for k, v in dict(file.pop(part)).items() if v is not None} for part in ("grid", "run"))
+    for name in grid.keys() & run.keys():
+        raise ValueError(f"the key {name!r} is given twice, under [grid] and under [run]")
+    return grid | run | {name: value for name, value in file.items() if value is not None}

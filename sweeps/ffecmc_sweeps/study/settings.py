@@ -86,7 +86,7 @@ class Settings:
     )
 
     shared: Mapping[str, Any] = field(default_factory=dict)
-    """The parameters that take no list."""
+    """The parameters that take no list; and those that may, for the studies that do not name them under [grid]."""
     observables: tuple[str, ...] = ()
     """All that any study has asked of the store."""
     own_observables: Mapping[str, Observable] = field(default_factory=dict)
@@ -111,7 +111,7 @@ class Settings:
 
 
 SETTINGS = keys_of(Settings)
-SHARED = [name for name, row in KEYS.items() if not row.axis]
+SHARED = [name for name, row in KEYS.items() if not row.axis or row.also_shared]
 AXES = {name: row for name, row in KEYS.items() if row.axis}
 DENSITIES = "eta", "rho"
 """A store has one of them as a dimension."""
