@@ -90,6 +90,11 @@ class Model(ABC):
         return True
 
     @property
+    def published_pressure(self) -> str | None:
+        """Where `pressure` comes from, if it is fit to be shown beside a measurement."""
+        return None
+
+    @property
     def slow_order_time(self) -> float:
         """A guess in sweeps at the time of an order that every series depends on; 0 if there is none."""
         return 0
@@ -128,6 +133,11 @@ class Model(ABC):
     @abstractmethod
     def mended(self, configuration: Configuration) -> Array:
         """The positions in [0, L), and fit to be rounded to the `grid`."""
+
+    def refitted(self, configuration: Configuration, L: float) -> Configuration:
+        """One from a box of another side `L`, compressed or expanded to this one; or a ValueError if it jams."""
+        scaled = configuration._replace(positions=configuration.positions * (self.L / L))
+        return scaled._replace(positions=self.mended(scaled))
 
     def eased(self, configuration: Configuration) -> Configuration:
         """A start, fit to be warmed up."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics import Array
 from ..numerics.roots import power, root
+from .configuration import Configuration
 from .hard import Hard
 
 if TYPE_CHECKING:
@@ -85,6 +86,16 @@ class Bodies(Hard):
         from .packing import disordered, ordered
 
         return (ordered if start_as == "ordered" else disordered)(self, rng)
+
+    def refitted(self, configuration: Configuration, L: float) -> Configuration:
+        from .packing import pushed_apart
+
+        if L <= self.L:
+            return super().refitted(configuration, L)
+        positions = configuration.positions * (self.L / L) % self.L
+        if (pushed := pushed_apart(positions, configuration.diameters, self.L)) is None:
+            raise ValueError(f"the {self.name} jam before they reach {self.density_text}")
+        return super().refitted(configuration._replace(positions=pushed), self.L)
 
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
         from .direct_sampling import thrown

@@ -40,6 +40,10 @@ class Disks(Bodies):
         return self.eta <= FLUID_LIMIT
 
     @property
+    def published_pressure(self) -> str | None:
+        return "Kolafa and Rottner, Mol. Phys. 104, 3435 (2006)" if self.pressure_is_known else None
+
+    @property
     def slow_onset(self) -> float:
         return SLOW_ONSET
 

@@ -70,6 +70,10 @@ class Mixture(Bodies):
         return False
 
     @property
+    def published_pressure(self) -> str:
+        return f"{'scaled-particle theory' if self.dimension == 2 else 'the BMCSL equation'} (an approximation)"
+
+    @property
     def volume_weights(self) -> tuple[float, float, float, float]:
         return mixture_slopes(self._xi(self.eta))
 

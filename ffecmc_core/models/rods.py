@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..numerics import Array
+from .configuration import Configuration
 from .equation_of_state import rod_pressure
 from .hard import Hard
 
@@ -42,6 +43,10 @@ class Rods(Hard):
     def pressure(self) -> float:
         return rod_pressure(self.N, self.L)
 
+    @property
+    def published_pressure(self) -> str:
+        return "the exact result"
+
     def lanes(self, widest: float) -> int:
         return 1
 
@@ -55,6 +60,13 @@ class Rods(Hard):
         """An exact sample: points at random on a ring of the free length, with the rods put back in."""
         x = np.sort(rng.random(self.N)) * (self.L - self.N) + np.arange(self.N)
         return np.reshape((x + rng.random() * self.L) % self.L, (self.N, 1))
+
+    def refitted(self, configuration: Configuration, L: float) -> Configuration:
+        """Only the gaps are scaled, which keeps equilibrium."""
+        x = configuration.positions[:, 0]
+        rank = np.argsort(np.argsort(x))
+        positions = (x - x.min() - rank) * ((self.L - self.N) / (L - self.N)) + rank
+        return super().refitted(configuration._replace(positions=positions[:, None]), self.L)
 
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
         rng = np.random.default_rng(seed)

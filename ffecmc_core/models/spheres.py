@@ -20,5 +20,11 @@ class Spheres(Bodies):
         return self.eta <= FREEZING
 
     @property
+    def published_pressure(self) -> str | None:
+        return (
+            "Kolafa, Labík and Malijevský, Phys. Chem. Chem. Phys. 6, 2335 (2004)" if self.pressure_is_known else None
+        )
+
+    @property
     def slow_onset(self) -> float:
         return FREEZING

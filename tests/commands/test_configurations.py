@@ -100,7 +100,7 @@ def test_overlaps_and_a_wrong_box_are_refused(store, frames, tmp_path):
         ("text.npy", {}, "run.start"),
         ("absent.gsd", {}, "run.start"),
         ("absent.txt", {}, "no store or file"),
-        (store, {"eta": 0.6}, "no configuration with N = 64 and eta = 0.6"),
+        (store, {"N": 100}, "no configuration with N = 100 of disks, at any density"),
     ]:
         with pytest.raises(InputError, match=message):
             fill(starting(tmp_path / start, **grid), tmp_path / "new")

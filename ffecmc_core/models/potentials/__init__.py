@@ -41,14 +41,16 @@ class Kind(NamedTuple):
     shape: Callable[..., Shape]
     cutoff: float | None
     """The default; None if it is always cut at its well."""
+    formula: str
+    """In words, for a paper. {} stands for the number that follows its name."""
     argument: tuple[str, float, float] | None = None
     """The name and the range of a number that follows its name."""
 
 
 KINDS = {
-    "power": Kind(Power, 1.8, ("the exponent", 6, 256)),
-    "wca": Kind(LennardJones, None),
-    "lj": Kind(LennardJones, 2.5),
+    "power": Kind(Power, 1.8, "the potential ε (σ/r)^{}", ("the exponent", 6, 256)),
+    "wca": Kind(LennardJones, None, "the Weeks–Chandler–Andersen potential 4ε [(σ/r)¹² − (σ/r)⁶]"),
+    "lj": Kind(LennardJones, 2.5, "the Lennard-Jones potential 4ε [(σ/r)¹² − (σ/r)⁶]"),
 }
 
 

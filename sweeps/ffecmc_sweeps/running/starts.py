@@ -3,13 +3,15 @@
 They are checked and copied into the store, so that resuming never needs the source again.
 """
 
+import dataclasses
 import io
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from ffecmc_core import spelling
 from ffecmc_core.models import Configuration, Model
 
 from ..errors import InputError, SweepError
@@ -20,6 +22,7 @@ from ..store.storage import local_path
 from ..study.loading import Study
 from ..study.other_files import read_configuration
 from ..study.points import Point
+from ..terminal import say
 
 
 def _is_binary(start: str) -> bool:
@@ -56,28 +59,43 @@ def _from_file(path: Path, wanted: Mapping[str, Point]) -> Iterator[tuple[str, C
         yield key, found[box]
 
 
+def _but_for_density(model: Model) -> Hashable:
+    return type(model), *(value for name, value in dataclasses.asdict(model).items() if name != model.density_key)
+
+
 def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Configuration]]:
-    """The last configuration of the same model, of the same replica if the source has one."""
+    """The last configuration at the nearest density, of the same replica if the source has one."""
     from ffecmc_core.models.validity import fit_for_the_grid
 
     storage, catalog = open_store(place)
-    sources: dict[Model, list[Point]] = {}
+    sources: dict[Hashable, dict[Model, list[Point]]] = {}
     for source in sorted(catalog.points, key=lambda source: source.name):
-        sources.setdefault(source.parameters.model, []).append(source)
+        model = source.parameters.model
+        sources.setdefault(_but_for_density(model), {}).setdefault(model, []).append(source)
+    refitted = set()
     for key, point in wanted.items():
-        p = point.parameters
-        candidates = sources.get(p.model, [])
-        replicas = 1 + max((source.replica for source in candidates), default=0)
-        for source in sorted(candidates, key=lambda source: source.replica != point.replica % replicas):
+        p, last = point.parameters, None
+        alike = sources.get(_but_for_density(p.model), {p.model: []})
+        nearest = min(alike, key=lambda model: (round(abs(model.volume / p.model.volume - 1), 12), model.L))
+        replicas = 1 + max((source.replica for source in alike[nearest]), default=0)
+        for source in sorted(alike[nearest], key=lambda source: source.replica != point.replica % replicas):
             if last := last_configuration(storage, source):
-                yield key, fit_for_the_grid(last, p.model)
                 break
-        else:
+        if last is None:
             kind = p.model.name + f" ({p.diameters!r})" * p.model.is_mixed
             kind += f" ({p.potential!r}, cutoff {p.cutoff}, temperature {p.temperature})" * p.model.is_soft
-            raise ValueError(
-                f"it has no configuration with N = {p.N} and {p.model.density_text} of {kind} past its warm-up"
-            )
+            at = f" at {nearest.density_text} past its warm-up" if alike[nearest] else ", at any density"
+            raise ValueError(f"it has no configuration with N = {p.N} of {kind}{at}")
+        if nearest == p.model:
+            yield key, fit_for_the_grid(last, p.model)
+            continue
+        refitted.add(p.model)
+        with spelling.key(f"compressing N = {p.N} from {nearest.density_text}"):
+            start = p.model.refitted(last, nearest.L)
+        yield key, start
+    if refitted:
+        cold = "; with warmup = 0 they are not in equilibrium" * (point.settings.warmup == 0)
+        say(f"start: {len(refitted)} box(es) are compressed or expanded from the nearest density in {place}{cold}")
 
 
 def gather(study: Study, points: list[Point], known: Mapping[str, int], lost: Mapping[str, str]) -> dict[str, bytes]:

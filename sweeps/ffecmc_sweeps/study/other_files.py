@@ -77,7 +77,8 @@ def _require_box(sides: Array, tilt: Array, p: Parameters, rtol: float = 1e-6) -
     if not np.allclose(sides, p.L, rtol=rtol, atol=0):
         shown = " × ".join(f"{side:.7g}" for side in sides)
         raise ValueError(
-            f"its box is {shown} diameters, but N = {p.N} and {p.model.density_text} need a side of {p.L:.7g}"
+            f"its box is {shown} diameters, but N = {p.N} and {p.model.density_text} need a side of {p.L:.7g}. "
+            "Only a store is compressed or expanded: run the file at its own density first, and start from that"
         )
 
 
