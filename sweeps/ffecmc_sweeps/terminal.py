@@ -2,12 +2,34 @@
 
 import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 
-def say(text: str) -> None:
+class _Line:
+    """A notebook shows a line that is written again after a carriage return in one place."""
+
+    rewritable = False
+    """Set in a process whose standard error is passed on to a notebook."""
+    width = 0
+
+
+def in_notebook() -> bool:
+    return _Line.rewritable or type(sys.stderr).__module__.startswith("ipykernel")
+
+
+def write_for_a_notebook() -> None:
+    _Line.rewritable = True
+
+
+def write(text: str) -> None:
     with contextlib.suppress(OSError):  # a closed terminal or a full log must not end a run
-        print(text, file=sys.stderr, flush=True)
+        print(text, end="", file=sys.stderr, flush=True)
+
+
+def say(text: str, *, passing: bool = False) -> None:
+    """The next line takes the place of one that is `passing`."""
+    write("\r" * bool(_Line.width) + text.ljust(_Line.width) + "\n" * (not passing))
+    _Line.width = len(text) * passing
 
 
 def last_line(error: BaseException) -> str:
@@ -30,3 +52,8 @@ def duration(seconds: float) -> str:
 def size(count: float) -> str:
     unit, scale = next((pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if count >= pair[1]), ("kB", 1e3))
     return f"{count / scale:,.1f} {unit}"
+
+
+def waiting_text(waiting: Mapping[str, int]) -> list[str]:
+    """From the numbers of replicas, by what they wait for."""
+    return [f"{count} waiting for {what}" for what, count in waiting.items()]

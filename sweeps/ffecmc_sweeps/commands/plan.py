@@ -36,8 +36,8 @@ def _slowness(points: Sequence[Point], records: Sequence[Record | None]) -> tupl
         if record and (measured := measured_seconds(point, record))
     ]
     if ratios:
-        return statistics.median(ratios), "this store's machines, which took"
-    return machine.slowness(), "a machine like this one, which takes"
+        return statistics.median(ratios), "at the speed measured in this store"
+    return machine.slowness(), "on a machine like this one"
 
 
 def _cell(p: Parameters, name: str) -> str:
@@ -85,8 +85,7 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         f"{count} points × {study.grid.replicas} = {len(points)} replicas, {sum(map(bool, left))} still to run",
         f"seed {settings.seed}, directions {settings.shared['directions']}, "
         f"observables {', '.join(study.grid.observables)}",
-        f"for {whose} {slowness:.2g} of the time of that in the manual:",
-        f"about {sum(left) / 3600:.3g} core-hours ({duration(sum(left))}); "
+        f"about {sum(left) / 3600:.3g} core-hours ({duration(sum(left))}) {whose}; "
         f"the longest replica takes {duration(max(left))}",
         f"at most {size(max(map(costs.memory_bytes, points)))} of memory for each worker, "
         f"and about {size(sum(map(costs.disk_bytes, points)))} of disk",

@@ -12,7 +12,7 @@ from ..store.records import for_each, latest_record
 from ..store.storage import Storage
 from ..study.points import Point
 from ..study.settings import AXES
-from ..terminal import duration, table
+from ..terminal import duration, table, waiting_text
 
 STATES = ("done", "running", "paused", "waiting", "failed", "damaged")
 _MOST_ROWS = 40
@@ -60,6 +60,7 @@ def status(storage: Storage, catalog: Catalog) -> dict[str, Any]:
         "store": storage.url,
         "live": live,
         **{key: run.get(key) if live else None for key in ("host", "events_per_second", "seconds_left")},
+        "waiting_for": run.get("waiting", {}) if live else {},
         "counts": {state: counts[state] for state in STATES},
         "cpu_seconds": sum(row["cpu_seconds"] for row in rows),
         "replicas": rows,
@@ -84,4 +85,5 @@ def status_text(report: dict[str, Any]) -> str:
         driver += f", at {report['events_per_second'] / 1e6:.3g} million events/s"
     if report["seconds_left"] is not None:
         driver += f", with about {duration(report['seconds_left'])} left"
+    driver = "; ".join([driver, *waiting_text(report["waiting_for"])])
     return "\n".join([*([table(cells), ""] if shown else []), *troubled, total, driver])

@@ -4,6 +4,7 @@ Ray reads its settings once in a process, serves one cluster at a time, and chan
 handlers and the hooks. So the driver runs in a child process, unless it is to use a Ray that the user has connected.
 """
 
+import codecs
 import os
 import pickle
 import subprocess
@@ -19,7 +20,7 @@ from ..errors import SweepError
 from ..store.catalog import Catalog
 from ..store.storage import open_storage
 from ..study.loading import Study
-from ..terminal import say
+from ..terminal import in_notebook, write, write_for_a_notebook
 from . import import_path
 from .driver import bring_up
 from .on_ray.cluster import RayPool, is_connected
@@ -37,7 +38,9 @@ def _end_with(parent: int) -> None:
 
 def serve() -> None:
     """The child: it reads what to do from standard input, and writes the exception, or None, to standard output."""
-    parent, study, url, pool, deadline = pickle.load(sys.stdin.buffer)
+    parent, study, url, pool, deadline, notebook = pickle.load(sys.stdin.buffer)
+    if notebook:
+        write_for_a_notebook()
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     outcome: SweepError | None = None
     with os.fdopen(os.dup(1), "wb") as answer:
@@ -57,16 +60,16 @@ def serve() -> None:
             pickle.dump(outcome, answer)
 
 
-def _relay(lines: IO[str]) -> None:
+def _relay(pipe: IO[bytes]) -> None:
     """Through `sys.stderr`, which a notebook shows."""
-    with lines:
-        for line in lines:
-            say(line.rstrip("\n"))
+    with pipe:
+        for text in codecs.iterdecode(iter(lambda: os.read(pipe.fileno(), 2**16), b""), "utf-8", "replace"):
+            write(text)
 
 
 def _in_child(study: Study, url: str, pool: RayPool, stop: Stop) -> None:
     with tempfile.TemporaryFile() as question, tempfile.TemporaryFile() as answer:
-        pickle.dump((os.getpid(), study, url, pool, stop.deadline), question)
+        pickle.dump((os.getpid(), study, url, pool, stop.deadline, in_notebook()), question)
         question.seek(0)
         stop.deferred = True
         child = subprocess.Popen(
@@ -75,8 +78,6 @@ def _in_child(study: Study, url: str, pool: RayPool, stop: Stop) -> None:
             stdin=question,
             stdout=answer,
             stderr=None if sys.stderr is sys.__stderr__ and sys.stderr is not None else subprocess.PIPE,
-            encoding="utf-8",
-            errors="replace",
             start_new_session=True,  # it hears of Ctrl-C from here
         )
         relay = threading.Thread(target=_relay, args=[child.stderr], daemon=True)

@@ -1,6 +1,8 @@
 """How far a run is: kept up to date, shown on standard error, and published for `ffecmc status`."""
 
 import collections
+import math
+import statistics
 import sys
 import time
 from collections.abc import Mapping, Sequence
@@ -13,7 +15,7 @@ from rich.text import Text
 
 from ..store.lease import Lease
 from ..store.records import Record
-from ..terminal import duration, say
+from ..terminal import duration, in_notebook, say, waiting_text
 from .jobs import Job, Progress
 from .remaining import seconds_left
 
@@ -25,17 +27,20 @@ class Tracker:
         self.lease, self.jobs, self.finished = lease, len(jobs), 0
         self.failures: dict[str, str] = {}
         self.running: dict[str, tuple[Job, Progress | None]] = {}
-        self._records = records
+        self.cores = 0
+        """That the run may use now."""
+        self.waiting: Mapping[str, int] = {}
+        """How many replicas wait, by what they wait for."""
+        self._records, self._is_guess = records, any(job.point.precision for job in jobs)
         self._left = {job.point.name: sum(seconds_left(job.point, records[job.point.name])) for job in jobs}
         self.replays = [lacks for job in jobs if (r := records[job.point.name]) and (lacks := r.lacks(job.point))]
         """The observables that each replay adds."""
         self._total = self.all_left = sum(self._left.values())
         self._events, self._said = 0, set[str]()
-        self._history: collections.deque[tuple[float, int, float]] = collections.deque(maxlen=60)
-        self._began = self._printed = self._shown = time.monotonic()
-        self._live = (
-            Live(console=Console(stderr=True), auto_refresh=False, transient=True) if sys.stderr.isatty() else None
-        )
+        self._history: collections.deque[tuple[float, int, float, int]] = collections.deque(maxlen=60)
+        self._began, self._printed, self._shown = time.monotonic(), -math.inf, -math.inf
+        drawn = (console := Console(stderr=True)).is_interactive and sys.stderr.isatty() and not in_notebook()
+        self._live = Live(console=console, auto_refresh=False, transient=True) if drawn else None
 
     def __enter__(self) -> "Tracker":
         if self._live:
@@ -45,6 +50,7 @@ class Tracker:
     def __exit__(self, *_: object) -> None:
         if self._live:
             self._live.stop()
+        say(self._stamped(time.monotonic(), self._counts()))
         self.lease.news = {"failures": dict(self.failures), "running": {}}
 
     def say_once(self, text: str) -> None:
@@ -82,14 +88,24 @@ class Tracker:
         say(f"failed: {job.point}: {cause}")
 
     def _speeds(self, now: float) -> tuple[float | None, float | None]:
-        """Events a second, and seconds to go, over the last half minute."""
+        """Events a second, and seconds to go: at the pace of the last half minute, or at first by `plan`'s formulas."""
         if self._events or self.finished:
-            self._history.append((now, self._events, self.all_left))
-        if len(self._history) < 3:
-            return None, None
-        then, events, left = self._history[0]
-        pace = (left - self.all_left) / (now - then)
-        return (self._events - events) / (now - then), max(0, self.all_left) / pace if pace > 0 else None
+            self._history.append((now, self._events, self.all_left, min(self.cores, len(self.running))))
+        speed, pace = None, 1.0
+        if len(self._history) >= 3:
+            then, events, left, _ = self._history[0]
+            speed, busy = (self._events - events) / (now - then), statistics.fmean(row[3] for row in self._history)
+            if left > self.all_left and busy:
+                pace = (left - self.all_left) / (now - then) / busy
+        longest = max(map(self._left.__getitem__, self.running or self._left), default=0)  # those begin first
+        return speed, max(self.all_left / self.cores, longest) / pace if self.cores else None
+
+    def _counts(self) -> str:
+        failed = f", {len(self.failures)} failed" * bool(self.failures)
+        return f"{self.finished}/{self.jobs} replicas done{failed}"
+
+    def _stamped(self, now: float, line: str) -> str:
+        return f"[{duration(now - self._began)}] {line}"
 
     def show(self) -> None:
         if (now := time.monotonic()) - self._shown < 0.5:
@@ -99,20 +115,26 @@ class Tracker:
         self.lease.news = {
             "failures": dict(self.failures),
             "running": running,
+            "waiting": dict(self.waiting),
             "events_per_second": speed,
             "seconds_left": left,
         }
-        line = f"{self.finished}/{self.jobs} replicas done, {len(self.running)} running"
-        line += f", {len(self.failures)} failed" * bool(self.failures)
+        line = f"{self._counts()}, {len(self.running)} running"
         line += f", {speed / 1e6:.3g} million events/s" if speed else ""
-        line += f", about {duration(left)} left" if left is not None else ""
+        line += (
+            "" if left is None else f", {'roughly' if self._is_guess or not speed else 'about'} {duration(left)} left"
+        )
+        waiting = waiting_text(self.waiting)
         if self._live:
             rows = [
                 f"  {job.point}: " + (f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "starting")
                 for job, at in list(self.running.values())[:8]
             ]
             bar = ProgressBar(self._total, self._total - self.all_left, width=60)
-            self._live.update(Group(bar, Text("\n" + "\n".join([line, *rows]))), refresh=True)
-        elif now - self._printed > min(600, max(_PLAIN_EVERY, (now - self._began) / 10)):
+            self._live.update(Group(bar, Text("\n" + "\n".join([line, *rows, *waiting]))), refresh=True)
+            return
+        # Ever more rarely, since a log keeps every line, and a saved notebook may.
+        least, share = (1, 0.01) if in_notebook() else (_PLAIN_EVERY, 0.1)
+        if now - self._printed > min(600, max(least, share * (now - self._began))):
             self._printed = now
-            say(f"[{duration(now - self._began)}] {line}")
+            say(self._stamped(now, "; ".join([line, *waiting])), passing=in_notebook())

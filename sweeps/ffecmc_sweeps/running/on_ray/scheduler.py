@@ -19,7 +19,7 @@ import ray
 
 from ...errors import StorageError, SweepError
 from ...study import costs
-from ...terminal import last_line, say
+from ...terminal import last_line, say, size
 from ...waits import Wait, waiting
 from ..jobs import Job, Outcome, Report
 from ..progress import Tracker
@@ -80,6 +80,7 @@ class Scheduler:
                 self._hire()
                 self._listen(TICK)
                 self._poll()
+                self._tell_who_waits()
                 self.tracker.show()
             self._save()
         finally:
@@ -223,6 +224,23 @@ class Scheduler:
             if actor := min(group, key=lambda actor: actor.wait.since, default=None):
                 actor.wait.what = actor.hindrance(self.nodes, self.silence)
                 actor.wait.mention()
+
+    def _tell_who_waits(self) -> None:
+        cores, waiting = int(min(self.max_workers, self.nodes.cpus)), collections.Counter[str]()
+        at_work = sum(bool(actor.jobs) for actor in self.actors)
+        for memory, jobs in self.waiting.items():
+            if not cores:
+                what = "a node with a CPU"
+            elif memory in self.too_large:
+                what = f"a node with {size(memory)}"
+            elif memory in self.crowded_out:
+                what = f"{size(memory)} of free memory"
+            elif at_work < cores:
+                what = "a worker to start" if self.private else "a worker to start, or for CPUs that others hold"
+            else:
+                what = f"a free core, of {cores}" + " (--max-workers)" * (cores < self.nodes.cpus)
+            waiting[what] += len(jobs)
+        self.tracker.cores, self.tracker.waiting = cores, +waiting
 
     # Working
 
