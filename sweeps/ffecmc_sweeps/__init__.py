@@ -9,7 +9,7 @@ from .errors import DamagedError, InputError, SweepError, WalltimeReached
 
 if TYPE_CHECKING:
     from .running.guest import run_study
-    from .store.dataset import open_sweep
+    from .store.opening import open_sweep
 
 __all__ = ["DamagedError", "InputError", "SweepError", "WalltimeReached", "open_sweep", "run_study"]
 
@@ -17,7 +17,7 @@ __all__ = ["DamagedError", "InputError", "SweepError", "WalltimeReached", "open_
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command starts at once."""
     if name == "open_sweep":
-        from .store.dataset import open_sweep
+        from .store.opening import open_sweep
 
         return open_sweep
     if name == "run_study":

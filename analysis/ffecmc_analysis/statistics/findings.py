@@ -13,7 +13,7 @@ from .series import Clock, Coordinates, Runs, map_runs
 
 TIMES = ("tau_int", "tau_1e", "tau_envelope")
 WITH_UNITS = (*TIMES, *(f"{time}_err" for time in TIMES), "window")
-_EVIDENCE = ("slow_tau", "slow_length", "warmup_length", "warmup_settled", "separation")
+_EVIDENCE = ("slow_tau", "slow_length", "warmup_length", "warmup_settled", "separation", "replicas_share_mean")
 
 
 def about_zero(series: xr.DataArray) -> bool:
@@ -81,7 +81,8 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
         rows, (slow_tau, slow_length) = runs.rows, _slow_order(runs, coords, bool(clock.has_slow_order))
         reach = slow_tau / runs.sweeps if slow_tau > 0 else 0
         times, mean = _estimates(rows, zero, reach)
-        drift, apart = stationarity.p_values(rows, share_mean, reach)
+        alike = share_mean and bool(_known(coords, "replicas_share_mean").all())  # stores side by side may differ
+        drift, apart = stationarity.p_values(rows, alike, reach)
         unit = next((unit for unit in (runs.sweeps, runs.step) if unit > 0), 1.0)
         length = unit * sum(map(len, rows))
         return mean | {

@@ -122,6 +122,6 @@ def run_study(
             bring_up(loaded, storage, pool, stop).raise_failures()
         else:
             _in_child(loaded, storage.url, pool, stop)
-    from ..store.dataset import open_sweep
+    from ..store.opening import open_sweep
 
     return open_sweep(storage.url)

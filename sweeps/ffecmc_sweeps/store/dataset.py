@@ -1,20 +1,20 @@
 """A store as one lazily read xarray Dataset."""
 
+import dataclasses
 import math
-import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ffecmc_core.samplers import without_use_for
 
-from ..errors import DamagedError
+from ..errors import DamagedError, InputError
 from ..study.points import Point, in_order
 from ..study.settings import AXES, Settings
 from . import series
-from .catalog import Catalog, open_store
+from .catalog import Catalog
 from .lazy import (
     Cell,
     Diameters,
@@ -35,6 +35,31 @@ from .watch import stored_separation, stored_time, watched_sweeps
 _PLACES = "positions", "images"
 
 
+class Layout(NamedTuple):
+    """The grid that holds the points of one store, or of several."""
+
+    axes: dict[str, list[Any]]
+    replicas: int
+    recorded: set[str]
+    largest: int
+    """The most particles."""
+
+    @classmethod
+    def of(cls, catalogs: Sequence[Catalog]) -> "Layout":
+        points = [point for catalog in catalogs for point in catalog.points]
+        named = {key for catalog in catalogs for grid in catalog.grids for key in grid.axes}
+        keys = [key for key in AXES if key in named and (key != "eta" or "rho" not in named)]
+        recorded = {name for point in points for name in point.recorded}
+        layout = cls({}, 1 + max(point.replica for point in points), recorded, max(p.parameters.N for p in points))
+        return layout._replace(axes={key: in_order(layout.label(point, key) for point in points) for key in keys})
+
+    def label(self, point: Point, key: str) -> Any:
+        """Beside a store with rho, eta becomes rho: in the largest box, since a mixture's depends a little on N."""
+        if (value := point.parameters.on_axis(key)) is not None:
+            return value
+        return float(f"{self.largest / dataclasses.replace(point.parameters.model, N=self.largest).volume:.6g}")
+
+
 def _axis(key: str, values: list[Any], settings: Settings) -> xr.Variable:
     row = AXES[key]
     about = {"long_name": row.long_name, "units": row.units.replace("^-d", f"^-{settings.shared['dimension']}")}
@@ -51,6 +76,10 @@ def _value(point: Point, record: Record | None, key: str) -> float:
 
 def _side_field(point: Point, record: Record | None) -> float:
     return point.parameters.strength("h_side", _value(point, record, "pressure"))
+
+
+def _known_pressure(point: Point, _: object) -> float:
+    return model.pressure if (model := point.parameters.model).published_pressure else math.nan
 
 
 def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid: Cell) -> dict[str, xr.Variable]:
@@ -76,9 +105,10 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
     }
 
 
-def _with_frames(ds: xr.Dataset, storage: Storage, catalog: Catalog, sampled: dict[Cell, Saved]) -> xr.Dataset:
-    settings, dims = catalog.settings, ds["sample_spacing"].dims
-    grid, recorded = ds["sample_spacing"].shape, {name for point in catalog.points for name in point.recorded}
+def _with_frames(
+    ds: xr.Dataset, storage: Storage, settings: Settings, sampled: dict[Cell, Saved], recorded: set[str]
+) -> xr.Dataset:
+    dims, grid = ds["sample_spacing"].dims, ds["sample_spacing"].shape
     frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)
     extent, along = (frames, int(ds["N"].max()), settings.shared["dimension"]), (*dims, "frame", "disk", "axis")
     positions, images = (StoredArray(storage, name, sampled, grid, extent, np.dtype(float)) for name in _PLACES)
@@ -100,19 +130,22 @@ def _with_frames(ds: xr.Dataset, storage: Storage, catalog: Catalog, sampled: di
     return ds
 
 
-def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool) -> xr.Dataset:
+def assemble(
+    storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool, layout: Layout | None = None
+) -> xr.Dataset:
     """The Dataset for some records, one for each of the catalog's points."""
-    settings, points = catalog.settings, catalog.points
-    keys = [key for key in AXES if any(key in grid.axes for grid in catalog.grids)]
-    axes = {key: in_order(point.parameters.on_axis(key) for point in points) for key in keys}
+    settings, points, layout = catalog.settings, catalog.points, layout or Layout.of([catalog])
+    keys, axes = list(layout.axes), layout.axes
     places = {key: {value: k for k, value in enumerate(values)} for key, values in axes.items()}
     dims = [*(AXES[key].dim or key for key in keys), "replica"]
     of_model = [AXES[key].dim or key for key in keys if AXES[key].of_model]
-    shape = (*map(len, axes.values()), 1 + max(point.replica for point in points))
+    shape = (*map(len, axes.values()), layout.replicas)
     cells = {
-        (*(places[key][point.parameters.on_axis(key)] for key in keys), point.replica): (point, record)
+        (*(places[key][layout.label(point, key)] for key in keys), point.replica): (point, record)
         for point, record in zip(points, records, strict=True)
     }
+    if len(cells) < len(points):
+        raise InputError(f"{storage.url} has values of eta too close to be told apart as rho: open it by itself")
     sampled = {cell: (point, record) for cell, (point, record) in cells.items() if record and record.samples}
 
     def over(
@@ -137,12 +170,14 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
     framed = {} if settings.record_every is None or settings.frames_per_decade else sampled
     share_mean = all(point.parameters.moves_freely for point in points)
     about = {"long_name": "replica", "units": "1", "replicas_share_mean": int(share_mean)}
+    pressure = series.attributes("pressure", settings)["units"]
     coords |= {
         "replica": xr.Variable("replica", np.arange(shape[-1]), about),
         "L": over(of_model, cells, lambda p, _: p.parameters.L, "box size", "diameter"),
         "w_lane": over(
             [*of_model, "w_lane_max"], cells, lambda p, _: p.parameters.lane_width, "lane width", "diameter"
         ),
+        "known_pressure": over(of_model, cells, _known_pressure, "pressure βP from the equation of state", pressure),
         "h_ff_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "h_ff"), "factor field", "diameter^-1"),
         "tau_chain_value": over(dims[:-1], cells, lambda p, r: _value(p, r, "tau_chain"), "chain time", "diameter"),
         "sample_spacing": over(dims, sampled, spacing, "measured time between samples", "sweeps"),
@@ -196,22 +231,11 @@ def assemble(storage: Storage, catalog: Catalog, records: Sequence[Record | None
         "directions": settings.shared["directions"],
     }
     ds = xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start), "start_as": settings.start_as})
-    ds = _with_frames(ds, storage, catalog, sampled) if settings.records_frames else ds
+    ds = _with_frames(ds, storage, settings, sampled, layout.recorded) if settings.records_frames else ds
     slow = any(point.samples_per_watch for point, _ in sampled.values())
     for dim in ("sample", "frame"):
         ds = numbered(ds, dim, has_slow_order=int(slow)) if dim in ds.dims else ds
     return numbered(ds, "disk") if "disk" in ds.dims else ds
-
-
-def open_sweep(store: str | os.PathLike[str], *, costs: bool = False) -> xr.Dataset:
-    """The sweep in a store, as far as it has been saved. Series are read, and checked, only when used.
-
-    The dimensions are `N`, `eta` or `rho`, `h_ff`, `tau_chain`, `replica` and `sample`; docs/python.md has the rest.
-    A series is NaN past its end. The Dataset is the same whatever machines ran it, unless `costs` adds
-    the coordinate `sweep_seconds`. Damaged data raises a `DamagedError`.
-    """
-    storage, catalog = open_store(store)
-    return assemble(storage, catalog, read_records(storage, catalog), costs)
 
 
 def read_records(storage: Storage, catalog: Catalog) -> list[Record | None]:

@@ -26,8 +26,9 @@ def explained(error: DamagedError, storage: Storage) -> DamagedError:
     return DamagedError(f"{storage.url} is damaged: {error}. `ffecmc run` with its study recomputes that")
 
 
-class _GridArray(BackendArray, ABC):
-    storage: Storage
+class GridArray(BackendArray, ABC):
+    storage: Storage | None = None
+    """To name, if it is damaged."""
     shape: Cell
     dtype: np.dtype[Any] = np.dtype(float)
 
@@ -46,7 +47,7 @@ class _GridArray(BackendArray, ABC):
         try:
             self._fill(picks, out := np.full([len(pick) for pick in picks], np.nan, self.dtype))
         except DamagedError as error:
-            raise explained(error, self.storage) from None
+            raise (explained(error, self.storage) if self.storage else error) from None
         return out.squeeze(tuple(axis for axis, k in enumerate(key) if isinstance(k, int | np.integer)))
 
     def as_data(self, lazily: type[indexing.LazilyIndexedArray] = indexing.LazilyIndexedArray) -> Any:
@@ -61,8 +62,10 @@ def _cells(picks: Sequence[Array]) -> Iterator[tuple[Cell, Cell]]:
     return zip(places, itertools.product(*(pick.tolist() for pick in picks)), strict=True)
 
 
-class StoredArray(_GridArray):
+class StoredArray(GridArray):
     """One variable."""
+
+    storage: Storage
 
     def __init__(
         self, storage: Storage, name: str, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell, dtype: np.dtype[Any]
@@ -105,7 +108,7 @@ class StoredArray(_GridArray):
                 out[place][np.ix_(*inside)] = self._rows(cell, wanted, within)
 
 
-class Unwrapped(_GridArray):
+class Unwrapped(GridArray):
     """The positions, with their passages through the sides of the box undone."""
 
     def __init__(self, positions: StoredArray, images: StoredArray) -> None:
@@ -134,7 +137,7 @@ class Diameters(StoredArray):
                 out[place][np.ix_(picks[-2] < record.series["positions"][0], picks[-1] < point.parameters.N)] = 1
 
 
-class FrameTimes(_GridArray):
+class FrameTimes(GridArray):
     """From the beginning of production, in the sweeps that a study sets."""
 
     def __init__(self, storage: Storage, points: Mapping[Cell, Point], shape: Cell) -> None:
@@ -155,8 +158,10 @@ class ReadWhenTransposed(indexing.LazilyIndexedArray):
         return np.transpose(np.asarray(self), order)
 
 
-class OfPoints(_GridArray):
+class OfPoints(GridArray):
     """A number for each point, from all its replicas."""
+
+    storage: Storage
 
     def __init__(self, storage: Storage, points: Mapping[Cell, Sequence[Saved]], grid: Cell, find: Finder) -> None:
         self.storage, self.points, self.shape, self.find = storage, points, grid, find

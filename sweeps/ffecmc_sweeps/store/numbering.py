@@ -44,7 +44,7 @@ class Numbers(PandasIndex):
         return {name: variable.to_base_variable() for name, variable in super().create_variables(variables).items()}
 
 
-def numbered(ds: xr.Dataset, dim: str, **attrs: int) -> xr.Dataset:
+def numbered(ds: xr.Dataset, dim: str, **attrs: Any) -> xr.Dataset:
     """With the coordinate `sample_number`, `frame_number` or `disk_number`, from 0."""
     name = f"{dim}_number"
     index = Numbers(pd.RangeIndex(ds.sizes[dim], name=name), dim)
