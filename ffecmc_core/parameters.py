@@ -34,9 +34,9 @@ class Parameters:
 
     sampler: str = key(
         samplers.label,
-        '`"ecmc"`, `"metropolis"`, `"md"`; for hard disks and spheres `"reflective"`, `"forward"` or `"newtonian"` '
-        '([which one?](hexatic.md#which-sampler)); or [your own](own-code.md#a-sampler) as `"FILE.py:Class"`. '
-        "Settings that mean nothing to a sampler make no further points",
+        '`"ecmc"`, `"metropolis"`, `"md"`; for hard disks and spheres `"reflective"`, `"forward"` or `"newtonian"`; '
+        'or [your own](own-code.md#a-sampler) as `"FILE.py:Class"`. [Each has its use]'
+        "(../results/beyond.md#which-sampler). Settings that mean nothing to a sampler make no further points",
         "ecmc",
         section="grid",
         axis="if named",
@@ -45,7 +45,7 @@ class Parameters:
     )
     N: int = key(
         lambda value: spelling.count(value, 20, 4096**2),
-        "20 to 4096², or to 128³ for spheres. It need not be a square or a cube",
+        "The number of particles: 20 to 4096², or to 128³ for spheres. It need not be a square or a cube",
         section="grid",
         axis="always",
         long_name="number of particles",
@@ -79,7 +79,7 @@ class Parameters:
     )
     potential: str = key(
         potentials.label,
-        'Or a [soft one](soft.md): `"power 12"` (any exponent from 6 to 256), `"wca"` or `"lj"`',
+        '`"hard"`, or a [soft one](#soft-potentials): `"power 12"` (any exponent from 6 to 256), `"wca"` or `"lj"`',
         "hard",
         section="grid",
         axis="if named",
@@ -103,7 +103,7 @@ class Parameters:
     )
     temperature: float | None = key(
         lambda value: spelling.within(value, 0.001, 1000),
-        "In ε, for soft potentials only",
+        "The temperature in ε, for soft potentials only",
         None,
         section="grid",
         axis="if named",
@@ -150,7 +150,7 @@ class Parameters:
     )
     h_side: str = key(
         spelling.field,
-        "For straight chains of disks, [a field across the chain](hexatic.md#the-field-across-the-chain), "
+        "For straight chains of disks, [a field across the chain](algorithms.md#the-field-across-the-chain), "
         "spelled like `h_ff`. A negative one lifts the other way",
         "0",
         section="grid",
@@ -162,7 +162,7 @@ class Parameters:
     )
     tau_chain: str = key(
         spelling.chain_time,
-        "The chain time; see below",
+        'The time of a chain: a distance, or such as `"0.54 L"`, `"4 sweeps"`, `"random 1 L"` or `"inf"`',
         "auto",
         section="grid",
         axis="always",
@@ -186,7 +186,8 @@ class Parameters:
     )
     time_step: str = key(
         lambda value: spelling.label(step) if (step := spelling.auto_or(value, 1e-6, 1)) else "auto",
-        'For `"md"` with a soft potential, in σ√(m/ε). [Its error](soft.md#the-baselines) grows as its square',
+        'The time step of `"md"` with a soft potential, in σ√(m/ε). '
+        "[Its error](algorithms.md#with-a-soft-potential) grows as its square",
         "auto",
         section="grid",
         axis="if named",
@@ -205,8 +206,8 @@ class Parameters:
     )
     directions: str = key(
         lambda value: spelling.keyword(value, ("all", "xyz", "xy", "x")),
-        'Those that event chains take in turn: `"xyz"`, `"xy"` or `"x"`. The others are frozen after the warm-up, as '
-        "in section III of the paper",
+        'The directions that event chains take in turn: `"xyz"`, `"xy"` or `"x"`. The others are frozen after the '
+        "warm-up, as in section III of the paper",
         "all",
         unused="all",
         words="axes",
@@ -215,7 +216,7 @@ class Parameters:
         lambda value: spelling.auto_or(value, 1e-3, 1e6),
         "Sweeps in a *leg*: the direction turns at the first chain end after it. One value may also stand under [run], "
         "and then holds for the whole store",
-        4.0,  # the least CPU time per independent sample (docs/speed.md)
+        4.0,  # the least CPU time per independent sample (docs/results/speed.md)
         section="grid",
         axis="if named",
         also_shared=True,

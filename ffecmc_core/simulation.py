@@ -54,8 +54,8 @@ def _wanted(asked: Sequence[Asked], p: Parameters) -> dict[str, Observable]:
 class Simulation:
     """Hard or soft disks and spheres, or rods, in a periodic box, in units of the mean diameter.
 
-    The arguments are the study file's keys, in any of their spellings (docs/study-file.md); `sampler` may also be a
-    class. Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
+    The arguments are the study file's keys, in any of their spellings; `sampler` may also be a class.
+    Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
     `warmup` asks otherwise. In a mixture, `particle_diameters` gives the size of each of their rows.
     Bad arguments raise a ValueError that names them.
 

@@ -132,17 +132,3 @@ def describe(result: xr.Dataset, **descriptions: tuple[str, str]) -> xr.Dataset:
         if f"{name}_err" in result:
             result[f"{name}_err"].attrs = {"long_name": f"standard error of the {long_name}", "units": units}
     return result
-
-
-def groups(data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> Iterator[tuple[str, dict[Hashable, int]]]:
-    """Each combination along `dims`, with a label that names what varies."""
-    for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
-        where = dict(zip(dims, index, strict=True))
-        values = {dim: data[dim].values[k] for dim, k in where.items() if data.sizes[dim] > 1}
-        if "sampler" in values:
-            values = {
-                d: v
-                for d, v in values.items()
-                if values["sampler"] not in data[d].attrs.get("unused_by", "").split("; ")
-            }
-        yield ", ".join(str(v) if dim == "sampler" else f"{dim} = {v}" for dim, v in values.items()), where

@@ -8,11 +8,12 @@ import xarray as xr
 
 from .correlation import RESULTS, described_times
 from .displacements import scattering
-from .points import describe
+from .points import coordinates, describe
 from .statistics.findings import findings
 from .statistics.verdict import judged
 
 _MOST_COMPONENTS = 16
+_ABSENT = {"samples": 0, "reliable": False, "resolved": False, "warning": ""}
 
 
 def in_components(ds: xr.Dataset, wanted: str | None = None) -> xr.Dataset:
@@ -41,11 +42,24 @@ def observables(ds: xr.Dataset, attribute: str = "stationary") -> list[str]:
     return [str(name) for name, v in ds.data_vars.items() if "sample" in v.dims and v.attrs.get(attribute, 1)]
 
 
+def _each_study(ds: xr.Dataset) -> xr.Dataset:
+    """Each on its own part of the grid, which may be a small one, and judged as it would be alone."""
+    coords, parts = coordinates(ds[next(iter(ds.data_vars))], ("replica", "sample")), []
+    for k in range(ds.sizes["study"]):
+        held = (one := ds.isel(study=[k]))["sample_every"].notnull()
+        own = {dim: np.flatnonzero(held.any(set(held.dims) - {dim})).tolist() or [0] for dim in held.dims}
+        whole = {dim: one[dim] for dim in held.dims}
+        parts.append(summarize(one.isel(own)).reset_coords(drop=True).reindex(whole, fill_value=_ABSENT))
+    return xr.concat(parts, "study", data_vars="all", join="exact").assign_coords(coords)
+
+
 def summarize(ds: xr.Dataset) -> xr.Dataset:
     """`correlation_time`, `mean` and a `warning` for every stationary series, along a dimension `observable`."""
     names = observables(ds)
     if not names:
         return xr.Dataset(coords={"observable": names})
+    if ds.sizes.get("study", 1) > 1:
+        return _each_study(ds[names])
     parts = [findings(ds[name]).assign(relaxes=bool(ds[name].attrs.get("relaxes", 0))) for name in names]
     along = xr.Variable("observable", names)
     found = xr.concat(parts, along, data_vars="all", coords="minimal", compat="override", join="exact")
@@ -62,3 +76,11 @@ def relaxation(ds: xr.Dataset) -> xr.Dataset | None:
     """`scattering`, of a sweep that has asked for it by spacing its frames logarithmically."""
     wanted = "unwrapped_positions" in ds and ds.sizes["frame"] > 1 and ds["record_every"].isnull().all()
     return scattering(ds["unwrapped_positions"]) if wanted else None
+
+
+def with_tau_alpha(summary: xr.Dataset, found: xr.Dataset | None) -> xr.Dataset:
+    """With the times that `relaxation` has found."""
+    if found is None:
+        return summary
+    times = found[["tau_alpha", "tau_alpha_err", "q", "reliable"]].rename(reliable="tau_alpha_reliable")
+    return summary.assign({name: times[name].variable for name in times.data_vars})

@@ -11,41 +11,43 @@ import numpy as np
 import xarray as xr
 
 from .fits import CoarseWarning, LeftOutWarning, fit_exponent
+from .labels import shown
 from .points import density_key
+from .sheets import table_of
 
 Row = dict[str, Any]
 
 
-def _rows(data: xr.Dataset, names: Sequence[str], keep: xr.DataArray) -> list[Row]:
+def rows_of(data: xr.Dataset, names: Sequence[str], keep: xr.DataArray) -> list[Row]:
     """A row for each place where `keep` holds: its labels, then `names`. NaN becomes None."""
-    places = np.nonzero(keep.values) if keep.ndim else ()
-    columns = {str(dim): data[dim].values[index] for dim, index in zip(keep.dims, places, strict=True)}
-    for name in names:
-        columns[name] = data[name].broadcast_like(keep).transpose(*keep.dims).values[keep.values]
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [{k: None if v != v else v for k, v in zip(columns, row, strict=True)} for row in rows]
+    rows = table_of(data, names, keep).to_dict("records")
+    return [{key: None if value != value else value for key, value in row.items()} for row in rows]
 
 
-def result_rows(summary: xr.Dataset) -> list[Row]:
+def result_rows(summary: xr.Dataset, more: Sequence[str] = ()) -> list[Row]:
     """One row for each point and observable of a summary."""
     if not summary.sizes["observable"]:
         return []
     names = ["L", "samples", "mean", "mean_err", "tau_int", "tau_int_err", "tau_1e", "tau_1e_err"]
     names += ["tau_envelope", "tau_envelope_err", "reliable", "warning", "more_sweeps"]
     names += ["mean_imag"] * ("mean_imag" in summary)
-    return _rows(summary, names, (summary["samples"] > 0).transpose("observable", ..., "N"))
+    return rows_of(summary, [*names, *more], (summary["samples"] > 0).transpose("observable", ..., "N"))
+
+
+def relaxation_rows(found: xr.Dataset) -> list[Row]:
+    cost = found["sweep_seconds"] if "sweep_seconds" in found.coords else np.nan
+    found = found.assign(seconds=found["tau_alpha"] * cost, seconds_err=found["tau_alpha_err"] * cost)
+    names = ["L", "q", "tau_alpha", "tau_alpha_err", "seconds", "seconds_err", "reliable", "more_sweeps", "warning"]
+    return rows_of(found, names, (found["replicas"] > 0).transpose(..., density_key(found)))
 
 
 def relaxation_text(found: xr.Dataset) -> list[list[str]]:
     """The result of `scattering` as cells of text, with a heading; nothing if there are no two frames yet."""
-    cost = found["sweep_seconds"] if "sweep_seconds" in found.coords else np.nan
-    found = found.assign(seconds=found["tau_alpha"] * cost, seconds_err=found["tau_alpha_err"] * cost)
-    names = ["L", "q", "tau_alpha", "tau_alpha_err", "seconds", "seconds_err", "warning"]
-    if not (rows := _rows(found, names, (found["replicas"] > 0).transpose(..., density_key(found)))):
+    if not (rows := relaxation_rows(found)):
         return []
-    labels = _labels(rows)
+    labels = label_keys(rows)
     body = [
-        [str(row[key]) for key in labels]
+        [shown(row[key]) for key in labels]
         + [f"{row['q']:g}", with_error(row["tau_alpha"], row["tau_alpha_err"])]
         + [with_error(row["seconds"], row["seconds_err"]), row["warning"]]
         for row in rows
@@ -63,14 +65,14 @@ def costs_text(summary: xr.Dataset) -> list[list[str]]:
     if summary.sizes.get("sampler", 1) < 2 or not summary.sizes["observable"] or "sweep_seconds" not in summary.coords:
         return []
     names = ["L", "sweep_seconds", "tau_int", "tau_int_err", "more_sweeps", "reliable"]
-    if not (rows := _rows(summary, names, (summary["tau_int"] > 0).transpose("observable", "N", ...))):
+    if not (rows := rows_of(summary, names, (summary["tau_int"] > 0).transpose("observable", "N", ...))):
         return []
-    labels, body = _labels(rows), []
+    labels, body = label_keys(rows), []
     for row in rows:
         time, error = (row[name] * row["sweep_seconds"] for name in ("tau_int", "tau_int_err"))
         text = f"> {lower_bound(time, error):.2g}" if row["more_sweeps"] else with_error(time, error)
         cost, doubt = f"{1e9 * row['sweep_seconds'] / row['N']:.0f}", "" if row["reliable"] else "not reliable"
-        body.append([*(str(row[key]) for key in labels), cost, text, "too short" if row["more_sweeps"] else doubt])
+        body.append([*(shown(row[key]) for key in labels), cost, text, "too short" if row["more_sweeps"] else doubt])
     return [[*labels, "ns/event", "tau_int/CPU seconds", "warning"], *body]
 
 
@@ -84,7 +86,7 @@ def quiet_fit(tau: xr.Dataset, **options: Any) -> xr.Dataset:
 def fit_rows(fit: xr.Dataset) -> list[Row]:
     """One row for each fit that had two sizes or more to work with."""
     names = ["z", "z_err", "p_value", "chi2", "log_b", "log_b_err", "log_p_value", "n_points", "n_left_out"]
-    return _rows(fit, [*names, "n_unresolved"], fit["n_points"] + fit["n_left_out"] > 1)
+    return rows_of(fit, [*names, "n_unresolved"], fit["n_points"] + fit["n_left_out"] > 1)
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -93,11 +95,14 @@ def with_error(value: float | None, error: float | None) -> str:
         return "-"
     if not error or not math.isfinite(error):
         return f"{value:.4g}"
-    digits = min(12, max(0, 1 - math.floor(math.log10(error))))
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
+    digits = 1 - int(f"{error:.1e}".partition("e")[2])  # of the error as rounded: 0.0996 is 0.10
+    if -5 <= digits <= 9 or not math.isfinite(value):
+        return " ± ".join(f"{round(x, digits) + 0.0:.{max(0, digits)}f}" for x in (value, error))
+    figures = min(16, max(0, digits + math.floor(math.log10(abs(value) or error))))
+    return f"{round(value, digits):.{figures}e} ± {error:.1e}"
 
 
-def _mean(row: Row) -> str:
+def mean_text(row: Row) -> str:
     if row.get("mean_imag") is None:
         return with_error(row["mean"], row["mean_err"])
     real, imaginary = (
@@ -107,7 +112,7 @@ def _mean(row: Row) -> str:
     return real + re.sub(r"^(-?)(\S+)", lambda match: f"{match[1] or '+'}{match[2]}i", imaginary)
 
 
-def _labels(rows: Sequence[Row]) -> list[str]:
+def label_keys(rows: Sequence[Row]) -> list[str]:
     """The settings that differ between rows. N, the field and the observable are always shown."""
     present = itertools.takewhile(lambda key: key not in ("L", "z"), rows[0])  # the dimensions come first
     return [key for key in present if key in ("observable", "N", "h_ff") or len({row[key] for row in rows}) > 1]
@@ -115,11 +120,11 @@ def _labels(rows: Sequence[Row]) -> list[str]:
 
 def results_text(rows: Sequence[Row]) -> list[list[str]]:
     """`result_rows` as cells of text, with a heading."""
-    labels = _labels(rows)
+    labels = label_keys(rows)
     body = [
-        [str(row[key]) for key in labels]
-        + [_mean(row), with_error(row["tau_int"], row["tau_int_err"])]
-        + ["-" if row["tau_envelope"] is None else f"{row['tau_envelope']:.4g}", row["warning"]]
+        [shown(row[key]) for key in labels]
+        + [mean_text(row), with_error(row["tau_int"], row["tau_int_err"])]
+        + [with_error(row["tau_envelope"], row["tau_envelope_err"]), row["warning"]]
         for row in rows
     ]
     return [[*labels, "mean", "tau_int/sweeps", "envelope", "warning"], *body]
@@ -128,9 +133,9 @@ def results_text(rows: Sequence[Row]) -> list[list[str]]:
 def fits_text(rows: Sequence[Row]) -> list[list[str]]:
     """`fit_rows` as cells of text, with a heading."""
     notes = {"n_left_out": "left out as unreliable", "n_unresolved": "sampled too rarely"}
-    labels = _labels(rows)
+    labels = label_keys(rows)
     body = [
-        [str(row[key]) for key in labels]
+        [shown(row[key]) for key in labels]
         + [with_error(row["z"], row["z_err"])]
         + ["-" if row[key] is None else f"{row[key]:.2g}" for key in ("p_value", "log_p_value")]
         + [" ".join([str(row["n_points"]), *(f"({row[key]} {text})" for key, text in notes.items() if row[key])])]

@@ -69,7 +69,7 @@ class Bodies(Hard):
     @property
     @abstractmethod
     def slow_onset(self) -> float:
-        """The packing fraction above which the orientational order is watched (docs/analysis.md)."""
+        """The packing fraction above which the orientational order is watched (docs/reference/analysis.md)."""
 
     @property
     def slow_order_time(self) -> float:

@@ -142,7 +142,7 @@ def _oblique(model: str) -> dict[tuple[str, str | int], Entry]:
             sample_every=lambda p: max(2, rough.side(p) // 8),
             tau_int=partial(rough.oblique_tau, factor),
             order_factor=factor,
-            chain="1 L",  # docs/hexatic.md
+            chain="1 L",  # docs/results/beyond.md
         )
         for name, factor in (("reflective", 0.5), ("forward", 0.5), ("newtonian", 0.15))
     }

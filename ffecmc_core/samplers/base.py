@@ -19,7 +19,7 @@ class Sampler(ABC):
     The one law: `advance(a); advance(b)` must leave the same bits as `advance(a + b)`, also when the
     sampler is measured, or saved and restored, in between.
 
-    A user's sampler defines `start`, `advance` and `positions` (docs/own-code.md); `check_sampler` tests it.
+    A user's sampler defines `start`, `advance` and `positions` (docs/reference/own-code.md); `check_sampler` tests it.
     """
 
     models: ClassVar[Sequence[str]] = ("disks",)

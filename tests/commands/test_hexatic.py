@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pytest
 from kills import kills
+from reports import report
 from stores import assert_same, fill, study
-from test_report import Page
 
 from ffecmc_analysis import correlation_time, in_cpu_seconds, local_psi6
 from ffecmc_analysis.plots import plot_scaling
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.commands.presentation import fit_text, write_report
+from ffecmc_sweeps.commands.presentation import fit_text
 from ffecmc_sweeps.study.loading import Study
 
 KINDS = [{"sampler": "reflective"}, {"sampler": "forward"}, {"sampler": "newtonian"}, {"h_side": "optimal"}]
@@ -55,11 +55,9 @@ def test_samplers_are_compared_in_cpu_seconds_and_too_short_a_run_is_a_bound(tmp
         assert 10 * fluid < float(re.search(rf"56 +{sampler} +0.75 .* > (\S+) +too short", text)[1]) < crystal
     arrows = [line for line in plot_scaling(tau.sel(eta=0.75)).lines if line.get_marker() == 10]  # carets
     assert sum(len(line.get_xdata()) for line in arrows) == 4
-    write_report(store, tmp_path / "report.html")
-    page = Page(tmp_path / "report.html")
+    page = report(store, tmp_path)
     assert "CPU time for an independent sample" in page.text
     assert any("orientational correlation" in caption for caption in page.figures)
-    assert "Not drawn" not in page.text
 
 
 def test_settings_that_mean_nothing_to_oblique_chains_make_no_further_points():

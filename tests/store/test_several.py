@@ -50,7 +50,7 @@ def test_each_store_keeps_its_samples_frames_and_results(stores):
     z = fit_exponent(correlation_time(joined.structure_factor).drop_vars("reliable")).z
     assert z.count(set(z.dims) - {"study"}).values.tolist() == [2, 2, 0, 0]
     g = pair_distribution(open_sweep(stores["short"]).positions).g
-    assert np.allclose(part(pair_distribution(joined.positions).g, "short", g), g)
+    assert np.allclose(part(pair_distribution(joined.positions.sel(study=["short"])).g, "short", g), g)
 
 
 def test_only_what_is_selected_is_read(tmp_path):

@@ -1,4 +1,4 @@
-"""Correlation times of plain arrays, real or complex, in samples. docs/analysis.md explains the choices."""
+"""Correlation times of plain arrays, real or complex, in samples. docs/reference/analysis.md explains the choices."""
 
 import math
 from collections.abc import Sequence

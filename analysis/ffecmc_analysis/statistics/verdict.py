@@ -35,14 +35,14 @@ def alarm(found: xr.Dataset) -> float:
     return 1e-3 / math.pow(max(1, int((found["replicas"] > 0).sum())), 1.5)
 
 
-def _round_up(value: float) -> float:
+def round_up(value: float) -> float:
     """To two digits."""
     scale = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / scale - 1e-9) * scale:.2g}")
 
 
 def _about(value: float) -> str:
-    return f"about {_round_up(value):,.12g}"
+    return f"about {round_up(value):,.12g}"
 
 
 def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
@@ -55,7 +55,7 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
     own, more = length / replicas, 0.0
 
     def extend(cause: str, needed: float, present: float = length) -> float:
-        missing = _round_up((_MARGIN * needed - present) / replicas)
+        missing = round_up((_MARGIN * needed - present) / replicas)
         rough = ", perhaps many more" if needed > 5 * present else ""  # τ is then known only from below
         doubts.append(f"{cause}: run {_about(missing)} more {units}{rough}")
         return missing
@@ -68,7 +68,7 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
         more = math.nan
         doubts.append("slow order not known, since slow_tau was lost: keep that coordinate, and combine no points")
     elif math.isnan(slow):
-        more = _round_up(max(own, 1e5))
+        more = round_up(max(own, 1e5))
         doubts.append(f"slow order not known, since it was not watched: run {_about(more)} more {units} to learn it")
     elif slow > seen and _MARGIN * slow - seen > _MARGIN * f["needed"] - length:
         more = extend("too short for the slow order", slow, seen)
@@ -84,7 +84,7 @@ def _verdict(f: Mapping[str, Any], level: float, units: str) -> Verdict:
         if f["drift_p_value"] < level and f["warmup"]:
             warm_up("drifts", f["warmup"] + own)
         elif f["drift_p_value"] < level:
-            doubts.append(f"drifts: leave out the first {_round_up(own / 2):,.12g} {units}, or warm up for longer")
+            doubts.append(f"drifts: leave out the first {round_up(own / 2):,.12g} {units}, or warm up for longer")
     if f["twins"]:
         doubts.append("two replicas are the same run: leave one out, or give their stores unlike seeds")
     if f["warmup_p_value"] < (math.inf if doubts else level):

@@ -1,7 +1,8 @@
 """The commands and their options. Each imports what it needs itself, so that the others start at once."""
 
 import json
-import os
+import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,7 @@ app = typer.Typer(
 
 StudyArgument = Annotated[str, typer.Argument(help="A study file, or the name of a shipped study.")]
 StoreArgument = Annotated[str, typer.Argument(help="A store: a folder, or an s3:// address.")]
+Stores = Annotated[list[str], typer.Argument(help="A store, or several to set side by side.")]
 StoreOption = Annotated[str, typer.Option(help="Where the results go: a folder, or an s3:// address.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 MaxWorkers = Annotated[int | None, typer.Option(min=1, help="Use at most so many cores.")]
@@ -73,9 +75,11 @@ def run(
     except (KeyboardInterrupt, SystemExit):
         say("stopped; progress is saved, and the same command resumes")
         raise
-    shown = map(result.tables.get, ("results", "exponents", "costs", "relaxation"))
+    shown = map(result.tables.get, ("results", "exponents", "costs", "settings", "relaxation"))
     print("\n\n".join(table(cells) for cells in shown if cells))
     result.raise_failures()
+    sys.stdout.flush()
+    say(f"for the figures: ffecmc report {shlex.quote(store)}")
 
 
 @app.command()
@@ -104,7 +108,7 @@ def status(store: StoreArgument, as_json: Json = False) -> None:
 
 @app.command()
 def fit(
-    store: StoreArgument,
+    stores: Stores,
     observable: Annotated[str | None, typer.Option(help="Needed if the store has several that relax.")] = None,
     l_min: Annotated[float, typer.Option(min=0, help="The smallest box to fit from, in diameters.")] = 0,
     plot: Annotated[Path | None, typer.Option(help="Also draw the fit to this .png, .pdf or .svg file.")] = None,
@@ -113,22 +117,27 @@ def fit(
     """Fit the correlation time against L, and give z."""
     from .presentation import fit_text
 
-    print(fit_text(store, observable, l_min, plot, as_json))
+    print(fit_text(stores, observable, l_min, plot, as_json))
 
 
 @app.command()
 def report(
-    store: StoreArgument,
+    stores: Stores,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: NAME.html here, for a store NAME.")
     ] = None,
+    figures: Annotated[
+        Path | None,
+        typer.Option(help="Also write each figure to this folder, as PDF and SVG, with its numbers as CSV."),
+    ] = None,
 ) -> None:
-    """Write one self-contained HTML page with every figure."""
-    from ..store.storage import open_storage
+    """Write one self-contained HTML page: the answer, what not to trust, the figures and the methods."""
+    from ..store.opening import by_name
     from .presentation import write_report
 
-    path = output or Path(f"{os.path.basename(open_storage(store).url)}.html")
-    write_report(store, path)
+    names = [name.replace("/", "-") for name in by_name(stores)]
+    path = output or Path(f"{'+'.join(names) if len(names) <= 3 else f'{names[0]}+{len(names) - 1}-more'}.html")
+    write_report(stores, path, figures)
     print(path)
 
 
@@ -158,13 +167,13 @@ def verify(store: StoreArgument) -> None:
 def export(
     store: StoreArgument,
     out: Annotated[
-        Path, typer.Argument(help="A .gsd or .xyz file for configurations, or a .csv file for the results.")
+        Path, typer.Argument(help=".csv: the results; .nc: the whole Dataset; .gsd or .xyz: configurations.")
     ],
     select: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only these points, as in N=4096. Repeatable.")
     ] = None,
 ) -> None:
-    """Write configurations or the table of results for other programs."""
+    """Write the results, the series or the configurations for other programs."""
     from ..store.catalog import open_store
     from . import export as writing
 

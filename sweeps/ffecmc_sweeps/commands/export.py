@@ -1,9 +1,6 @@
-"""A store's configurations and results in other programs' formats."""
+"""Choosing what to export, and a store's configurations in other programs' formats."""
 
-import contextlib
-import csv
 import itertools
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +21,7 @@ from ..store.storage import Storage
 from ..study.other_files import import_gsd
 from ..study.points import Point
 from ..study.settings import AXES
+from .files import replacing
 
 _REPLICA = Key(lambda value: spelling.count(value, 0, 10**6), "")
 
@@ -35,21 +33,6 @@ class Frame(NamedTuple):
     positions: Array
     particle_diameters: Array
     images: Array | None = None
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that becomes `path` only if it is completed."""
-    draft = path.with_name(f".{os.getpid()}-{path.name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
@@ -137,28 +120,14 @@ def _write_xyz(path: Path, frames: Iterable[Frame]) -> None:
             np.savetxt(file, np.column_stack([positions, diameters / 2]), line)
 
 
-def _write_csv(path: Path, storage: Storage, catalog: Catalog, points: list[Point]) -> None:
-    from ffecmc_analysis.summary import in_components, summarize
-    from ffecmc_analysis.tables import result_rows
-
-    from ..store.dataset import assemble
-
-    chosen = {point.name for point in points}
-    records = [latest_record(storage, point) if point.name in chosen else None for point in catalog.points]
-    if not (rows := result_rows(summarize(in_components(assemble(storage, catalog, records, costs=False))))):
-        raise InputError("there are no results to export yet")
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
-
-
 def export(storage: Storage, catalog: Catalog, path: Path, choices: Sequence[str]) -> None:
-    if (kind := path.suffix.lower()) not in (".gsd", ".xyz", ".csv"):
-        raise InputError(f"{path}: the name must end in .gsd, .xyz or .csv")
+    if (kind := path.suffix.lower()) not in (".gsd", ".xyz", ".csv", ".nc"):
+        raise InputError(f"{path}: the name must end in .csv, .nc, .gsd or .xyz")
     points = _selected(catalog, choices)
     with replacing(path) as draft:
-        if kind == ".csv":
-            _write_csv(draft, storage, catalog, points)
-        else:
+        if kind in (".gsd", ".xyz"):
             (_write_gsd if kind == ".gsd" else _write_xyz)(draft, _frames(storage, points))
+        else:
+            from . import export_results as results
+
+            (results.write_csv if kind == ".csv" else results.write_netcdf)(draft, storage, catalog, points)

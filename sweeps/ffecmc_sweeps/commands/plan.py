@@ -47,7 +47,7 @@ def _cell(p: Parameters, name: str) -> str:
         return "-"
     if row.comes_to is None:
         return as_text(value)
-    if math.isnan(row.comes_to(p)):  # it depends on what the warm-up will measure
+    if math.isnan(row.comes_to(p)) or value == "0":  # NaN if it depends on what the warm-up will measure
         return as_text(value)
     return f"{value} = {row.comes_to(p):.5g}" if isinstance(value, str) else f"{row.comes_to(p):.4f}"
 

@@ -1,70 +1,88 @@
 """The analysis behind `ffecmc fit` and `ffecmc report`."""
 
 import json
-import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import xarray as xr
+
 from ffecmc_analysis import tables
+from ffecmc_analysis.report import comparison
 from ffecmc_analysis.summary import in_components, observables, summarize
 from ffecmc_core import __version__, spelling
 
 from ..errors import InputError
-from ..store.catalog import open_store
-from ..store.dataset import assemble, read_records
+from ..store.dataset import assemble
+from ..store.opening import Opened, Place, by_name, side_by_side
 from ..terminal import duration, table
-from .export import replacing
+from . import methods
+from .files import replacing
 from .status import status
 
 
-def fit_text(store: str, observable: str | None, L_min: float, plot: Path | None, as_json: bool) -> str:
-    storage, catalog = open_store(store)
-    records = read_records(storage, catalog)
-    held = {name for record in records if record for name in record.series} | set(catalog.grids[-1].observables)
-    abandoned = set(catalog.settings.own_observables) - held
-    ds = in_components(assemble(storage, catalog, records, costs=True).drop_vars(abandoned), observable)
+def _opened(places: Place | Sequence[Place]) -> tuple[dict[str, Opened], xr.Dataset]:
+    named = by_name(places if isinstance(places, list | tuple) else [places])  # type: ignore[list-item]
+    stores = {name: Opened.at(place) for name, place in named.items()}
+    [first, *others] = stores.values()
+    return stores, side_by_side(stores, costs=True) if others else assemble(*first, costs=True)
+
+
+def _chosen(stores: Mapping[str, Opened], ds: xr.Dataset, observable: str | None) -> xr.Dataset:
+    own = {name: one for store in stores.values() for name, one in store.catalog.settings.own_observables.items()}
+    held = {name for store in stores.values() for record in store.records if record for name in record.series}
+    held |= {name for store in stores.values() for name in store.catalog.grids[-1].observables}
+    ds = in_components(ds.drop_vars(own.keys() - held), observable)
     relaxing = observables(ds, "relaxes") or observables(ds)
     if observable is None and len(relaxing) != 1:
         raise InputError(f"--observable is needed; choose from {', '.join(observables(ds))}")
     names = {name.lower(): name for name in observables(ds)}
     try:
-        name = names[spelling.keyword(observable or relaxing[0], names)]
+        return ds[[names[spelling.keyword(observable or relaxing[0], names)]]]
     except ValueError as error:
-        arrays = [
-            f"{name}[{','.join('ijkl'[: len(o.shape)])}]"
-            for name, o in catalog.settings.own_observables.items()
-            if o.shape
-        ]
+        arrays = [f"{name}[{','.join('ijkl'[: len(one.shape)])}]" for name, one in own.items() if one.shape]
         choices = [*(name for name in names.values() if "[" not in name), *arrays]
         raise InputError(f"--observable: {error} (the store has {', '.join(choices)})") from None
-    summary = summarize(ds[[name]])
+
+
+def fit_text(
+    places: Place | Sequence[Place], observable: str | None, L_min: float, plot: Path | None, as_json: bool
+) -> str:
+    stores, ds = _opened(places)
+    [name] = (ds := _chosen(stores, ds, observable)).data_vars
+    summary = summarize(ds)
     rows, fits = tables.result_rows(summary), tables.fit_rows(tables.quiet_fit(summary, L_min=L_min))
     if not rows:
-        raise InputError(f"{storage.url} has no samples of {name} yet")
+        raise InputError(f"{' and '.join(store.storage.url for store in stores.values())}: no samples of {name} yet")
     if plot is not None:
-        from ffecmc_analysis.report import scaling_figure
+        from ffecmc_analysis.plots.style import with_colours
+        from ffecmc_analysis.report.drawing import for_print
+        from ffecmc_analysis.report.leading import scaling_figure
 
-        figure = scaling_figure(summary.isel(observable=0).assign_attrs(observable=ds[name].long_name), L_min=L_min)
+        tau = summary.isel(observable=0).assign_attrs(observable=ds[name].long_name)
+        figure = scaling_figure(with_colours(tau, ds["sample_every"].notnull()), L_min=L_min)
         if plot.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
             raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
-        with replacing(plot) as draft:
+        with replacing(plot) as draft, for_print():
             figure.savefig(draft, dpi=130)
     if as_json:
         return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
-    exponents = table(tables.fits_text(fits)) if fits else "A fit needs two box sizes or more."
-    costs = tables.costs_text(summary)
+    compared = "\n".join([*comparison.sentences(summary), "A fit needs two box sizes or more."])
+    exponents, costs = table(tables.fits_text(fits)) if fits else compared, tables.costs_text(summary)
     return "\n\n".join([table(tables.results_text(rows)), exponents, *([table(costs)] if costs else [])])
 
 
-def write_report(store: str, path: Path) -> None:
-    from ffecmc_analysis.report import report_html
-
-    storage, catalog = open_store(store)
-    records, progress = read_records(storage, catalog), status(storage, catalog)
-    ds = in_components(assemble(storage, catalog, records, costs=True))
+def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
+    """What is unfinished; and the provenance."""
+    (storage, catalog, records), progress = store, status(store.storage, store.catalog)
     begun = [record for record in records if record]
-    warnings = [f"{row['point']} failed: {row['cause']}" for row in progress["replicas"] if row["cause"]]
+    failures = [f"{row['point']} failed: {row['cause']}" for row in progress["replicas"] if row["cause"]]
+    warnings = (
+        failures if len(failures) <= 5 else [*failures[:4], f"`ffecmc status` lists all {len(failures)} failures."]
+    )
     if (done := progress["counts"]["done"]) < len(records):
-        warnings.insert(0, f"Only {done} of {len(records)} replicas are done.")
+        warnings.insert(
+            0, f"Only {done} of {len(records)} replicas are done. `ffecmc run` with the study does the rest."
+        )
     run = [
         f"store: {storage.url}",
         f"CPU time: {duration(progress['cpu_seconds'])}",
@@ -78,7 +96,41 @@ def write_report(store: str, path: Path) -> None:
         f"analysed with: ffecmc {__version__}",
     ]
     provenance = {"Run": "\n".join(run), "Study": catalog.study}
-    provenance |= {f"{code.label} (digest {code.digest[:16]})": code.text for code in catalog.settings.codes}
-    page = report_html(f"ffecmc: {os.path.basename(storage.url)}", ds, summarize(ds), warnings, provenance)
+    return warnings, provenance | {
+        f"{code.label} (digest {code.digest[:16]})": code.text for code in catalog.settings.codes
+    }
+
+
+def write_report(places: Place | Sequence[Place], path: Path, figures: Path | None = None) -> None:
+    from ffecmc_analysis.report.page import About, report_html
+
+    def save(name: str, data: bytes) -> None:
+        with replacing((figures or Path()) / name) as draft:
+            draft.write_bytes(data)
+
+    stores, ds = _opened(places)
+    warnings, provenance, references = [], dict[str, str](), list[str]()
+    for name, store in stores.items():
+        (unfinished, history), prefix = _history(store), f"{name}: " * (len(stores) > 1)
+        warnings += [prefix + text for text in unfinished]
+        provenance |= {prefix + heading: text for heading, text in history.items()}
+    paragraphs = {name: methods.paragraph(store.catalog, store.records, references) for name, store in stores.items()}
+    points = [point for store in stores.values() for point in store.catalog.points]
+    if shared := len(points) - len({point.name for point in points}):
+        warnings.append(
+            f"{shared} replica(s) have the same seed and parameters in two stores, so they are not independent, and "
+            "the errors of their ratios are too large. Give each study its own `seed`."
+        )
+    source, subject = methods.known_sources(points), methods.subject(points)
+    ds["known_pressure"].attrs |= {"source": source, "name": source if len(source) < 80 else "known equations of state"}
+    about = About(
+        f"ffecmc: {', '.join(stores)}",
+        f"{subject[0].upper()}{subject[1:]}.",
+        warnings,
+        paragraphs,
+        references,
+        provenance,
+    )
+    page = report_html(in_components(ds), about, save if figures else None)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

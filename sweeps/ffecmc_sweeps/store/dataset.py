@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -238,8 +238,13 @@ def assemble(
     return numbered(ds, "disk") if "disk" in ds.dims else ds
 
 
-def read_records(storage: Storage, catalog: Catalog) -> list[Record | None]:
+def read_records(storage: Storage, catalog: Catalog, only: Container[str] | None = None) -> list[Record | None]:
+    """Of all points, or `only` of those with some names."""
+
+    def record(point: Point) -> Record | None:
+        return latest_record(storage, point) if only is None or point.name in only else None
+
     try:
-        return for_each(storage, lambda point: latest_record(storage, point), catalog.points)
+        return for_each(storage, record, catalog.points)
     except DamagedError as error:
         raise explained(error, storage) from None

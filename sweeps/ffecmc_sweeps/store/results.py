@@ -19,7 +19,7 @@ from .sealed import crc, seal, unseal
 from .storage import Claim, Storage
 
 Tables = dict[str, list[list[str]]]
-"""Cells of text, with a heading, under "results", "exponents" and perhaps "costs" and "relaxation"."""
+"""Cells of text, with a heading, under "results", "exponents" and perhaps "costs", "settings" and "relaxation"."""
 
 
 def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
@@ -55,7 +55,8 @@ def _zarr_files(summary: Any) -> dict[str, bytes]:
 
 def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
     from ffecmc_analysis import tables
-    from ffecmc_analysis.summary import in_components, observables, relaxation, summarize
+    from ffecmc_analysis.report import comparison
+    from ffecmc_analysis.summary import in_components, observables, relaxation, summarize, with_tau_alpha
 
     from .dataset import assemble
 
@@ -67,12 +68,13 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
         summary = summary.assign({name: fit[name] for name in ("z", "z_err", "p_value")})
         if fits := tables.fit_rows(fit.sel(observable=observables(ds, "relaxes"))):
             text["exponents"] = tables.fits_text(fits)
-        text["costs"] = tables.costs_text(summary.sel(observable=observables(ds, "relaxes")))
+        text["costs"] = tables.costs_text(tau := summary.sel(observable=observables(ds, "relaxes")))
+        if not fits:  # in CPU time only beside the table of those, so that all else is the same on any machine
+            sentences = comparison.sentences(tau if text["costs"] else tau.drop_vars("sweep_seconds"))
+            text["settings"] = [[sentence] for sentence in sentences]
     if (found := relaxation(ds)) is not None:
         text["relaxation"] = tables.relaxation_text(found)
-        times = found[["tau_alpha", "tau_alpha_err", "q", "reliable"]].rename(reliable="tau_alpha_reliable")
-        summary = summary.assign({name: times[name].variable for name in times.data_vars})
-    files = _zarr_files(summary)
+    files = _zarr_files(with_tau_alpha(summary, found))
     claim.storage.delete(SUMMARY)  # until it is back, nothing vouches for summary.zarr
     for key in sorted(files, key=lambda key: key == "summary.zarr/zarr.json"):
         claim.put(key, files[key])

@@ -1,4 +1,4 @@
-"""What a replica is expected to cost on the machine in docs/speed.md: for `plan`, and for the order of work."""
+"""What a replica is expected to cost on the machine in docs/results/speed.md: for `plan`, and for the order of work."""
 
 import math
 from collections.abc import Iterable

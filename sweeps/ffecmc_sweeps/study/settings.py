@@ -57,7 +57,7 @@ class Settings:
     )
     frames_per_decade: int | None = key(
         partial(spelling.count, low=1, high=100),
-        "Record [logarithmically spaced](glasses.md#frames) configurations, from one sample apart. The pattern begins "
+        "Record [logarithmically spaced](#frames) configurations, from one sample apart. The pattern begins "
         "again after each `record_every`, if that is set",
         None,
         unset="not set",
@@ -144,12 +144,14 @@ _EXTENT = {
     ),
     "observables": Key(
         observables.label,
-        'Those below, or [your own](own-code.md#an-observable) as `"FILE.py:function"`',
+        'What to measure: [ours](#observables), or [your own](own-code.md#an-observable) as `"FILE.py:function"`',
         ["drift", "pressure", "structure_factor"],
         words="measure measurements quantities outputs compute",
     ),
     "checkpoint_every": Key(
-        partial(spelling.within, low=1e-3, high=1e9), "Seconds of wall time. It never changes a result", 60
+        partial(spelling.within, low=1e-3, high=1e9),
+        "Seconds of wall time between checkpoints. It never changes a result",
+        60,
     ),
 }
 """The keys that a later study may change."""

@@ -23,7 +23,8 @@ TAKEN = {
     *("h_ff_value", "tau_chain_value", "sample_spacing", "sample_every", "frame_spacing", "record_every"),
     *("run_length", "warmup_length", "warmup_settled", "slow_tau", "slow_length", "sweep_seconds"),
     *("slow_order", "watch", "part", "images", "unwrapped_positions", "particle_diameters", "frame_time"),
-    *("separation", "soft", "h_side_value"),
+    *("separation", "soft", "h_side_value", "known_pressure", "study", "seed", "same_start", "start_as", "format"),
+    "replicas_share_mean",
 }
 """The names that a Dataset or a replica's Zarr group has already."""
 

@@ -1,0 +1,94 @@
+"""Correlation functions, against a time or a distance."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .style import Curves, finish, given_or_new, guide, title
+
+_NO_MARKER = {"marker": "", "lw": 1.2}
+
+
+def decayed(rho: xr.DataArray) -> xr.DataArray:
+    """`autocorrelation`'s result up to six times the 1/e time of its slowest curve, and NaN beyond."""
+    time = rho["time"].broadcast_like(rho).where(rho.notnull())
+    end = np.fmin(time.max("lag"), 6 * time.where(rho < 1 / math.e).min("lag")).max()
+    return rho.where(~(time.shift(lag=1) > end)).assign_attrs(rho.attrs | {"end": end.item()})
+
+
+def plot_autocorrelation(rho: xr.DataArray, ax: Axes | None = None) -> Axes:
+    """A curve for each point of `autocorrelation`'s result (Figs. 5, 7 and 8), until the slowest has decayed."""
+    ax, rho = given_or_new(ax), rho.compute()
+    for label, where in (curves := Curves(rho, "lag")):
+        if (curve := rho.isel(where).dropna("lag")).size:
+            ax.plot(curve["time"], curve.values, label=label, **curves.style(where, **_NO_MARKER))
+    ax.axhline(0, color="0.7", lw=0.6, zorder=0)
+    ax.set_xlim(0, end if (end := decayed(rho).attrs["end"]) > 0 else None)
+    return finish(ax, title(rho["time"]), title(rho), curves)
+
+
+def plot_pair_distribution(g: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """r g(r) for each point of `pair_distribution`'s result (the inset of Fig. 2)."""
+    ax = given_or_new(ax)
+    for label, where in (curves := Curves(g["r_g"], "r")):
+        if (curve := g["r_g"].isel(where)).notnull().any():
+            style = curves.style(where, **_NO_MARKER)
+            # They should coincide, and must not hide each other.
+            style |= {} if curves.marked else {"linestyle": ("-", "--", ":")[len(ax.lines) % 3]}
+            ax.plot(g["r"], curve, label=label, **style)
+    return finish(ax, title(g["r"]), title(g["r_g"]), curves)
+
+
+def plot_orientational_correlation(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """g₆(r) on log-log axes, in a band of one standard error. A hexatic decays no faster than the dashed r^(−1/4)."""
+    ax, r, shown = given_or_new(ax), found["r"].values, []
+    for label, where in (curves := Curves(found["g6"], "r")):
+        value, error = (found[name].isel(where).values for name in ("g6", "g6_err"))
+        if (value > 0).any():
+            [line] = ax.loglog(r, value, label=label, nonpositive="mask", **curves.style(where, **_NO_MARKER))
+            band = (value - error).clip(1e-9), (value + error).clip(1e-9)
+            ax.fill_between(r, *band, color=line.get_color(), alpha=0.25, lw=0)
+            shown.append(value[value > 0])
+    if shown:
+        r, low, high = r[r >= min(1, r[-1])], min(map(min, shown)), max(map(max, shown))
+        guide(ax, r, high * r**-0.25, "slope −¼")
+        ax.set_ylim(0.8 * max(1e-4 * high, min(low, high * r[-1] ** -0.25)), 1.25 * high)
+    return finish(ax, title(found["r"]), title(found["g6"]), curves)
+
+
+def plot_ks_distance(ks: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """`ks_distance` against the number of recordings, beside the slope −½ (Fig. 2)."""
+    ax, ks = given_or_new(ax), ks.compute()
+    n = ks["recordings"].values
+    ax.errorbar(n, ks["distance"], ks["distance_err"], fmt="o", capsize=2, label=f"slope {ks['slope'].item():.2f}")
+    ax.loglog(n, ks["distance"].values[0] / np.sqrt(n), color="0.5", lw=1, label="slope −½")
+    return finish(ax, title(ks["recordings"]), title(ks["distance"]))
+
+
+def _in_time(found: xr.Dataset, name: str, ax: Axes) -> Curves:
+    """Against the logarithm of the time, in a band of one standard error."""
+    for label, where in (curves := Curves(found[name], "lag")):
+        time, value, error = (found[part].isel(where, missing_dims="ignore") for part in ("time", name, f"{name}_err"))
+        if value.notnull().any():
+            [line] = ax.semilogx(time, value, label=label, lw=1, markersize=2.5, **curves.style(where))
+            ax.fill_between(time, value - error, value + error, color=line.get_color(), alpha=0.25, lw=0)
+    return curves
+
+
+def plot_mean_square_displacement(msd: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The result of `mean_square_displacement` on log-log axes."""
+    ax = given_or_new(ax)
+    curves = _in_time(msd, "msd", ax) if "msd" in msd else None
+    for name in () if curves else ("along", "across"):
+        ax.semilogx(msd["time"], msd[name], ".-", label=f"{name} the lanes")
+    ax.set_yscale("log")
+    return finish(ax, title(msd["time"]), "mean-square displacement (diameter²)", curves)
+
+
+def plot_self_scattering(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """F_s(q, t) for each point of `self_scattering`'s result."""
+    curves = _in_time(found, "f_s", ax := given_or_new(ax))
+    ax.axhline(1 / math.e, color="0.7", lw=0.6, zorder=0)
+    return finish(ax, title(found["time"]), title(found["f_s"]), curves)

@@ -1,0 +1,121 @@
+"""Results against a key that the study varied: a density, a setting, or any other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from ..fits import best_setting
+from ..labels import groups, in_order, shown
+from ..points import density_key, flag, with_dimensions
+from .style import Curves, draw_points, finish, given_or_new, guide, heading, log_numbers, plain, title
+
+
+def _ticks(labels: Any, most: int = 11) -> tuple[Sequence[int], list[str]]:
+    places = range(0, len(labels), 1 + (len(labels) - 1) // most)
+    return places, [plain(shown(labels[k])) for k in places]
+
+
+def _good(found: xr.Dataset) -> xr.DataArray:
+    return flag(found["reliable"]) if "reliable" in found else xr.DataArray(True)
+
+
+def against(found: xr.Dataset, name: str, key: str, ax: Axes, *, log: bool = False, joined: bool = True) -> Axes:
+    """One variable against one dimension, with a curve for each of the others. Unreliable points are hollow."""
+    found = in_order(with_dimensions(found, key))
+    is_text, drawn = found[key].dtype.kind not in "iuf", False
+    x = np.arange(found.sizes[key]) if is_text else found[key].values
+    arrays = xr.broadcast(found[name], found[f"{name}_err"], _good(found))
+    for label, where in (curves := Curves(found[name], key)):
+        value, error, good = (array.variable.isel(where).values for array in arrays)
+        if (known := value > 0 if log else np.isfinite(value)).any():
+            style, drawn = curves.style(where), True
+            if joined:
+                ax.plot(x[known], value[known], lw=1, **curves.style(where, marker=""))
+            draw_points(ax, x[known], value[known], error[known], good[known], label, style)
+    if is_text:
+        places, texts = _ticks(found[key].values, 7)
+        ax.set_xticks(places, texts, size="small" if sum(map(len, texts)) < 60 else "x-small")
+        ax.set_xmargin(0.5 / len(x))
+    elif len(x) > 2 and x.min() > 0 and x.max() >= 8 * x.min() and np.median(x) < x.max() / 2.5:
+        ax.set_xscale("log")
+        log_numbers(ax.xaxis)
+    if log and drawn:
+        ax.set_yscale("log")
+        log_numbers(ax.yaxis)
+    return finish(ax, "packing fraction η" if key == "eta" else title(found[key]), title(found[name]), curves)
+
+
+def plot_tau_alpha(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """τ_α against η or ρ, from `self_scattering` or `in_cpu_seconds` of it. Unreliable points are hollow."""
+    return against(found, "tau_alpha", density_key(found), given_or_new(ax), log=True)
+
+
+def plot_equation_of_state(pressure: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """`mean(ds.pressure)` against η or ρ. A dashed line joins the `known_pressure`, where there is one."""
+    if not isinstance(pressure, xr.Dataset) or "mean_err" not in pressure:
+        raise TypeError("expected the result of mean(ds.pressure)")
+    ax, key, drawn = given_or_new(ax), density_key(pressure), False
+    pressure = with_dimensions(pressure, key)
+    if "known_pressure" in pressure.coords:
+        known = pressure["known_pressure"].broadcast_like(pressure[key])
+        known = known.isel(N=-1) if "N" in known.dims and known.notnull().all() else known  # they hardly differ
+        for _, where in groups(known, [dim for dim in known.dims if dim != key], known.notnull()):
+            line = known.isel(where).dropna(key)
+            guide(ax, line[key], line, None if drawn else plain(known.attrs.get("name", "known equation of state")))
+            drawn = True
+    return against(pressure, "mean", key, ax, joined=not drawn)
+
+
+def plot_settings(tau: xr.Dataset, time: str, ax: Axes) -> Axes:
+    """A line for each setting of one model, with its correlation time."""
+    curves, texts = Curves(tau[time]), list[str]()
+    for label, where in curves:
+        point = tau.isel(where)
+        if (value := point[time].item()) > 0:
+            style = curves.style(where, linestyle="none", capsize=3)
+            style |= {} if _good(point).item() else {"markerfacecolor": "none"}
+            ax.errorbar(value, len(texts), xerr=point[f"{time}_err"].item(), **style)
+            texts.append(label.replace(", ", ",\n") if len(label) > 30 else label)
+    ax.set_yticks(range(len(texts)), texts, size="small")
+    ax.set_ylim(len(texts) - 0.5, -0.5)
+    ax.set_xscale("log")
+    ax.set_xmargin(0.15)
+    ax.grid(axis="x", color="0.9")
+    log_numbers(ax.xaxis)
+    ax.set_title(heading(tau), fontsize="medium")
+    return finish(ax, title(tau[time]), "")
+
+
+def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = None) -> Axes:
+    """τ of one (N, η) over h_ff and tau_chain, naming the best setting. Unreliable times are in brackets."""
+    ax, tau = given_or_new(ax), with_dimensions(tau, "h_ff", "tau_chain")
+    tau = tau.squeeze([dim for dim in tau.dims if dim not in ("h_ff", "tau_chain") and tau.sizes[dim] == 1])
+    if set(tau[time].dims) != {"h_ff", "tau_chain"}:
+        raise ValueError(f"select down to the dimensions h_ff and tau_chain; there are {tau[time].dims}")
+    tau = in_order(tau).assign(reliable=lambda tau: flag(tau["reliable"])).transpose("tau_chain", "h_ff")
+    values, best = tau[time].where(tau[time] > 0).values, best_setting(tau, time=time)
+    rivals = tau["reliable"] & (tau[time] - best[time] < 2 * np.hypot(tau[f"{time}_err"], best[f"{time}_err"]))
+    scale = 1000.0 ** -np.floor(np.log10(np.nanmax(values, initial=1e-9)) / 3)  # so that the numbers fit their cells
+    image = ax.imshow(values * scale, cmap="YlOrBr", norm=LogNorm(), origin="lower", aspect="auto", alpha=0.75)
+    roomy = values.shape[1] <= 8 and values.shape[0] <= 16
+    for (row, column), value in np.ndenumerate(values * scale):
+        if np.isfinite(value) and roomy:
+            text = f"{value:.3g}" if tau["reliable"].values[row, column] else f"({value:.3g})"
+            weight = "bold" if rivals.values[row, column] else None
+            ax.text(column, row, text, ha="center", va="center", size="small", weight=weight)
+        elif np.isfinite(value):  # no room for numbers
+            mark = "•" if rivals.values[row, column] else "" if tau["reliable"].values[row, column] else "?"
+            ax.text(column, row, mark, ha="center", va="center", size="x-small")
+    ax.set_xticks(*_ticks(tau["h_ff"].values), rotation=30, ha="right")
+    ax.set_yticks(*_ticks(tau["tau_chain"].values))
+    if np.isfinite(best[time]):
+        text = f"best: h_ff = {best['h_ff'].item()}, tau_chain = {best['tau_chain'].item()}"
+        ax.set_title(f"{text}\n{'bold' if roomy else '•'}: within two errors of it", size="medium")
+    label = title(tau[time]).replace("\n", " ").replace(" (", f"\n({1 / scale:g} " if scale != 1 else "\n(")
+    ax.figure.colorbar(image, ax=ax, label=label, format="{x:g}").ax.yaxis.set_minor_formatter(ticker.LogFormatter())
+    return finish(ax, "h_ff", "tau_chain")

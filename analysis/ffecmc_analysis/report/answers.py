@@ -1,0 +1,187 @@
+"""What a study varied, and what that shows, in words and tables."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from .. import tables
+from ..labels import label, of_kind, shown
+from ..points import density_key
+from ..tables import Row, with_error
+from . import comparison
+
+_MOST_SAID = 8
+_POOR = 0.001  # the p-value of a fit
+
+
+class Answer(NamedTuple):
+    about: str
+    """"sizes", "pressure", "relaxation", "settings", "point", or the dimension of any other scan."""
+    title: str
+    weight: float
+    """The one with the most values leads."""
+    sentences: list[str]
+    cells: list[list[str]]
+    doubts: Sequence[str] = ()
+
+
+def timed(summary: xr.Dataset) -> xr.Dataset:
+    """Of the observables that relax, or else of all."""
+    return summary.isel(observable=summary["relaxes"].values) if summary["relaxes"].any() else summary
+
+
+def _varied(present: xr.DataArray, dims: Sequence[Hashable]) -> int:
+    """The most values along some dimensions that any one point of the others has."""
+    return int(present.sum(dims).max()) if dims else 1
+
+
+def _few(sentences: list[str]) -> list[str]:
+    more = len(sentences) - _MOST_SAID + 1
+    return sentences if more <= 1 else [*sentences[: _MOST_SAID - 1], f"The table has {more} more."]
+
+
+def _prefix(data: xr.Dataset, row: Row, *names: str) -> str:
+    where = label(data, row, [dim for dim in row if dim in data.dims and dim != "observable"])
+    return ", ".join(filter(None, [*names, where]))
+
+
+def _sizes(tau: xr.Dataset, count: int) -> Answer:
+    rows, sentences = tables.fit_rows(tables.quiet_fit(tau)), []
+    for name in tau["observable"].values:
+        some = [row for row in rows if row["observable"] == name]
+        fitted = sorted((row for row in some if row["z"] is not None), key=lambda row: row["z"])
+        if len(some) > _MOST_SAID and fitted:
+            ends = (f"{with_error(row['z'], row['z_err'])} ({_prefix(tau, row)})" for row in (fitted[0], fitted[-1]))
+            sentences.append(f"{name}: the {len(fitted)} values of z lie between {' and '.join(ends)}.")
+            continue
+        for row in some[:_MOST_SAID]:
+            z = f"z = {with_error(row['z'], row['z_err'])}, from {row['n_points']} sizes"
+            sentences.append(
+                f"{_prefix(tau, row, name)}: {'no z, for want of two reliable sizes' if row['z'] is None else z}."
+            )
+    doubts = []
+    if poor := [row for row in rows if row["p_value"] is not None and row["p_value"] < _POOR / len(rows) ** 0.5]:
+        doubts.append(
+            f"A power law fits {len(poor)} of the curves badly, such as {_prefix(tau, poor[0], poor[0]['observable'])} "
+            f"(p = {poor[0]['p_value']:.1g}); its error is widened for that. Small boxes are the usual cause: leave "
+            "them out with `ffecmc fit --l-min`, or add larger ones."
+        )
+    if bare := sum(row["n_points"] == 2 for row in rows):
+        doubts.append(f"{bare} value(s) of z rest on two sizes, which cannot test the power law. Add a further N.")
+    cells = tables.fits_text(rows) if rows else []
+    return Answer("sizes", "The exponent z in τ ∝ L^z", count + 0.2, _few(sentences), cells, doubts)
+
+
+def _curves(data: xr.Dataset, rows: Sequence[Row], key: str, keep: Sequence[str]) -> list[list[Row]]:
+    """Along `key`. Of those with the same values of `keep`, the one with the most reliable points, or else the last."""
+    others, curves = [dim for dim in rows[0] if dim in data.dims and dim != key] if rows else [], dict[Any, list[Row]]()
+    for row in rows:
+        curves.setdefault(tuple(row[dim] for dim in others), []).append(row)
+    ranked = sorted(curves.values(), key=lambda curve: (sum(row["reliable"] for row in curve), curve[0]["N"]))
+    chosen = {tuple(curve[0][dim] for dim in keep): curve for curve in ranked if len(curve) > 1}
+    return [curve for curve in curves.values() if any(curve is other for other in chosen.values())]
+
+
+def _span(data: xr.Dataset, curve: Sequence[Row], name: str, key: str) -> str:
+    def end(row: Row) -> str:
+        doubt = " (not reliable)" * (not row["reliable"])
+        return f"{with_error(row[name], row[f'{name}_err'])}{doubt} at {label(data, row, [key])}"
+
+    return f"goes from {end(curve[0])} to {end(curve[-1])}"
+
+
+def _at(data: xr.Dataset, curve: Sequence[Row], key: str, *names: str) -> str:
+    text = _prefix(data, {dim: value for dim, value in curve[0].items() if dim != key}, *names)
+    return f"{text}: " * bool(text)
+
+
+def _pressure(pressure: xr.Dataset, key: str, count: int) -> Answer:
+    names = ["L", "mean", "mean_err", "known_pressure", "reliable"]
+    rows, sentences = tables.rows_of(pressure, names, pressure["mean"].notnull().transpose(..., key)), []
+    for row in rows:
+        known = row["known_pressure"]
+        row["off"] = known and (100 * (row["mean"] / known - 1), 100 * (row["mean_err"] or 0) / known)
+    for curve in _curves(pressure, rows, key, [*of_kind(pressure, "model"), *["study"] * ("study" in pressure.dims)]):
+        text = f"{_at(pressure, curve, key)}βP {_span(pressure, curve, 'mean', key)}."
+        if far := max((row for row in curve if row["off"]), key=lambda row: abs(row["off"][0]), default=None):
+            text += f" It is furthest from the known equation of state at {label(pressure, far, [key])}, by "
+            text += f"{with_error(*far['off'])} %."
+        sentences.append(text)
+    source = pressure["known_pressure"].attrs.get("source")
+    note = f"The known equation of state is from {source}." if source else "ffecmc knows no equation of state for this."
+    labels = [dim for dim in tables.label_keys(rows) if pressure.sizes[dim] > 1]
+    body = [
+        [*(shown(row[dim]) for dim in labels), with_error(row["mean"], row["mean_err"])]
+        + ([f"{row['known_pressure']:.6g}", with_error(*row["off"])] if row["off"] else ["-", "-"])
+        + ["" if row["reliable"] else "not reliable"]
+        for row in rows
+    ]
+    cells = [[*labels, "βP", "known", "difference/%", "warning"], *body]
+    return Answer("pressure", "The equation of state", count + 0.1, [*_few(sentences), note], cells)
+
+
+def _relaxation(found: xr.Dataset, count: int) -> Answer:
+    rows, key = [row for row in tables.relaxation_rows(found) if row["tau_alpha"]], density_key(found)
+    sentences = [
+        f"{_at(found, curve, key)}τ_α in sweeps {_span(found, curve, 'tau_alpha', key)}."
+        for curve in _curves(found, rows, key, of_kind(found, "method", "model"))
+    ] or [
+        f"{_at(found, [row], '')}τ_α is {with_error(row['tau_alpha'], row['tau_alpha_err'])} sweeps"
+        + ("." if row["reliable"] else " (not reliable).")
+        for row in rows
+    ]
+    sentences = sentences or ["F_s has not fallen to 1/e yet."]
+    return Answer("relaxation", "Structural relaxation", count + 0.15, _few(sentences), tables.relaxation_text(found))
+
+
+def _any_key(summary: xr.Dataset, key: str, count: int) -> Answer:
+    names = ["mean", "mean_err", "tau_int", "tau_int_err", "reliable", "relaxes"]
+    names += ["mean_imag"] * ("mean_imag" in summary)
+    rows = tables.rows_of(summary, names, (summary["samples"] > 0).transpose("observable", ..., key))
+
+    def mean(curve: Sequence[Row]) -> str:
+        return "the mean" + " (real part)" * (curve[0].get("mean_imag") is not None)
+
+    sentences = [
+        f"{_at(summary, curve, key, curve[0]['observable'])}{mean(curve)} {_span(summary, curve, 'mean', key)}."
+        + f" τ_int in sweeps {_span(summary, curve, 'tau_int', key)}." * curve[0]["relaxes"]
+        for curve in _curves(summary, rows, key, ["observable"])
+    ]
+    return Answer(key, f"Against the {summary[key].attrs.get('long_name', key)}", count, _few(sentences), [])
+
+
+def _point(summary: xr.Dataset) -> Answer:
+    sentences = [
+        f"{_prefix(summary, row, row['observable'])}: the mean is {tables.mean_text(row)}, and τ_int is "
+        f"{with_error(row['tau_int'], row['tau_int_err'])} sweeps." + " This is not reliable." * (not row["reliable"])
+        for row in tables.result_rows(summary)
+    ]
+    return Answer("point", "Means and correlation times", 0, _few(sentences), [])
+
+
+def _all(summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Answer]:
+    present, key = summary["samples"] > 0, density_key(summary)
+    answered = set()
+    if (count := _varied(present, ["N"])) > 1 and summary["relaxes"].any():
+        answered.add("N")
+        yield _sizes(timed(summary), count)
+    if "pressure" in summary["observable"] and (count := _varied(present.sel(observable="pressure"), [key])) > 1:
+        answered.add(key)
+        yield _pressure(summary.sel(observable="pressure", drop=True), key, count)
+    if found is not None and (found["replicas"] > 0).any():
+        answered.add(key)
+        yield _relaxation(found, _varied(present, [key]))
+    if cells := comparison.cells(tau := timed(summary)):
+        weight = _varied(present, of_kind(summary, "method")) / 2 + 0.05
+        yield Answer("settings", "The best setting", weight, comparison.sentences(tau), cells, comparison.doubts(tau))
+    for dim in of_kind(summary, "model", "density", "size"):
+        if dim not in answered and (count := _varied(present, [dim])) > 1:
+            yield _any_key(summary, dim, count)
+
+
+def answers(summary: xr.Dataset, found: xr.Dataset | None) -> list[Answer]:
+    """From the results of `summarize` and `relaxation`."""
+    if not summary.sizes["observable"] or not (summary["samples"] > 0).any():
+        return []
+    return sorted(_all(summary, found), key=lambda answer: -answer.weight) or [_point(summary)]

@@ -1,0 +1,202 @@
+"""Which setting is best, and whether the field helps."""
+
+import collections
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..labels import label, of_kind, shown, uses
+from ..points import describe
+from ..tables import Row, rows_of, with_error
+
+_LIMITS = "0", 0, "inf", "auto", "optimal"  # beyond which there is nothing to try
+_MOST_SAID = 3  # models for each observable
+
+
+class Contest(NamedTuple):
+    """The settings that one observable of one model was measured with."""
+
+    rows: list[Row]
+    best: Row
+    unit: str
+    """That they are ranked in."""
+
+
+def slowest(summary: xr.Dataset) -> xr.Dataset:
+    """With the envelope's time in place of τ_int where that is longer: an oscillation makes τ_int short."""
+    longer = summary["tau_envelope"] > summary["tau_int"]
+    times = {
+        f"tau_int{end}": summary[f"tau_envelope{end}"].where(longer, summary[f"tau_int{end}"]) for end in ("", "_err")
+    }
+    return describe(summary.assign(times), tau_int=("correlation time", summary["tau_int"].attrs["units"]))
+
+
+def _time(row: Row, unit: str) -> float:
+    return float(row["tau_int"] * (1 if unit == "sweeps" else row["sweep_seconds"] or math.nan))
+
+
+def _ratio(slow: Row, fast: Row, unit: str) -> tuple[float, float]:
+    ratio = _time(slow, unit) / _time(fast, unit)
+    return ratio, ratio * math.hypot(*(row["tau_int_err"] / row["tau_int"] for row in (slow, fast)))
+
+
+def _differ(slow: Row, fast: Row, unit: str) -> bool:
+    """By more than two errors."""
+    ratio, error = _ratio(slow, fast, unit)
+    return abs(math.log(ratio)) > 2 * error / ratio
+
+
+def _is_sure(row: Row) -> bool:
+    return bool(row["reliable"] and row["resolved"])
+
+
+def _best(rows: Sequence[Row], unit: str) -> Row:
+    return min(rows, key=lambda row: (not row["reliable"], _time(row, unit)))
+
+
+def contests(summary: xr.Dataset) -> list[Contest]:
+    """Sweeps of unlike samplers do not compare, so those are ranked in CPU seconds."""
+    tau = slowest(summary if "sweep_seconds" in summary.coords else summary.assign_coords(sweep_seconds=np.nan))
+    shared = ["observable", *of_kind(tau, "model", "density"), *of_kind(tau, "size")]
+    shared += ["L"] * ("study" in tau["L"].dims)
+    names = ["L", "tau_int", "tau_int_err", "sweep_seconds", "reliable", "resolved"]
+    found: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows_of(tau, names, (tau["tau_int"] > 0).transpose(*filter(tau.dims.__contains__, shared), ...)):
+        found.setdefault(tuple(row[key] for key in shared), []).append(row)
+
+    def unit(rows: Sequence[Row]) -> str:
+        timed = all(row["sweep_seconds"] for row in rows)
+        return "CPU seconds" if timed and len({row.get("sampler") for row in rows}) > 1 else "sweeps"
+
+    return [Contest(rows, _best(rows, unit(rows)), unit(rows)) for rows in found.values() if len(rows) > 1]
+
+
+def _in_largest_boxes(found: Sequence[Contest], summary: xr.Dataset) -> list[Contest]:
+    keys = ["observable", *of_kind(summary, "model", "density")]
+    return list({tuple(contest.best[key] for key in keys): contest for contest in found}.values())
+
+
+def _times(row: Row) -> str:
+    text = f"{with_error(row['tau_int'], row['tau_int_err'])} sweeps"
+    if cost := row["sweep_seconds"]:
+        text += f", or {with_error(row['tau_int'] * cost, row['tau_int_err'] * cost)} CPU seconds"
+    return text
+
+
+def _caveat(*rows: Row) -> str:
+    if not all(row["reliable"] for row in rows):
+        return " This is not reliable."
+    return "" if all(map(_is_sure, rows)) else " The samples are too far apart to be sure of this."
+
+
+def _about_field(contest: Contest, summary: xr.Dataset) -> str:
+    """The best without it, against the best with the optimal field, or else with any."""
+    chains = [row for row in contest.rows if "h_ff" in row and uses(summary, row, "h_ff")]
+    without = [row for row in chains if row["h_ff"] == "0"]
+    having = [row for row in chains if row["h_ff"] == "optimal"] or [row for row in chains if row["h_ff"] != "0"]
+    if not (without and having):
+        return ""
+    slow, fast = _best(without, "sweeps"), _best(having, "sweeps")
+    ratio, error = _ratio(slow, fast, "sweeps")
+    verdict = "helps" if ratio > 1 else "slows it down"
+    verdict = verdict if _differ(slow, fast, "sweeps") else "makes no difference that these runs resolve"
+    unlike = [dim for dim in of_kind(summary, "method") if slow[dim] != fast[dim]]
+    first, second = (label(summary, row, unlike) for row in (slow, fast))
+    each = ", each at its best" * (len(without) + len(having) > 2)
+    text = f"The field {verdict}. The speed-up, τ at {first} over τ at {second}{each}, is "
+    text += f"{with_error(ratio, error)} in sweeps"
+    if slow["sweep_seconds"] and fast["sweep_seconds"]:
+        text += f", and {with_error(*_ratio(slow, fast, 'CPU seconds'))} in CPU time"
+    return f"{text}.{_caveat(slow, fast)}"
+
+
+def _about_best(contest: Contest, summary: xr.Dataset) -> str:
+    rows, best, unit = contest
+    methods = of_kind(summary, "method")
+    text = f"The best setting, in {unit}, is {label(summary, best, methods)}, with τ = {_times(best)}."
+    others = [row for row in rows if row is not best]
+    if ties := [row for row in others if row["reliable"] and not _differ(row, best, unit)]:
+        which = label(summary, ties[0], methods) + " is" if len(ties) == 1 else f"{len(ties)} others are"
+        text += f" But {which} within two errors of it."
+    elif (second := _best(others, unit))["reliable"] and (len(rows) > 2 or not _about_field(contest, summary)):
+        text += (
+            f" The next, {label(summary, second, methods)}, is {with_error(*_ratio(second, best, unit))} times slower."
+        )
+    if unit == "sweeps" and all(row["sweep_seconds"] for row in rows):
+        cheapest = _best(rows, "CPU seconds")
+        text += f" In CPU time, {label(summary, cheapest, methods)} is ahead." * _differ(cheapest, best, "CPU seconds")
+    return text + _caveat(best)
+
+
+def telling(summary: xr.Dataset) -> list[Contest]:
+    """Of one observable, in the largest box of each model. Of many models, the last whose settings are all reliable."""
+    found = _in_largest_boxes(contests(summary), summary)
+    sure = [contest for contest in found if all(row["reliable"] for row in contest.rows)]
+    return found if len(found) <= _MOST_SAID else (sure or found)[-1:]
+
+
+def sentences(summary: xr.Dataset) -> list[str]:
+    texts, methods = [], of_kind(summary, "method")
+    for name in summary["observable"].values:
+        one = summary.sel(observable=[name])
+        if len(found := _in_largest_boxes(contests(one), one)) > _MOST_SAID:
+            clear = [
+                best
+                for rows, best, unit in found
+                if best["reliable"] and all(row is best or _differ(row, best, unit) for row in rows)
+            ]
+            wins = collections.Counter(label(summary, best, methods) for best in clear)
+            told = [f"{setting} is best in {count}" for setting, count in wins.most_common(3)]
+            told += ["others are in some"] * (len(wins) > 3)
+            told += [f"{len(found) - len(clear)} have no clear best"] * (len(clear) < len(found))
+            texts.append(f"{name}: of {len(found)} models, each in its largest box, {'; '.join(told)}.")
+        for contest in telling(one):
+            where = label(summary, contest.best, of_kind(summary, "model", "density", "size"))
+            said = " ".join(filter(None, [_about_field(contest, summary), _about_best(contest, summary)]))
+            texts.append(f"{name}{f' at {where}' * bool(where)}: {said}")
+    return texts
+
+
+def doubts(summary: xr.Dataset) -> list[str]:
+    """Where a scan has not bracketed its best."""
+    texts = []
+    for rows, best, unit in _in_largest_boxes(contests(summary), summary):
+        for dim in of_kind(summary, "method"):
+            if dim in ("sampler", "study") or best[dim] in _LIMITS or not uses(summary, best, dim):
+                continue
+            same = [other for other in of_kind(summary, "method") if other != dim]
+            line = [row for row in rows if all(row[other] == best[other] for other in same)]
+            at_end = len(line) > 2 and best["reliable"] and (best is line[0] or best is line[-1])
+            if at_end and _differ(line[0], line[-1], unit):
+                texts.append(
+                    f"The best setting for {best['observable']} has {dim} = {shown(best[dim])}, at the end of the "
+                    "scan. Add values beyond it, and run the study again."
+                )
+    return list(dict.fromkeys(texts))[:_MOST_SAID]
+
+
+def cells(summary: xr.Dataset) -> list[list[str]]:
+    if not (found := contests(summary)):
+        return []
+    dims = [
+        "observable",
+        *(dim for dim in of_kind(summary, "model", "density", "size", "method") if summary.sizes[dim] > 1),
+    ]
+    dims.sort(key=lambda dim: dim in of_kind(summary, "method"))
+    body = [
+        [shown(row[dim]) if uses(summary, row, dim) else "-" for dim in dims]
+        + [with_error(row["tau_int"], row["tau_int_err"])]
+        + [
+            with_error(*(row[key] * cost for key in ("tau_int", "tau_int_err")))
+            if (cost := row["sweep_seconds"])
+            else "-"
+        ]
+        + ["best" if row is best else with_error(*_ratio(row, best, unit))]
+        + ["" if _is_sure(row) else "sampled too rarely" if row["reliable"] else "not reliable"]
+        for rows, best, unit in found
+        for row in rows
+    ]
+    return [[*dims, "τ/sweeps", "τ/CPU seconds", "times slower", "warning"], *body]

@@ -1,0 +1,75 @@
+"""A figure with its numbers, and the files that it is saved as."""
+
+import contextlib
+import io
+import re
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..plots.style import MOST_NAMED
+from ..sheets import Table
+
+Drawn = tuple[Figure, Table]
+
+
+class Drawing(NamedTuple):
+    """Still to be drawn."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Drawn]
+    """It raises a ValueError if the data cannot give this figure."""
+
+    @property
+    def stem(self) -> str:
+        return re.sub(r"[^\w-]+", "_", self.name.replace("]", "")).strip("_")
+
+
+def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> xr.Dataset:
+    """Evenly spaced values of the longest among some dimensions, so that each of the `curves` can be named."""
+    held = {dim: np.flatnonzero(curves.any(set(curves.dims) - {dim})) for dim in dims}
+    counts = {dim: len(places) for dim, places in held.items()}
+
+    def chosen() -> dict[Hashable, Any]:
+        return {
+            dim: held[dim][np.linspace(len(held[dim]) - 1, 0, n).round().astype(int)[::-1]] for dim, n in counts.items()
+        }
+
+    while curves.isel(chosen()).sum() > MOST_NAMED and max(counts.values(), default=1) > 2:
+        counts[max(counts, key=counts.__getitem__)] -= 1
+    return data.isel({dim: places for dim, places in chosen().items() if counts[dim] < len(held[dim])})
+
+
+def new_axes(height: float = 3.8) -> tuple[Figure, Axes]:
+    """One column wide, so that it can be read on a phone and in a paper."""
+    figure = Figure(figsize=(5.2, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def with_room_for_legends(figure: Figure) -> Figure:
+    legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
+    tallest = max((legend.get_window_extent().height for legend in legends), default=0)
+    figure.set_figheight(figure.get_figheight() + tallest / figure.dpi)
+    return figure
+
+
+def for_print() -> contextlib.AbstractContextManager[None]:
+    """Journals refuse the Type 3 fonts that Matplotlib would embed."""
+    return matplotlib.rc_context({"pdf.fonttype": 42})
+
+
+def saved(figure: Figure) -> dict[str, bytes]:
+    """By the ending of each file."""
+    files = {}
+    with for_print():
+        for kind, dpi in (("png", 150), ("pdf", 300), ("svg", 200)):
+            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi)
+            figure.set_layout_engine("none")  # once is enough
+            files[kind] = buffer.getvalue()
+    return files

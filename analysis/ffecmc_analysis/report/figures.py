@@ -1,0 +1,162 @@
+"""The figures of single points: correlation functions, configurations, modes and paths."""
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .. import plots
+from ..correlation import autocorrelation
+from ..labels import groups, label, of_kind, values_at
+from ..modes import eigenmodes, mode_amplitudes
+from ..order import orientational_correlation
+from ..paths import active_path, mean_square_displacement
+from ..plots.functions import decayed
+from ..points import diameters
+from ..sheets import numbers
+from ..structure import FRAMES, configuration, ks_distance, pair_distribution, partial_pair_distribution
+from ..summary import observables
+from .drawing import Drawing, Drawn, fewer, new_axes
+
+_MOST_FRAME_BYTES = 2**30  # that a figure reads of each point
+_MOST_METHODS = 4  # that each get a figure
+
+
+def _drawn(plot: Callable[..., Any], find: Callable[[], xr.Dataset], *names: str) -> Drawn:
+    figure, ax = new_axes()
+    plot(found := find(), ax=ax)
+    return figure, numbers(found, *names)
+
+
+def _autocorrelation(series: xr.DataArray) -> Drawn:
+    figure, ax = new_axes()
+    plots.plot_autocorrelation(rho := decayed(autocorrelation(series)), ax)
+    return figure, numbers(rho.to_dataset(), "autocorrelation", "time")
+
+
+def _autocorrelations(ds: xr.Dataset, largest: xr.Dataset, where: str, name: str) -> Iterator[Drawing]:
+    """Methods side by side in one box; and the boxes of each method, since their time scales differ."""
+    methods, models = of_kind(ds, "method"), of_kind(ds, "model", "density", "size")
+    each = {
+        text: one
+        for text, index in groups(ds, methods, ds["sample_every"].notnull())
+        if (one := ds.isel(index))["sample_every"].count() > 1
+    }
+    if largest["sample_every"].count() > 1 or not each:
+        yield Drawing(
+            f"autocorrelation_{name}", f"Autocorrelation of {name}, {where}.", partial(_autocorrelation, largest[name])
+        )
+    for k, (text, one) in enumerate(each.items() if len(each) <= _MOST_METHODS else (), 1):
+        caption = f"Autocorrelation of {name}{f', {text}' * bool(text)}."
+        yield Drawing(
+            f"autocorrelation_{name}_{k}",
+            caption,
+            partial(_autocorrelation, fewer(one, models, one["sample_every"].notnull())[name]),
+        )
+
+
+def _configuration(positions: xr.DataArray, color: str) -> Drawn:
+    figure, ax = new_axes(5)
+    plots.plot_configuration(frame := configuration(positions.isel(frame=0)), color, ax)
+    sizes, about = diameters(frame), {"units": "diameter"}
+    columns = dict(zip("xyz", frame.values.T, strict=False)) | ({} if sizes is None else {"diameter": sizes})
+    return figure, numbers(xr.Dataset({name: ("particle", x, about) for name, x in columns.items()}), *columns)
+
+
+def _partial_pairs(positions: xr.DataArray) -> xr.Dataset:
+    some = positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // 200))
+    return partial_pair_distribution(some, min(3, positions["L"].item() / 2))
+
+
+def _orientations(positions: xr.DataArray) -> xr.Dataset:
+    most = max(2, 40 // (positions.size // math.prod(positions.sizes[dim] for dim in FRAMES)))  # for each point
+    return orientational_correlation(positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // most)))
+
+
+def _modes(find: Callable[[], xr.Dataset]) -> Drawn:
+    figure, modes = Figure(figsize=(5.2, 3.9), layout="constrained"), find()
+    for mode, ax in enumerate(figure.subplots(2, 3).ravel()):
+        plots.plot_mode(modes, mode, ax).title.set_fontsize("small")
+    return figure, numbers(modes, "vector", "x", "y", "eigenvalue")
+
+
+def _amplitudes(positions: xr.DataArray, find: Callable[[], xr.Dataset]) -> Drawn:
+    return _autocorrelation(mode_amplitudes(positions, find()))
+
+
+def _of_modes(points: Mapping[str, xr.DataArray], same_start: bool, where: str) -> Iterator[Drawing]:
+    fastest = list(points)[-1]
+    find = functools.cache(partial(eigenmodes, points[fastest]))
+    yield Drawing("eigenmodes", f"Leading eigenmodes, {where}.", partial(_modes, find))
+    for k, text in enumerate(points if same_start and len(points) <= _MOST_METHODS else [fastest], 1):
+        caption = f"Autocorrelation of the eigenmodes' amplitudes, {', '.join(filter(None, [where, text]))}."
+        yield Drawing(f"eigenmodes_autocorrelation_{k}", caption, partial(_amplitudes, points[text], find))
+
+
+def _of_frames(largest: xr.Dataset, points: Mapping[str, xr.Dataset], where: str) -> Iterator[Drawing]:
+    some = {"frame": slice(max(8, _MOST_FRAME_BYTES // (8 * largest["N"].item())))}
+    recorded = {text: point["positions"].isel(some) for text, point in points.items()}
+    recorded = {text: one for text, one in recorded.items() if one.isel(frame=0, disk=0).notnull().all()} or recorded
+    shown, flat = list(recorded)[-1], largest.sizes["axis"] == 2
+    mixed, one = diameters(recorded[shown].isel(frame=0)) is not None, ", ".join(filter(None, [where, shown]))
+    colors = {"lane": "lane", **({"psi6": "local ψ₆"} if flat else {}), **({"diameter": "size"} if mixed else {})}
+    for color, text in colors.items():
+        caption = f"{'A' if flat else 'A cut through a'} configuration, by {text}, {one}."
+        yield Drawing(f"configuration_{color}", caption, partial(_configuration, recorded[shown], color))
+    if "psi6" in largest or "psi6_sq" in largest:
+        draw = partial(_drawn, plots.plot_orientational_correlation, partial(_orientations, largest["positions"]), "g6")
+        yield Drawing("orientational_correlation", f"The orientational correlation, {where}.", draw)
+    pairs = partial(_drawn, plots.plot_pair_distribution)
+    if mixed:
+        caption = f"Pair distances of the smaller (1) and larger (2) particles, {one}."
+        yield Drawing("partial_pairs", caption, partial(pairs, partial(_partial_pairs, recorded[shown]), "r_g", "g"))
+    if largest.attrs.get("directions") == "x":
+        yield from _of_modes(recorded, bool(largest.attrs.get("same_start")), where)
+        return
+    find = partial(pair_distribution, largest["positions"].isel(frame=slice(200)))
+    yield Drawing("pairs", f"Pair distances, {where}.", partial(pairs, find, "r_g", "g"))
+    first, *others = recorded
+    if others and largest.sizes["frame"] >= 8 and largest["record_every"].notnull().any() and largest["L"].size == 1:
+        draw = partial(
+            _drawn, plots.plot_ks_distance, partial(ks_distance, recorded[first], recorded[shown]), "distance"
+        )
+        yield Drawing("pairs_apart", f"How far the pair distances of {first} and {shown} are apart, {where}.", draw)
+
+
+def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
+    """Each that the sweep has data for. Most take the largest N, the last density and model, and replica 0."""
+    dims = [*of_kind(ds, "size"), *of_kind(ds, "density"), *of_kind(ds, "model")]
+    sampled = ds["sample_every"].notnull().any(of_kind(ds, "method")).transpose(*dims)
+    if not sampled.any():
+        return
+    corner: dict[Hashable, int] = dict(zip(dims, np.argwhere(sampled.values)[-1].tolist(), strict=True))
+    where = label(ds, values_at(ds, corner), dims) or f"N = {ds['N'].item()}"
+    largest = fewer(ds.isel(corner), of_kind(ds, "method"), ds["sample_every"].isel(corner).notnull())
+    for name in observables(ds, "relaxes") or observables(ds):
+        yield from _autocorrelations(ds, largest, where, name)
+    if found is not None:
+        same = {dim: largest[dim] for dim in of_kind(ds, "method")}
+        draw = partial(_drawn, plots.plot_self_scattering, partial(found.isel(corner).sel, same), "f_s", "time", "q")
+        yield Drawing("self_scattering", f"The self-scattering function, {where}.", draw)
+        find = partial(mean_square_displacement, largest["unwrapped_positions"])
+        draw = partial(_drawn, plots.plot_mean_square_displacement, find, "msd", "time")
+        yield Drawing("displacement", f"The mean-square displacement, {where}.", draw)
+    largest = largest.isel(replica=0)
+    each = ((text, largest.isel(index)) for text, index in groups(largest, largest["sample_spacing"].dims))
+    if not (points := {text: point for text, point in each if np.isfinite(point["sample_spacing"])}):
+        return
+    if "active_x" in ds and "active_y" in ds:
+        path = functools.cache(partial(active_path, list(points.values())[-1]))
+        yield Drawing(
+            "path", f"The path of the active disk, {where}.", partial(_drawn, plots.plot_path, path, "x", "y")
+        )
+        spread = partial(_drawn, plots.plot_mean_square_displacement, lambda: mean_square_displacement(path()))
+        caption = f"The mean-square displacement of the active disk, {where}."
+        yield Drawing("path_displacement", caption, partial(spread, "along", "across", "time"))
+    if "positions" in ds and ds.sizes["axis"] > 1 and ds.sizes["frame"]:
+        yield from _of_frames(largest, points, where)

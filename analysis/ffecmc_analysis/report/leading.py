@@ -1,0 +1,160 @@
+"""The figures that go with each answer."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .. import plots, tables
+from ..correlation import in_cpu_seconds
+from ..labels import label, of_kind
+from ..plots.scans import against, plot_settings
+from ..plots.style import MOST_NAMED, heading, move_legend
+from ..points import density_key, describe
+from ..sheets import numbers
+from . import comparison
+from .answers import Answer, timed
+from .drawing import Drawing, Drawn, fewer, new_axes, with_room_for_legends
+
+
+def _fit(tau: xr.Dataset, **options: Any) -> xr.Dataset:
+    """In seconds the slope is not z: a sweep costs N events."""
+    fit = tables.quiet_fit(tau, **options)
+    return fit if tau["tau_int"].attrs["units"] == "sweeps" else fit.assign_attrs(slope_name="slope")
+
+
+def scaling_figure(tau: xr.Dataset, **options: Any) -> Figure:
+    """τ against L with its fits, in sweeps and in CPU seconds."""
+    figure = Figure(figsize=(11, 4.1), layout="constrained")
+    for version, ax in zip((tau, in_cpu_seconds(tau)), figure.subplots(1, 2), strict=True):
+        plots.plot_scaling(version, _fit(version, **options), ax)
+    return with_room_for_legends(figure)
+
+
+def _scaling(tau: xr.Dataset) -> Drawn:
+    figure, ax = new_axes()
+    plots.plot_scaling(tau, fit := _fit(tau), ax)
+    slope = fit.attrs.get("slope_name", "z")
+    fit = fit[["used", "z", "z_err", "amplitude"]].rename(z=slope, z_err=f"{slope}_err")
+    tau = tau.assign({name: variable.variable for name, variable in fit.data_vars.items()})
+    return figure, numbers(tau, "tau_int", "L", "reliable", "used", slope, "amplitude")
+
+
+def _against(found: xr.Dataset, name: str, key: str, log: bool = True) -> Drawn:
+    figure, ax = new_axes()
+    against(found, name, key, ax, log=log).set_title(heading(found), fontsize="medium")
+    return figure, numbers(found, name, "reliable")
+
+
+def _equation_of_state(pressure: xr.Dataset) -> Drawn:
+    known, key = pressure["known_pressure"], density_key(pressure)
+    pressure = pressure.assign(
+        difference=100 * (pressure["mean"] / known - 1), difference_err=100 * pressure["mean_err"] / known
+    )
+    describe(pressure, difference=("difference", "%"))
+    if pressure["difference"].isnull().all():
+        figure, ax = new_axes()
+        plots.plot_equation_of_state(pressure, ax)
+    else:
+        figure = Figure(figsize=(5.2, 4.8), layout="constrained")
+        ax, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
+        plots.plot_equation_of_state(pressure, ax).set_xlabel("")
+        against(pressure, "difference", key, below, joined=False).axhline(0, ls="--", color="0.35", lw=1, zorder=1)
+        move_legend(ax, below)
+    renamed = pressure.rename(mean="pressure", mean_err="pressure_err")
+    return figure, numbers(renamed, "pressure", "known_pressure", "difference", "reliable")
+
+
+def _settings(tau: xr.Dataset, count: int) -> Drawn:
+    figure, ax = new_axes(1.5 + 0.36 * count)
+    plot_settings(tau, "tau_int", ax)
+    return figure, numbers(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", "reliable")
+
+
+def _plane(tau: xr.Dataset) -> Drawn:
+    figure, ax = new_axes(4.2)
+    plots.plot_plane(tau, "tau_int", ax)
+    return figure, numbers(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", "reliable")
+
+
+def _scan(tau: xr.Dataset, key: str) -> Drawn:
+    return _against(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", key)
+
+
+def _both_units(stem: str, caption: str, draw: Any, tau: xr.Dataset, /, **options: Any) -> Iterator[Drawing]:
+    yield Drawing(stem, f"{caption}, in sweeps.", partial(draw, tau, **options))
+    yield Drawing(f"{stem}_cpu", f"{caption}, in CPU seconds.", partial(draw, in_cpu_seconds(tau), **options))
+
+
+def _of(ds: xr.Dataset, summary: xr.Dataset, name: str) -> xr.Dataset:
+    one = summary.sel(observable=name, drop=True).assign_attrs(observable=ds[name].attrs["long_name"])
+    return describe(
+        one, mean=(ds[name].attrs["long_name"] + ", real part" * (ds[name].dtype.kind == "c"), ds[name].attrs["units"])
+    )
+
+
+def _of_sizes(name: str, tau: xr.Dataset) -> Iterator[Drawing]:
+    fit, caption = _fit(tau), f"Correlation time of {name} against the box size"
+    if not (curves := fit["n_points"] + fit["n_left_out"] > 1).any():
+        return
+    if curves.sum() > MOST_NAMED:
+        key = str(max(curves.dims, key=fit.sizes.__getitem__))
+        draw = partial(_against, fit[["z", "z_err"]], "z", key, False)
+        yield Drawing(f"z_{name}", f"z of {name} against {key}.", draw)
+        tau, caption = fewer(tau, curves.dims, curves), f"{caption}, for some of the fits"
+    yield from _both_units(f"scaling_{name}", caption, _scaling, tau)
+
+
+def _of_settings(ds: xr.Dataset, summary: xr.Dataset, name: str) -> Iterator[Drawing]:
+    """Of one model, in its largest box."""
+    if not (found := comparison.telling(summary.sel(observable=[name]))):
+        return
+    (rows, best, _), shared = found[-1], of_kind(summary, "model", "density", "size")
+    tau = comparison.slowest(_of(ds, summary, name)).sel({dim: best[dim] for dim in shared})
+    where = f", {text}" if (text := label(summary, best, shared)) else ""
+    varied = {dim: count for dim in of_kind(summary, "method") if (count := len({row[dim] for row in rows})) > 1}
+    if len(rows) <= MOST_NAMED:
+        caption = f"Correlation time of {name} with each setting{where}"
+        yield from _both_units(f"settings_{name}", caption, _settings, tau, count=len(rows))
+    else:
+        key = max(varied, key=varied.__getitem__)
+        yield from _both_units(
+            f"settings_{name}", f"Correlation time of {name} against {key}{where}", _scan, tau, key=key
+        )
+    if varied.get("h_ff", 1) > 2 and "tau_chain" in varied:
+        tau = tau.sel({dim: best[dim] for dim in of_kind(summary, "method") if dim not in ("h_ff", "tau_chain")})
+        yield from _both_units(f"plane_{name}", f"{name} over the plane of field and chain time{where}", _plane, tau)
+
+
+def drawings(answer: Answer, ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
+    key = density_key(summary)
+    along = "packing fraction" if key == "eta" else "density"
+    if answer.about == "pressure":
+        pressure = _of(ds, summary, "pressure")
+        beside = ", and its difference from the known equation of state" * bool(pressure["known_pressure"].count())
+        yield Drawing(
+            "equation_of_state", f"The pressure against the {along}{beside}.", partial(_equation_of_state, pressure)
+        )
+    if answer.about == "relaxation" and found is not None and found.sizes[key] > 1:
+        caption = f"The structural relaxation time against the {along}"
+        yield from _both_units("tau_alpha", caption, _against, found, name="tau_alpha", key=key)
+    for name in timed(summary)["observable"].values.tolist():
+        if answer.about == "sizes":
+            yield from _of_sizes(name, _of(ds, summary, name))
+        if answer.about == "settings":
+            yield from _of_settings(ds, summary, name)
+    scanned = key if answer.about == "pressure" else answer.about
+    for name in summary["observable"].values.tolist() if scanned in summary.dims else ():
+        one, about = _of(ds, summary, name), f"{name} against {scanned}."
+        if scanned == answer.about:
+            yield Drawing(
+                f"mean_{name}_{scanned}",
+                f"The mean of {about}",
+                partial(_against, one.assign_attrs(observable=""), "mean", scanned, False),
+            )
+        if one["relaxes"]:
+            yield Drawing(
+                f"tau_{name}_{scanned}", f"Correlation time of {about}", partial(_against, one, "tau_int", scanned)
+            )
