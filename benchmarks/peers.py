@@ -1,4 +1,4 @@
-"""Running the C++ codes on one of our configurations. docs/speed.md says what their binaries must do."""
+"""Running the C++ codes on one of our configurations. docs/results/speed.md says what their binaries must do."""
 
 import math
 import os

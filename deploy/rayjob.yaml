@@ -1,4 +1,4 @@
-# A study on Kubernetes, with the KubeRay operator. docs/clusters.md says what to edit.
+# A study on Kubernetes, with the KubeRay operator. docs/reference/clusters.md says what to edit.
 #
 #     kubectl create configmap ffecmc-study --from-file=study.toml
 #     kubectl apply -f deploy/rayjob.yaml

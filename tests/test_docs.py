@@ -2,14 +2,17 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from stores import assert_same, ffecmc, fill
 
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.study.loading import Study
 from ffecmc_sweeps.study.settings import STUDY_KEYS
+from ffecmc_sweeps.study.study_file import shipped
 
 ROOT = Path(__file__).parents[1]
 
@@ -18,31 +21,69 @@ def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_lists_of_keys_are_those_of_the_tables():
+def test_the_lists_of_keys_and_the_template_are_those_of_the_tables():
     keys = runpy.run_path(ROOT / "docs/keys.py")
-    page = keys["PAGE"].read_text(encoding="utf-8")
-    assert keys["page"]() == page, "run python docs/keys.py"
+    page, template = (keys[name].read_text(encoding="utf-8") for name in ("PAGE", "TEMPLATE"))
+    assert (keys["page"](), keys["template"]()) == (page, template), "run python docs/keys.py"
     assert [name for name in STUDY_KEYS if f"\n| `{name}`" not in page] == []
 
 
+@pytest.mark.parametrize("name", STUDY_KEYS)
+def test_each_line_of_the_template_can_be_uncommented(name, tmp_path):
+    text, count = re.subn(f"(?m)^(# )?{name} = ", f"{name} = ", shipped()["template"].read_text(encoding="utf-8"))
+    assert count == 1
+    if name in ("rho", "cutoff", "temperature"):
+        text = re.sub(r"(?m)^eta = .*|^(# )?rho = .*", "", text).replace(
+            '# potential = "hard"', 'potential = "lj"\nrho = 1'
+        )
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    points = Study.load(tmp_path / "study.toml").points
+    if not STUDY_KEYS[name].example:  # it shows the default
+        assert [point.name for point in points] == [point.name for point in Study.load("template").points]
+
+
+def test_the_tutorial_prints_what_it_shows_and_makes_its_files(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    file, printed, shown = tmp_path / "mixture.toml", "", 0
+    monkeypatch.chdir(tmp_path)
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+        if language == "toml":
+            file.write_text(re.sub(r"sweeps = .*\n", block, file.read_text()) if file.exists() else block)
+        elif language == "sh":
+            printed = "".join(ffecmc(*shlex.split(line, comments=True)[1:]).stdout for line in block.splitlines())
+        elif language == "text":
+            assert block in printed
+            shown += 1
+        else:
+            exec(block)
+            assert f"# {capsys.readouterr().out}" in block
+    assert shown == 2
+    for name in ("figures/scaling_volume_structure_factor.pdf", "mine.pdf"):
+        assert name in page
+        assert (tmp_path / name).read_bytes().startswith(b"%PDF")
+    drawn, results = (pd.read_csv(name) for name in ("figures/scaling_volume_structure_factor.csv", "results.csv"))
+    assert sorted(drawn.tau_int) == sorted(results.tau_int)
+    assert "z = 1.07 ± 0.10" in (tmp_path / "mixture.html").read_text(encoding="utf-8")
+
+
 def test_the_example_observable_runs_and_a_further_one_is_added(tmp_path):
-    (tmp_path / "mine.py").write_text(blocks("docs/own-code.md", "python")[0])
-    first, line, _ = blocks("docs/own-code.md", "toml")
+    (tmp_path / "mine.py").write_text(blocks("docs/reference/own-code.md", "python")[0])
+    first, line, _ = blocks("docs/reference/own-code.md", "toml")
     (file := tmp_path / "study.toml").write_text(first)
     before = open_sweep(fill(file, tmp_path / "runs/mine")).load()
     assert before.second_harmonic.long_name == "structure factor at twice the lowest q"
     assert (before.second_harmonic.count("sample") == 1000).all()
     file.write_text(re.sub(r"observables = .*\n", line, first))
-    plan, run = (command.split()[1:] for command in blocks("docs/own-code.md", "sh")[0].splitlines())
+    plan, run = (command.split()[1:] for command in blocks("docs/reference/own-code.md", "sh")[0].splitlines())
     assert "To add psi6_sq, 2 replicas are replayed" in ffecmc(*plan, cwd=tmp_path).stdout
     assert "psi6_sq" in ffecmc(*run, cwd=tmp_path).stdout
     assert_same(tmp_path / "runs/mine", fill(file, tmp_path / "fresh"))
 
 
 def test_the_example_sampler_runs_and_passes_its_check(tmp_path, monkeypatch, capsys):
-    _, sampler, check = blocks("docs/own-code.md", "python")
+    _, sampler, check = blocks("docs/reference/own-code.md", "python")
     (tmp_path / "mine.py").write_text(sampler)
-    (file := tmp_path / "study.toml").write_text(blocks("docs/own-code.md", "toml")[2])
+    (file := tmp_path / "study.toml").write_text(blocks("docs/reference/own-code.md", "toml")[2])
     ds = open_sweep(fill(file, tmp_path / "store"))
     assert ds.structure_factor.sel(sampler="mine.py:Hops").count() == 200
     monkeypatch.chdir(tmp_path)
@@ -51,11 +92,23 @@ def test_the_example_sampler_runs_and_passes_its_check(tmp_path, monkeypatch, ca
 
 
 def test_the_example_study_is_valid(tmp_path):
-    (tmp_path / "study.toml").write_text(blocks("docs/study-file.md", "toml")[0])
-    assert len(Study.load(tmp_path / "study.toml").points) == 12
+    (tmp_path / "study.toml").write_text(blocks("docs/reference/study-file.md", "toml")[0])
+    assert len(Study.load(tmp_path / "study.toml").points) == 24
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], file
+
+
+def test_each_picture_is_shown_once():
+    shown = [name for page in PAGES for name in re.findall(r"(\w+\.png)\)", page.read_text(encoding="utf-8"))]
+    assert sorted(shown) == sorted(path.name for path in ROOT.glob("docs/**/*.png"))
