@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+from .models.disks import Disks
 from .models.potentials import KINDS
+from .models.soft import Soft
 from .parameters import Parameters
 
 FACTOR_FIELD = "A. C. Maggs and W. Krauth, Large-scale dynamics of event-chain Monte Carlo, arXiv:2111.11943"
-_CHAINS = "E. P. Bernard, W. Krauth and D. B. Wilson, Phys. Rev. E 80, 056304 (2009)"
+_CHAINS = "E. P. Bernard, W. Krauth and D. B. Wilson, Phys. Rev. E 80, 056704 (2009)"
 _FACTORS = "M. Michel, S. C. Kapfer and W. Krauth, J. Chem. Phys. 140, 054116 (2014)"
 _FORWARD = "M. Michel, A. Durmus and S. Sénécal, J. Comput. Graph. Stat. 29, 689 (2020)"
 _NEWTONIAN = "M. Klement and M. Engel, J. Chem. Phys. 150, 174108 (2019)"
@@ -47,11 +49,33 @@ def sampler_phrase(p: Parameters) -> Phrase:
         text += " with a factor field" if lifts else " without a factor field"
         return Phrase(text, (*sources, *(FACTOR_FIELD,) * lifts), f"N {events}")
     if p.sampler == "md" and p.model.is_soft:
-        return Phrase("molecular dynamics (velocity Verlet, with velocities redrawn at intervals)", sweep="a time step")
+        return Phrase("molecular dynamics (velocity Verlet)", sweep="a time step")
     return {
-        "md": Phrase("event-driven molecular dynamics, with velocities redrawn at intervals", sweep="N collisions"),
+        "md": Phrase("event-driven molecular dynamics", sweep="N collisions"),
         "metropolis": Phrase("local Metropolis Monte Carlo, with a step tuned before production", sweep="N trials"),
         "reflective": Phrase("reflective event chains", (_CHAINS,), "N collisions"),
         "forward": Phrase("forward event chains", (_FORWARD,), "N collisions"),
         "newtonian": Phrase("Newtonian event chains", (_NEWTONIAN,), "N collisions"),
     }.get(p.sampler, Phrase(f"the sampler {p.sampler}", sweep="N of its events"))
+
+
+def start_phrase(p: Parameters, start_as: str) -> str:
+    if p.model.why_one_start:
+        return "an exact equilibrium sample"
+    if start_as == "auto" and p.auto["tiles"] > 1:
+        return "copies of a smaller, equilibrated box"
+    by_default = isinstance(p.model, Disks) or (isinstance(p.model, Soft) and not p.model.packs)
+    return (
+        "a lattice"
+        if start_as == "ordered" or (start_as == "auto" and by_default)
+        else "random positions, pushed apart"
+    )
+
+
+def pressure_phrase(p: Parameters) -> Phrase:
+    """Where the sampler takes it from."""
+    if p.entry.code:
+        return Phrase(f"the tally of {p.sampler}")
+    if p.sampler != "ecmc":
+        return Phrase("the virial of the forces" if p.model.is_soft else "the virial of the collisions")
+    return Phrase("the excess displacement of the chains at their events", (_FACTORS,))

@@ -84,3 +84,9 @@ def with_tau_alpha(summary: xr.Dataset, found: xr.Dataset | None) -> xr.Dataset:
         return summary
     times = found[["tau_alpha", "tau_alpha_err", "q", "reliable"]].rename(reliable="tau_alpha_reliable")
     return summary.assign({name: times[name].variable for name in times.data_vars})
+
+
+def timed(ds: xr.Dataset) -> list[str]:
+    """Those that relax, and the user's single numbers. The times of a sampler's tallies follow their spacing."""
+    own = [name for name in observables(ds) if "digest" in ds[name].attrs and "[" not in name]
+    return [name for name in observables(ds) if name in own or ds[name].attrs.get("relaxes", 1)]

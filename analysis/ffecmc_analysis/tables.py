@@ -31,7 +31,7 @@ def result_rows(summary: xr.Dataset, more: Sequence[str] = ()) -> list[Row]:
     names = ["L", "samples", "mean", "mean_err", "tau_int", "tau_int_err", "tau_1e", "tau_1e_err"]
     names += ["tau_envelope", "tau_envelope_err", "reliable", "warning", "more_sweeps"]
     names += ["mean_imag"] * ("mean_imag" in summary)
-    return rows_of(summary, [*names, *more], (summary["samples"] > 0).transpose("observable", ..., "N"))
+    return rows_of(summary, [*names, "resolved", *more], (summary["samples"] > 0).transpose("observable", ..., "N"))
 
 
 def relaxation_rows(found: xr.Dataset) -> list[Row]:
@@ -112,6 +112,11 @@ def mean_text(row: Row) -> str:
     return real + re.sub(r"^(-?)(\S+)", lambda match: f"{match[1] or '+'}{match[2]}i", imaginary)
 
 
+def time_text(row: Row) -> str:
+    """A τ_int that is little more than the spacing of the samples is an upper bound."""
+    return "< " * bool(row["tau_int"] and not row["resolved"]) + with_error(row["tau_int"], row["tau_int_err"])
+
+
 def label_keys(rows: Sequence[Row]) -> list[str]:
     """The settings that differ between rows. N, the field and the observable are always shown."""
     present = itertools.takewhile(lambda key: key not in ("L", "z"), rows[0])  # the dimensions come first
@@ -123,7 +128,7 @@ def results_text(rows: Sequence[Row]) -> list[list[str]]:
     labels = label_keys(rows)
     body = [
         [shown(row[key]) for key in labels]
-        + [mean_text(row), with_error(row["tau_int"], row["tau_int_err"])]
+        + [mean_text(row), time_text(row)]
         + [with_error(row["tau_envelope"], row["tau_envelope_err"]), row["warning"]]
         for row in rows
     ]

@@ -71,7 +71,9 @@ class Mixture(Bodies):
 
     @property
     def published_pressure(self) -> str:
-        return f"{'scaled-particle theory' if self.dimension == 2 else 'the BMCSL equation'} (an approximation)"
+        if self.dimension == 2:
+            return "scaled-particle theory (approximate: a few % low)"
+        return "the BMCSL equation (approximate)"
 
     @property
     def volume_weights(self) -> tuple[float, float, float, float]:

@@ -154,12 +154,16 @@ class Soft(Model):
         order = self.reference.choices()["warmup"] if self.slow_order_time else 0
         return {"warmup": max(1024 << self.attracts, order), "tiles": 1}
 
+    @property
+    def packs(self) -> bool:
+        """Whether it starts disordered by default."""
+        return self.is_mixed or self.reference.eta < self.hard.densest
+
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
         from .lattices import face_centred, triangular
         from .packing import disordered
 
-        packs = self.is_mixed or self.reference.eta < self.hard.densest
-        if start_as == "ordered" or (start_as == "auto" and not packs):
+        if start_as == "ordered" or (start_as == "auto" and not self.packs):
             return rng.permutation((triangular if self.dimension == 2 else face_centred)(self.N, self.L, rng))
         # Event chains take very long to undo deep overlaps, so a steep potential needs a denser throw.
         easy = min(self.eta, _THROWN_AT[self.dimension])

@@ -27,6 +27,9 @@ class Frame(NamedTuple):
     L: float
     diameters: Array
 
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"a frame has no {name!r}, but only positions, L and diameters")
+
 
 @overload
 def observable(function: F, /) -> F: ...

@@ -122,6 +122,9 @@ def test_densities_lead_with_the_pressure_whose_figure_saves_with_its_numbers(tm
     for fact in [
         "equal hard disks in a periodic square, at N = 400; packing fraction η = 0.3, 0.4, 0.5 or 0.7",
         "straight event-chain Monte Carlo along x and y with a factor field [1, 2]",
+        "with βP taken from Kolafa and Rottner, Mol. Phys. 104, 3435 (2006) or measured beforehand",
+        "begun from a lattice",
+        "The pressure is from the excess displacement of the chains at their events [3]",
         "warmed up by 500 sweeps",
         "Production lasted 4,000 sweeps in each run, with a sample every 2 to 4 sweeps",
         "τ_int = Δt (1 + 2 Σ ρ)",
@@ -143,6 +146,33 @@ def test_a_scan_leads_with_the_best_setting_and_the_gain_by_the_field(tmp_path):
     assert "The best setting, in sweeps, is h_ff = optimal" in page.text
     assert said in page.text
     assert said in ffecmc("fit", store).stdout
+    ratio, error = map(float, re.search(r"and (\S+) ± (\S+) in CPU time", page.text).groups())
+    assert error / ratio > 0.2  # two timings on a shared machine
+    assert "Each has its own default chain time" in page.text
+    without, having = re.search(r"without a factor field(.*)with a factor field(.*)The optimal", page.text).groups()
+    assert ("chains lasted random 1 L" in without, "were never restarted" in having) == (True, True)
+
+
+def test_an_observable_added_to_part_of_a_store_is_answered_and_both_studies_are_shown(tmp_path):
+    def left(frame):
+        return (frame.positions[:, 0] < frame.L / 2).mean()
+
+    fill(study(grid={"eta": [0.3, 0.4, 0.5]}, observables=["pressure"], sweeps=5000), store := tmp_path / "s")
+    fill(study(grid={"eta": [0.3, 0.4]}, observables=["pressure", left], sweeps=5000), store)
+    page, tau = report(store, tmp_path), correlation_time(open_sweep(store).left).sel(eta=0.3)
+    assert f"τ_int in sweeps goes from {with_error(tau.tau_int.item(), tau.tau_int_err.item())} at η = 0.3" in page.text
+    assert "tau_left_eta" in page.drawn
+    assert "We measured left and the pressure βP" in page.text
+    assert "The times of pressure serve only for errors" in page.text
+    assert re.search(r"(?s)Earlier study 1.*eta = \[0.3, 0.4, 0.5\]", page.text)
+
+
+def test_settings_are_not_ranked_by_the_time_of_the_pressure(tmp_path):
+    """It follows the spacing of the samples, whose default depends on the field."""
+    store = fill(study(grid=FIELDS | {"eta": 0.6}, observables=["pressure"], sweeps=2000), tmp_path / "s")
+    text = report(store, tmp_path).text
+    assert "speed-up" not in text + ffecmc("fit", store).stdout
+    assert "To compare the settings, add an observable that relaxes" in text
 
 
 def test_two_hundred_points_give_a_short_page_with_named_curves(tmp_path):

@@ -24,8 +24,13 @@ def _good(found: xr.Dataset) -> xr.DataArray:
     return flag(found["reliable"]) if "reliable" in found else xr.DataArray(True)
 
 
-def against(found: xr.Dataset, name: str, key: str, ax: Axes, *, log: bool = False, joined: bool = True) -> Axes:
-    """One variable against one dimension, with a curve for each of the others. Unreliable points are hollow."""
+def against(
+    found: xr.Dataset, name: str, key: str, ax: Axes, *, log: bool = False, joined: bool = True, alone: str = ""
+) -> Axes:
+    """One variable against one dimension, with a curve for each of the others. Unreliable points are hollow.
+
+    `alone` names the curve if there is only one.
+    """
     found = in_order(with_dimensions(found, key))
     is_text, drawn = found[key].dtype.kind not in "iuf", False
     x = np.arange(found.sizes[key]) if is_text else found[key].values
@@ -36,7 +41,7 @@ def against(found: xr.Dataset, name: str, key: str, ax: Axes, *, log: bool = Fal
             style, drawn = curves.style(where), True
             if joined:
                 ax.plot(x[known], value[known], lw=1, **curves.style(where, marker=""))
-            draw_points(ax, x[known], value[known], error[known], good[known], label, style)
+            draw_points(ax, x[known], value[known], error[known], good[known], label or alone, style)
     if is_text:
         places, texts = _ticks(found[key].values, 7)
         ax.set_xticks(places, texts, size="small" if sum(map(len, texts)) < 60 else "x-small")
@@ -68,7 +73,7 @@ def plot_equation_of_state(pressure: xr.Dataset, ax: Axes | None = None) -> Axes
             line = known.isel(where).dropna(key)
             guide(ax, line[key], line, None if drawn else plain(known.attrs.get("name", "known equation of state")))
             drawn = True
-    return against(pressure, "mean", key, ax, joined=not drawn)
+    return against(pressure, "mean", key, ax, joined=not drawn, alone="simulation" * drawn)
 
 
 def plot_settings(tau: xr.Dataset, time: str, ax: Axes) -> Axes:

@@ -38,7 +38,9 @@ def plain(text: object) -> str:
 
 def units_of(data: xr.DataArray) -> str:
     """For people; nothing for a pure number."""
-    base, _, power = (units := str(data.attrs.get("units", "1"))).partition("^")
+    units = str(data.attrs.get("units", "1"))
+    units = f"mean {units}" if units.startswith("diameter") and "diameters" in data.coords else units
+    base, _, power = units.partition("^")
     return base + power.translate(_POWERS) if power.lstrip("-").isdigit() else units * (units != "1")
 
 

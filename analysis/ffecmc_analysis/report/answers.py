@@ -24,11 +24,16 @@ class Answer(NamedTuple):
     sentences: list[str]
     cells: list[list[str]]
     doubts: Sequence[str] = ()
+    observables: Sequence[str] = ()
 
 
-def timed(summary: xr.Dataset) -> xr.Dataset:
-    """Of the observables that relax, or else of all."""
-    return summary.isel(observable=summary["relaxes"].values) if summary["relaxes"].any() else summary
+def where(summary: xr.Dataset, flag: str) -> xr.Dataset:
+    """Of the observables that have the flag `relaxes` or `timed`."""
+    return comparison.slowest_first(summary.isel(observable=summary[flag].values))
+
+
+def _names(summary: xr.Dataset) -> list[str]:
+    return [str(name) for name in summary["observable"].values]
 
 
 def _varied(present: xr.DataArray, dims: Sequence[Hashable]) -> int:
@@ -42,8 +47,8 @@ def _few(sentences: list[str]) -> list[str]:
 
 
 def _prefix(data: xr.Dataset, row: Row, *names: str) -> str:
-    where = label(data, row, [dim for dim in row if dim in data.dims and dim != "observable"])
-    return ", ".join(filter(None, [*names, where]))
+    point = label(data, row, [dim for dim in row if dim in data.dims and dim != "observable"])
+    return ", ".join(filter(None, [*names, point]))
 
 
 def _sizes(tau: xr.Dataset, count: int) -> Answer:
@@ -70,7 +75,7 @@ def _sizes(tau: xr.Dataset, count: int) -> Answer:
     if bare := sum(row["n_points"] == 2 for row in rows):
         doubts.append(f"{bare} value(s) of z rest on two sizes, which cannot test the power law. Add a further N.")
     cells = tables.fits_text(rows) if rows else []
-    return Answer("sizes", "The exponent z in τ ∝ L^z", count + 0.2, _few(sentences), cells, doubts)
+    return Answer("sizes", "The exponent z in τ ∝ L^z", count + 0.2, _few(sentences), cells, doubts, _names(tau))
 
 
 def _curves(data: xr.Dataset, rows: Sequence[Row], key: str, keep: Sequence[str]) -> list[list[Row]]:
@@ -105,11 +110,15 @@ def _pressure(pressure: xr.Dataset, key: str, count: int) -> Answer:
     for curve in _curves(pressure, rows, key, [*of_kind(pressure, "model"), *["study"] * ("study" in pressure.dims)]):
         text = f"{_at(pressure, curve, key)}βP {_span(pressure, curve, 'mean', key)}."
         if far := max((row for row in curve if row["off"]), key=lambda row: abs(row["off"][0]), default=None):
-            text += f" It is furthest from the known equation of state at {label(pressure, far, [key])}, by "
-            text += f"{with_error(*far['off'])} %."
+            text += f" The largest difference from the dashed line is {with_error(*far['off'])} %, at "
+            text += f"{label(pressure, far, [key])}."
         sentences.append(text)
     source = pressure["known_pressure"].attrs.get("source")
-    note = f"The known equation of state is from {source}." if source else "ffecmc knows no equation of state for this."
+    note = (
+        f"That line is the known equation of state: {source}."
+        if source
+        else "ffecmc knows no equation of state for this."
+    )
     labels = [dim for dim in tables.label_keys(rows) if pressure.sizes[dim] > 1]
     body = [
         [*(shown(row[dim]) for dim in labels), with_error(row["mean"], row["mean_err"])]
@@ -135,8 +144,8 @@ def _relaxation(found: xr.Dataset, count: int) -> Answer:
     return Answer("relaxation", "Structural relaxation", count + 0.15, _few(sentences), tables.relaxation_text(found))
 
 
-def _any_key(summary: xr.Dataset, key: str, count: int) -> Answer:
-    names = ["mean", "mean_err", "tau_int", "tau_int_err", "reliable", "relaxes"]
+def _any_key(summary: xr.Dataset, key: str, weight: int) -> Answer:
+    names = ["mean", "mean_err", "tau_int", "tau_int_err", "reliable", "timed"]
     names += ["mean_imag"] * ("mean_imag" in summary)
     rows = tables.rows_of(summary, names, (summary["samples"] > 0).transpose("observable", ..., key))
 
@@ -145,39 +154,44 @@ def _any_key(summary: xr.Dataset, key: str, count: int) -> Answer:
 
     sentences = [
         f"{_at(summary, curve, key, curve[0]['observable'])}{mean(curve)} {_span(summary, curve, 'mean', key)}."
-        + f" τ_int in sweeps {_span(summary, curve, 'tau_int', key)}." * curve[0]["relaxes"]
+        + f" τ_int in sweeps {_span(summary, curve, 'tau_int', key)}." * curve[0]["timed"]
         for curve in _curves(summary, rows, key, ["observable"])
     ]
-    return Answer(key, f"Against the {summary[key].attrs.get('long_name', key)}", count, _few(sentences), [])
+    title = f"Against the {summary[key].attrs.get('long_name', key)}"
+    return Answer(key, title, weight, _few(sentences), [], observables=_names(summary))
 
 
 def _point(summary: xr.Dataset) -> Answer:
     sentences = [
-        f"{_prefix(summary, row, row['observable'])}: the mean is {tables.mean_text(row)}, and τ_int is "
-        f"{with_error(row['tau_int'], row['tau_int_err'])} sweeps." + " This is not reliable." * (not row["reliable"])
-        for row in tables.result_rows(summary)
+        f"{_prefix(summary, row, row['observable'])}: the mean is {tables.mean_text(row)}"
+        + f", and τ_int is {tables.time_text(row)} sweeps" * row["timed"]
+        + ("." if row["reliable"] else ". This is not reliable.")
+        for row in tables.result_rows(comparison.slowest_first(summary), ["timed"])
     ]
-    return Answer("point", "Means and correlation times", 0, _few(sentences), [])
+    hint = "To compare the settings, add an observable that relaxes, such as structure_factor."
+    scanned = _varied(summary["samples"] > 0, of_kind(summary, "method")) > 1 and not summary["timed"].any()
+    return Answer("point", "Means and correlation times", 0, [*_few(sentences), *[hint] * scanned], [])
 
 
 def _all(summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Answer]:
-    present, key = summary["samples"] > 0, density_key(summary)
-    answered = set()
+    present, key, tau = summary["samples"] > 0, density_key(summary), where(summary, "timed")
+    left: dict[str, xr.Dataset] = {}  # the observables that a dimension's own answer leaves unsaid
     if (count := _varied(present, ["N"])) > 1 and summary["relaxes"].any():
-        answered.add("N")
-        yield _sizes(timed(summary), count)
+        left["N"] = tau.isel(observable=~tau["relaxes"].values)
+        yield _sizes(where(summary, "relaxes"), count)
     if "pressure" in summary["observable"] and (count := _varied(present.sel(observable="pressure"), [key])) > 1:
-        answered.add(key)
+        left[key] = tau
         yield _pressure(summary.sel(observable="pressure", drop=True), key, count)
     if found is not None and (found["replicas"] > 0).any():
-        answered.add(key)
+        left[key] = tau
         yield _relaxation(found, _varied(present, [key]))
-    if cells := comparison.cells(tau := timed(summary)):
-        weight = _varied(present, of_kind(summary, "method")) / 2 + 0.05
-        yield Answer("settings", "The best setting", weight, comparison.sentences(tau), cells, comparison.doubts(tau))
+    if cells := comparison.cells(tau):
+        weight, said = _varied(present, of_kind(summary, "method")) / 2 + 0.05, comparison.sentences(tau)
+        yield Answer("settings", "The best setting", weight, said, cells, comparison.doubts(tau), _names(tau))
     for dim in of_kind(summary, "model", "density", "size"):
-        if dim not in answered and (count := _varied(present, [dim])) > 1:
-            yield _any_key(summary, dim, count)
+        some = left.get(dim, summary)
+        if some.sizes["observable"] and (count := _varied(some["samples"] > 0, [dim])) > 1:
+            yield _any_key(some, dim, count * (dim not in left))
 
 
 def answers(summary: xr.Dataset, found: xr.Dataset | None) -> list[Answer]:

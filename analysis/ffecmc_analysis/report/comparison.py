@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from ..labels import label, of_kind, shown, uses
 from ..points import describe
 from ..tables import Row, rows_of, with_error
 
+LOAD = 0.15
+"""The relative error of a CPU time: one point's cost varies that much with what else a shared machine does."""
 _LIMITS = "0", 0, "inf", "auto", "optimal"  # beyond which there is nothing to try
 _MOST_SAID = 3  # models for each observable
 
@@ -38,9 +40,18 @@ def _time(row: Row, unit: str) -> float:
     return float(row["tau_int"] * (1 if unit == "sweeps" else row["sweep_seconds"] or math.nan))
 
 
+def _share(row: Row, unit: str) -> float:
+    """The relative error."""
+    return math.hypot(row["tau_int_err"] / row["tau_int"], LOAD * (unit != "sweeps"))
+
+
+def _shown_time(row: Row, unit: str) -> str:
+    return with_error(time, time * _share(row, unit)) if (time := _time(row, unit)) > 0 else "-"
+
+
 def _ratio(slow: Row, fast: Row, unit: str) -> tuple[float, float]:
     ratio = _time(slow, unit) / _time(fast, unit)
-    return ratio, ratio * math.hypot(*(row["tau_int_err"] / row["tau_int"] for row in (slow, fast)))
+    return ratio, ratio * math.hypot(_share(slow, unit), _share(fast, unit))
 
 
 def _differ(slow: Row, fast: Row, unit: str) -> bool:
@@ -62,7 +73,7 @@ def contests(summary: xr.Dataset) -> list[Contest]:
     tau = slowest(summary if "sweep_seconds" in summary.coords else summary.assign_coords(sweep_seconds=np.nan))
     shared = ["observable", *of_kind(tau, "model", "density"), *of_kind(tau, "size")]
     shared += ["L"] * ("study" in tau["L"].dims)
-    names = ["L", "tau_int", "tau_int_err", "sweep_seconds", "reliable", "resolved"]
+    names = ["L", "tau_int", "tau_int_err", "sweep_seconds", "reliable", "resolved", "tau_chain_value"]
     found: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows_of(tau, names, (tau["tau_int"] > 0).transpose(*filter(tau.dims.__contains__, shared), ...)):
         found.setdefault(tuple(row[key] for key in shared), []).append(row)
@@ -79,56 +90,70 @@ def _in_largest_boxes(found: Sequence[Contest], summary: xr.Dataset) -> list[Con
     return list({tuple(contest.best[key] for key in keys): contest for contest in found}.values())
 
 
-def _times(row: Row) -> str:
-    text = f"{with_error(row['tau_int'], row['tau_int_err'])} sweeps"
-    if cost := row["sweep_seconds"]:
-        text += f", or {with_error(row['tau_int'] * cost, row['tau_int_err'] * cost)} CPU seconds"
-    return text
-
-
 def _caveat(*rows: Row) -> str:
     if not all(row["reliable"] for row in rows):
-        return " This is not reliable."
-    return "" if all(map(_is_sure, rows)) else " The samples are too far apart to be sure of this."
+        return "This is not reliable."
+    return "" if all(map(_is_sure, rows)) else "The samples are too far apart to be sure of this."
 
 
-def _about_field(contest: Contest, summary: xr.Dataset) -> str:
-    """The best without it, against the best with the optimal field, or else with any."""
+def _field_pair(contest: Contest, summary: xr.Dataset) -> list[Row]:
+    """The best without it, and the best with the optimal field, or else with any; if there are both."""
     chains = [row for row in contest.rows if "h_ff" in row and uses(summary, row, "h_ff")]
     without = [row for row in chains if row["h_ff"] == "0"]
     having = [row for row in chains if row["h_ff"] == "optimal"] or [row for row in chains if row["h_ff"] != "0"]
-    if not (without and having):
-        return ""
-    slow, fast = _best(without, "sweeps"), _best(having, "sweeps")
+    return [_best(without, "sweeps"), _best(having, "sweeps")] if without and having else []
+
+
+def _about_field(slow: Row, fast: Row, summary: xr.Dataset) -> Iterator[str]:
     ratio, error = _ratio(slow, fast, "sweeps")
     verdict = "helps" if ratio > 1 else "slows it down"
-    verdict = verdict if _differ(slow, fast, "sweeps") else "makes no difference that these runs resolve"
+    yield f"The field {verdict if _differ(slow, fast, 'sweeps') else 'makes no difference that these runs resolve'}."
     unlike = [dim for dim in of_kind(summary, "method") if slow[dim] != fast[dim]]
     first, second = (label(summary, row, unlike) for row in (slow, fast))
-    each = ", each at its best" * (len(without) + len(having) > 2)
-    text = f"The field {verdict}. The speed-up, τ at {first} over τ at {second}{each}, is "
-    text += f"{with_error(ratio, error)} in sweeps"
+    text = f"The speed-up, τ at {first} over τ at {second}, is {with_error(ratio, error)} in sweeps"
     if slow["sweep_seconds"] and fast["sweep_seconds"]:
         text += f", and {with_error(*_ratio(slow, fast, 'CPU seconds'))} in CPU time"
-    return f"{text}.{_caveat(slow, fast)}"
+    yield f"{text}."
+    if slow["tau_chain"] == fast["tau_chain"] == "auto":
+        times = " and ".join(f"{row['tau_chain_value']:.4g}".replace("inf", "endless") for row in (slow, fast))
+        yield f"Each has its own default chain time, in diameters: {times}."
 
 
-def _about_best(contest: Contest, summary: xr.Dataset) -> str:
+def _about_best(contest: Contest, summary: xr.Dataset, with_next: bool) -> Iterator[str]:
     rows, best, unit = contest
-    methods = of_kind(summary, "method")
-    text = f"The best setting, in {unit}, is {label(summary, best, methods)}, with τ = {_times(best)}."
-    others = [row for row in rows if row is not best]
+    methods, others = of_kind(summary, "method"), [row for row in rows if row is not best]
+    seconds = f", or {_shown_time(best, 'CPU seconds')} CPU seconds" * bool(best["sweep_seconds"])
+    time = f"τ = {_shown_time(best, 'sweeps')} sweeps{seconds}"
+    yield f"The best setting, in {unit}, is {label(summary, best, methods)}, with {time}."
     if ties := [row for row in others if row["reliable"] and not _differ(row, best, unit)]:
         which = label(summary, ties[0], methods) + " is" if len(ties) == 1 else f"{len(ties)} others are"
-        text += f" But {which} within two errors of it."
-    elif (second := _best(others, unit))["reliable"] and (len(rows) > 2 or not _about_field(contest, summary)):
-        text += (
-            f" The next, {label(summary, second, methods)}, is {with_error(*_ratio(second, best, unit))} times slower."
-        )
+        yield f"But {which} within two errors of it."
+    elif with_next and (second := _best(others, unit))["reliable"]:
+        ratio = with_error(*_ratio(second, best, unit))
+        yield f"The next, {label(summary, second, methods)}, is {ratio} times slower."
     if unit == "sweeps" and all(row["sweep_seconds"] for row in rows):
         cheapest = _best(rows, "CPU seconds")
-        text += f" In CPU time, {label(summary, cheapest, methods)} is ahead." * _differ(cheapest, best, "CPU seconds")
-    return text + _caveat(best)
+        if _differ(cheapest, best, "CPU seconds"):
+            yield f"In CPU time, {label(summary, cheapest, methods)} is ahead."
+
+
+def _said(contest: Contest, summary: xr.Dataset) -> str:
+    pair = _field_pair(contest, summary)
+    texts, is_all = list(_about_field(pair[0], pair[1], summary)) if pair else [], len(pair) == len(contest.rows)
+    if is_all and not _differ(pair[0], pair[1], "sweeps"):
+        texts.append(
+            f"Neither is the best setting: τ is {' and '.join(_shown_time(row, 'sweeps') for row in pair)} sweeps."
+        )
+    else:
+        texts += _about_best(contest, summary, with_next=not is_all)
+    return " ".join([*texts, _caveat(contest.best, *pair)]).strip()
+
+
+def slowest_first(summary: xr.Dataset) -> xr.Dataset:
+    """The slowest observable says how long a run must be."""
+    times = summary["tau_int"].transpose("observable", ...).values
+    medians = [np.median(row[row > 0]) if (row > 0).any() else 0 for row in times]
+    return summary.isel(observable=sorted(range(len(medians)), key=lambda k: -medians[k]))
 
 
 def telling(summary: xr.Dataset) -> list[Contest]:
@@ -140,7 +165,7 @@ def telling(summary: xr.Dataset) -> list[Contest]:
 
 def sentences(summary: xr.Dataset) -> list[str]:
     texts, methods = [], of_kind(summary, "method")
-    for name in summary["observable"].values:
+    for name in slowest_first(summary)["observable"].values:
         one = summary.sel(observable=[name])
         if len(found := _in_largest_boxes(contests(one), one)) > _MOST_SAID:
             clear = [
@@ -155,8 +180,7 @@ def sentences(summary: xr.Dataset) -> list[str]:
             texts.append(f"{name}: of {len(found)} models, each in its largest box, {'; '.join(told)}.")
         for contest in telling(one):
             where = label(summary, contest.best, of_kind(summary, "model", "density", "size"))
-            said = " ".join(filter(None, [_about_field(contest, summary), _about_best(contest, summary)]))
-            texts.append(f"{name}{f' at {where}' * bool(where)}: {said}")
+            texts.append(f"{name}{f' at {where}' * bool(where)}: {_said(contest, summary)}")
     return texts
 
 
@@ -188,12 +212,7 @@ def cells(summary: xr.Dataset) -> list[list[str]]:
     dims.sort(key=lambda dim: dim in of_kind(summary, "method"))
     body = [
         [shown(row[dim]) if uses(summary, row, dim) else "-" for dim in dims]
-        + [with_error(row["tau_int"], row["tau_int_err"])]
-        + [
-            with_error(*(row[key] * cost for key in ("tau_int", "tau_int_err")))
-            if (cost := row["sweep_seconds"])
-            else "-"
-        ]
+        + [_shown_time(row, "sweeps"), _shown_time(row, "CPU seconds")]
         + ["best" if row is best else with_error(*_ratio(row, best, unit))]
         + ["" if _is_sure(row) else "sampled too rarely" if row["reliable"] else "not reliable"]
         for rows, best, unit in found

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..plots.style import MOST_NAMED
 from ..sheets import Table
@@ -48,7 +49,7 @@ def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> x
 
 def new_axes(height: float = 3.8) -> tuple[Figure, Axes]:
     """One column wide, so that it can be read on a phone and in a paper."""
-    figure = Figure(figsize=(5.2, height), layout="constrained")
+    figure = Figure(figsize=(5.2, height), layout=ConstrainedLayoutEngine(w_pad=0.08))  # a PDF's text is a little wider
     return figure, figure.subplots()
 
 

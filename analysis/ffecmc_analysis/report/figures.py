@@ -20,7 +20,7 @@ from ..plots.functions import decayed
 from ..points import diameters
 from ..sheets import numbers
 from ..structure import FRAMES, configuration, ks_distance, pair_distribution, partial_pair_distribution
-from ..summary import observables
+from ..summary import timed
 from .drawing import Drawing, Drawn, fewer, new_axes
 
 _MOST_FRAME_BYTES = 2**30  # that a figure reads of each point
@@ -137,7 +137,7 @@ def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
     corner: dict[Hashable, int] = dict(zip(dims, np.argwhere(sampled.values)[-1].tolist(), strict=True))
     where = label(ds, values_at(ds, corner), dims) or f"N = {ds['N'].item()}"
     largest = fewer(ds.isel(corner), of_kind(ds, "method"), ds["sample_every"].isel(corner).notnull())
-    for name in observables(ds, "relaxes") or observables(ds):
+    for name in timed(ds):
         yield from _autocorrelations(ds, largest, where, name)
     if found is not None:
         same = {dim: largest[dim] for dim in of_kind(ds, "method")}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -15,7 +16,7 @@ from ..plots.style import MOST_NAMED, heading, move_legend
 from ..points import density_key, describe
 from ..sheets import numbers
 from . import comparison
-from .answers import Answer, timed
+from .answers import Answer
 from .drawing import Drawing, Drawn, fewer, new_axes, with_room_for_legends
 
 
@@ -64,7 +65,8 @@ def _equation_of_state(pressure: xr.Dataset) -> Drawn:
         against(pressure, "difference", key, below, joined=False).axhline(0, ls="--", color="0.35", lw=1, zorder=1)
         move_legend(ax, below)
     renamed = pressure.rename(mean="pressure", mean_err="pressure_err")
-    return figure, numbers(renamed, "pressure", "known_pressure", "difference", "reliable")
+    table = numbers(renamed, "pressure", "known_pressure", "difference", "reliable")
+    return figure, table.assign(known_pressure_source=known.attrs["source"])
 
 
 def _settings(tau: xr.Dataset, count: int) -> Drawn:
@@ -85,7 +87,11 @@ def _scan(tau: xr.Dataset, key: str) -> Drawn:
 
 def _both_units(stem: str, caption: str, draw: Any, tau: xr.Dataset, /, **options: Any) -> Iterator[Drawing]:
     yield Drawing(stem, f"{caption}, in sweeps.", partial(draw, tau, **options))
-    yield Drawing(f"{stem}_cpu", f"{caption}, in CPU seconds.", partial(draw, in_cpu_seconds(tau), **options))
+    seconds = in_cpu_seconds(tau)
+    for name in {"tau_int", "tau_alpha"} & set(tau.data_vars):
+        errors = seconds[f"{name}_err"]
+        seconds[f"{name}_err"] = errors.copy(data=np.hypot(errors.values, comparison.LOAD * seconds[name].values))
+    yield Drawing(f"{stem}_cpu", f"{caption}, in CPU seconds.", partial(draw, seconds, **options))
 
 
 def _of(ds: xr.Dataset, summary: xr.Dataset, name: str) -> xr.Dataset:
@@ -128,6 +134,14 @@ def _of_settings(ds: xr.Dataset, summary: xr.Dataset, name: str) -> Iterator[Dra
         yield from _both_units(f"plane_{name}", f"{name} over the plane of field and chain time{where}", _plane, tau)
 
 
+def _of_any_key(name: str, one: xr.Dataset, key: str) -> Iterator[Drawing]:
+    means = partial(_against, one.assign_attrs(observable=""), "mean", key, False)
+    yield Drawing(f"mean_{name}_{key}", f"The mean of {name} against {key}.", means)
+    if one["timed"]:
+        times = partial(_against, one, "tau_int", key)
+        yield Drawing(f"tau_{name}_{key}", f"Correlation time of {name} against {key}.", times)
+
+
 def drawings(answer: Answer, ds: xr.Dataset, summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
     key = density_key(summary)
     along = "packing fraction" if key == "eta" else "density"
@@ -140,21 +154,10 @@ def drawings(answer: Answer, ds: xr.Dataset, summary: xr.Dataset, found: xr.Data
     if answer.about == "relaxation" and found is not None and found.sizes[key] > 1:
         caption = f"The structural relaxation time against the {along}"
         yield from _both_units("tau_alpha", caption, _against, found, name="tau_alpha", key=key)
-    for name in timed(summary)["observable"].values.tolist():
+    for name in answer.observables:
         if answer.about == "sizes":
             yield from _of_sizes(name, _of(ds, summary, name))
-        if answer.about == "settings":
+        elif answer.about == "settings":
             yield from _of_settings(ds, summary, name)
-    scanned = key if answer.about == "pressure" else answer.about
-    for name in summary["observable"].values.tolist() if scanned in summary.dims else ():
-        one, about = _of(ds, summary, name), f"{name} against {scanned}."
-        if scanned == answer.about:
-            yield Drawing(
-                f"mean_{name}_{scanned}",
-                f"The mean of {about}",
-                partial(_against, one.assign_attrs(observable=""), "mean", scanned, False),
-            )
-        if one["relaxes"]:
-            yield Drawing(
-                f"tau_{name}_{scanned}", f"Correlation time of {about}", partial(_against, one, "tau_int", scanned)
-            )
+        else:
+            yield from _of_any_key(name, _of(ds, summary, name), answer.about)

@@ -11,9 +11,10 @@ import xarray as xr
 from .. import tables
 from ..plots.style import units_of, with_colours
 from ..sheets import csv_bytes
-from ..summary import observables, relaxation, summarize
+from ..summary import observables, relaxation, summarize, timed
 from . import figures, leading
-from .answers import answers, timed
+from .answers import answers, where
+from .comparison import LOAD
 from .doubts import doubts
 from .drawing import Drawing, saved, with_room_for_legends
 
@@ -33,6 +34,10 @@ figcaption a { margin-left: .4em } summary { cursor: pointer; color: #555 } deta
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TYPES = {"png": "image/png", "pdf": "application/pdf", "svg": "image/svg+xml", "csv": "text/csv"}
+_ABOUT_FIGURES = (
+    "Hollow points are not reliable; arrows are lower bounds. CPU times include the measuring. Here and in the best "
+    f"setting, their errors include {100 * LOAD:.0f} % for the machine's load."
+)
 _OPEN_ROWS = 12
 _MOST_ROWS = 10_000  # of a figure's numbers within the page
 
@@ -109,15 +114,16 @@ def _results(ds: xr.Dataset, summary: xr.Dataset, rows: Sequence[tables.Row]) ->
     if not rows:
         return "<p>None yet.</p>"
     names = summary["observable"].values.tolist()
-    units = (
-        f"{name} is the {ds[name].attrs['long_name']}" + f", in {units_of(ds[name])}" * bool(units_of(ds[name]))
+    notes = [
+        f"{name} is the {ds[name].attrs['long_name']}" + f", in {units_of(ds[name])}" * bool(units_of(ds[name])) + "."
         for name in names
-        if "[" not in name
-    )
-    text = f"{escape('; '.join(units))}. <code>ffecmc export STORE results.csv</code> writes this table."
-    text = f'<p class="note">{text}</p>'
+        if "[" not in name and ds[name].attrs["long_name"] != name
+    ]
+    if tallies := [name for name in names if name not in timed(ds) and "digest" not in ds[name].attrs]:
+        notes.append(f"The times of {' and '.join(tallies)} serve only for errors: they may follow `sample_every`.")
+    text = f'<p class="note">{_text(" ".join([*notes, "`ffecmc export STORE results.csv` writes this table."]))}</p>'
     text += _table(tables.results_text(rows), 60)
-    costs = tables.costs_text(timed(summary)) if summary["relaxes"].any() else []
+    costs = tables.costs_text(where(summary, "relaxes"))
     return text + f"<h3>CPU time for an independent sample</h3>{_table(costs, 60)}" * bool(costs)
 
 
@@ -126,6 +132,7 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     ds = with_colours(ds, ds["sample_every"].notnull())
     summary, found, gallery = summarize(ds), relaxation(ds), _Gallery(save)
     summary["relaxes"] = summary["observable"].isin(observables(ds, "relaxes"))
+    summary["timed"] = summary["observable"].isin(timed(ds))
     rows, given = tables.result_rows(summary), answers(summary, found)
     times = [] if found is None else [row | {"observable": "τ_α"} for row in tables.relaxation_rows(found)]
     warnings = [_text(text) for text in about.warnings] + [
@@ -149,9 +156,7 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     body += [] if given else ["<p>There are no results yet.</p>"]
     body += ['<h2 id="warnings">Warnings: what not to trust, and what to do</h2>']
     body += [_list(warnings, "warnings") if warnings else "<p>None.</p>"]
-    body += [
-        '<h2 id="figures">Figures</h2><p class="note">Hollow points are not reliable; arrows are lower bounds.</p>'
-    ]
+    body += [f'<h2 id="figures">Figures</h2><p class="note">{_ABOUT_FIGURES}</p>']
     body += [gallery([*later, *figures.drawings(ds, found)]), '<h2 id="methods">Methods</h2>']
     for name, text in about.methods.items():
         body += [f"<h3>{escape(name)}</h3>" * (len(about.methods) > 1), f"<p>{escape(text)}</p>"]

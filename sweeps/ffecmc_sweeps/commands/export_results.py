@@ -43,7 +43,7 @@ def _summary(ds: xr.Dataset) -> xr.Dataset:
 def write_csv(path: Path, storage: Storage, catalog: Catalog, points: Sequence[Point]) -> None:
     ds = in_components(_selection(storage, catalog, points, costs=False)[0])
     summary = _summary(ds)
-    more = [name for name in (*_VALUES, "tau_alpha_reliable") if name in summary.variables]
+    more = [name for name in (*_VALUES, "tau_alpha_reliable", "sample_spacing") if name in summary.variables]
     if not (rows := tables.result_rows(summary, more)):
         raise InputError("there are no results to export: no observable of the store has a mean")
     table = pd.DataFrame(rows)

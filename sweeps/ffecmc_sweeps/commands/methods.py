@@ -2,19 +2,21 @@
 
 import collections
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ffecmc_core import __version__
-from ffecmc_core.describing import FACTOR_FIELD, model_phrase, sampler_phrase
+from ffecmc_core.describing import FACTOR_FIELD, Phrase, model_phrase, pressure_phrase, sampler_phrase, start_phrase
 from ffecmc_core.parameters import Parameters
 
 from ..store.catalog import Catalog
 from ..store.records import Record
 from ..study.points import Point, as_text, in_order
-from ..study.settings import AXES
+from ..study.separation import WITNESS
+from ..study.settings import Settings
 
 Saved = tuple[Point, Record]
+Cite = Callable[[Sequence[str]], str]
 _ESTIMATOR = (
     "Correlation times are τ_int = Δt (1 + 2 Σ ρ), with the autocovariances of the runs pooled, and summed in a "
     "tapered window that covers at least three decay times of their envelope. The error of τ_int is the larger of "
@@ -56,64 +58,93 @@ def known_sources(points: Iterable[Point]) -> str:
     return _listed(sources) if sources else ""
 
 
-def _settings(parameters: Sequence[Parameters]) -> list[str]:
-    """As they came out, of the samplers that use them."""
+def _chains(parameters: Sequence[Parameters]) -> str:
+    times = {p.chain for p in parameters}
+    endless = "were not restarted within a direction" if parameters[0].directions != "x" else "were never restarted"
+    endless = "were never restarted" if parameters[0].entry.chain else endless
+    if times == {"inf"}:
+        return f"chains {endless}"
+    text = f"chains lasted {_values(times - {'inf'})}"
+    text += " (x L is the time in which a chain without a field extends over x sides of the box)" * (" L" in text)
+    return text + f", or {endless}" * ("inf" in times)
 
-    def used(key: str) -> list[Parameters]:
-        return [p for p in parameters if key in p.entry.settings]
 
-    texts = []
-    if any(p.h_ff != "0" for p in used("h_ff")):
-        texts.append(f"The field was h_ff = {_values(p.h_ff for p in used('h_ff'))}")
-        texts[-1] += ", where optimal is βP times a lane's cross-section" * ("optimal" in texts[-1])
-    if lanes := [p.w_lane for p in used("w_lane") if p.h_ff != "0"]:
-        texts[-1] += f"; the lanes' width was at most {_values(lanes)}"
-    if chains := used("tau_chain"):
-        texts.append(f"The chain time was {_values(p.chain for p in chains)}")
-        texts[-1] += ", where x L is the time in which a chain without a field extends over x box sides" * (
-            " L" in texts[-1]
+def _settings(parameters: Sequence[Parameters]) -> Iterator[str]:
+    """Of one sampler, as they came out."""
+    used = parameters[0].entry.settings
+    if any(p.h_ff != "0" for p in parameters):
+        fields = _values(p.h_ff for p in parameters)
+        text = f"the field was {fields if 'optimal' in fields else f'{fields} for each diameter'}"
+        yield text + f", and lifted along lanes at most {_values(p.w_lane for p in parameters)} wide" * (
+            "w_lane" in used
         )
-        texts[-1] += "; inf means that a chain is not restarted within a direction" * any(
-            p.chain == "inf" for p in chains
-        )
-    if legs := [p.turn_every for p in used("turn_every") if p.directions != "x"]:
-        texts.append(f"The direction turned every {_values(legs)} sweeps")
-    if steps := [p.step for p in used("time_step")]:
-        texts.append(f"The time step was {_values(steps)} σ√(m/ε)")
-    if redrawn := [p.redraw_every for p in used("redraw_every") if p.redraw_every]:
-        texts.append(f"Velocities were redrawn every {_values(redrawn)} sweeps")
-    elif periods := [p.auto["redraw_periods"] for p in used("redraw_every") if "redraw_periods" in p.auto]:
-        texts.append(f"Velocities were redrawn every {_values(periods)} periods of the longest sound wave")
-    for key in ("swaps", "h_side"):
-        if any(getattr(p, key) != AXES[key].default for p in used(key)):
-            texts.append(f"The {AXES[key].long_name}: {_values(getattr(p, key) for p in used(key))}")
-    return [f"{text}." for text in texts]
+    if any(p.h_side != "0" for p in parameters):
+        yield f"a field across the chain was {_values(p.h_side for p in parameters)}"
+    if "tau_chain" in used:
+        yield _chains(parameters)
+    if "turn_every" in used and parameters[0].directions != "x":
+        yield f"the direction turned every {_values(p.turn_every for p in parameters)} sweeps"
+    if "time_step" in used:
+        yield f"the time step was {_values(p.step for p in parameters)} σ√(m/ε)"
+    if redrawn := [p.redraw_every for p in parameters if p.redraw_every]:
+        yield f"velocities were redrawn every {_values(redrawn)} sweeps"
+    elif periods := [p.auto["redraw_periods"] for p in parameters if "redraw_periods" in p.auto]:
+        yield f"velocities were redrawn every {_values(periods)} periods of the longest sound wave"
+    if any(p.swaps for p in parameters):
+        yield f"each particle had {_values(p.swaps for p in parameters)} trial swaps of diameters a sweep"
+    elif any(p.model.is_mixed for p in parameters):
+        yield "there were no swaps"
 
 
-def _lengths(catalog: Catalog, saved: Sequence[Saved], cited: str) -> list[str]:
-    settings, counts = catalog.settings, collections.Counter(point.parameters for point, _ in saved)
-    start = {"auto": "", "both": " from ordered and disordered starts in turn"}.get(
-        settings.start_as, f" from {settings.start_as} starts"
-    )
-    start = f" from the configurations in {settings.start}" if settings.start else start
-    shared = " The settings of one model shared their warm-up." * settings.same_start
-    count = _span(counts.values())
-    replicas = "one run" if count == "1" else f"{count} independent runs"
-    texts = [f"Each point had {replicas}{start}, with the seed {settings.seed}."]
+def _sampling(parameters: Sequence[Parameters], cited: Cite) -> Iterator[str]:
+    samplers: dict[Phrase, list[Parameters]] = {}
+    for p in parameters:
+        samplers.setdefault(sampler_phrase(p), []).append(p)
+    for k, (phrase, some) in enumerate(samplers.items()):
+        details = "; ".join([f"a sweep is {phrase.sweep}", *_settings(some)])
+        yield f"We {'also ' * bool(k)}sampled by {phrase.text}{cited(phrase.sources)}: {details}."
+    if optimal := [p for p in parameters if "optimal" in p.h_ff + p.h_side]:
+        known = (p.model.published_pressure if p.model.pressure_is_known else None for p in optimal)
+        sources = _listed((f"taken from {source}" if source else "measured beforehand" for source in known), "or")
+        yield f"The optimal field is βP times a lane's cross-section, with βP {sources}."
+
+
+def _runs(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Iterator[str]:
+    count = _span(collections.Counter(point.parameters for point, _ in saved).values())
+    start = _listed((start_phrase(point.parameters, point.start_as) for point, _ in saved), "or")
+    start = f"the configurations in {settings.start}" if settings.start else start
+    runs = "one run" if count == "1" else f"{count} independent runs"
+    yield f"Each point had {runs} (seed {settings.seed}), begun from {start}."
     if any(record.warmup_sweeps for _, record in saved):
-        swaps = " and swaps" * any(point.parameters.model.is_mixed for point, _ in saved)
-        length = _span(record.warmup_sweeps for _, record in saved)
-        chains = f"event chains with the optimal factor field {cited}{swaps}"
-        texts.append(f"Runs were warmed up by {length} sweeps of {chains}.{shared}")
+        swaps = max(Parameters.warming(model).swaps for model in {point.parameters.model for point, _ in saved})
+        chains = f"event chains with the optimal factor field{cited([FACTOR_FIELD])}"
+        chains += f", and {swaps:g} trial swaps for each particle and sweep" * bool(swaps)
+        yield f"Runs were warmed up by {_span(record.warmup_sweeps for _, record in saved)} sweeps of {chains}."
+        yield from ["The settings of one model shared their warm-up."] * settings.same_start
     else:
-        texts.append("There was no warm-up.")
-    texts.append(
+        yield "There was no warm-up."
+    yield (
         f"Production lasted {_span(record.samples * point.sample_every for point, record in saved)} sweeps in each "
         f"run, with a sample every {_span(point.sample_every for point, _ in saved)} sweeps."
     )
-    if precisions := [point.precision for point, _ in saved if point.precision]:
-        texts.append(f"A run was stopped once the relative error of its τ_int had fallen to {_values(precisions)}.")
-    return texts
+    if stopped := [point for point, _ in saved if point.precision]:
+        measured = {name: one for point in stopped for name, one in point.measured.items() if one.stationary}
+        names = [name for name, one in measured.items() if one.relaxes] or list(measured)
+        yield (
+            f"A run was stopped once τ_int of {_listed(names)} had the relative error "
+            f"{_values(point.precision for point in stopped)}, which slightly favours short times."
+        )
+
+
+def _measuring(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Iterator[str]:
+    names = [name for name in settings.observables if any(name in record.series for _, record in saved)]
+    each = ((name, settings.observable(name)) for name in names if name != WITNESS or len(names) == 1)
+    yield f"We measured {_listed(f'the {one.long_name}' if one.long_name != name else name for name, one in each)}."
+    if having := [point for point, record in saved if "pressure" in record.series]:
+        phrases = dict.fromkeys(pressure_phrase(point.parameters) for point in having)
+        yield f"The pressure is from {_listed((one.text + cited(one.sources) for one in phrases), 'or')}."
+        if len({point.parameters.density_label for point in having}) > 1 and (sources := known_sources(having)):
+            yield f"It is compared with {sources}."
 
 
 def paragraph(catalog: Catalog, records: Sequence[Record | None], references: list[str]) -> str:
@@ -124,25 +155,23 @@ def paragraph(catalog: Catalog, records: Sequence[Record | None], references: li
     if not saved:
         return "Nothing has been sampled yet."
 
-    def cited(sources: Iterable[str]) -> str:
+    def cited(sources: Sequence[str]) -> str:
         references.extend(source for source in dict.fromkeys(sources) if source not in references)
         numbers = sorted(references.index(source) + 1 for source in sources)
-        return f"[{', '.join(map(str, numbers))}]" * bool(numbers)
+        return f" [{', '.join(map(str, numbers))}]" * bool(numbers)
 
     points = [point for point, _ in saved]
     parameters = list(dict.fromkeys(point.parameters for point in points))
     versions = sorted(
         {found[1] for _, r in saved for text in r.versions if (found := re.search(r"ffecmc ([\w.]+)", text))}
     )
-    phrases = dict.fromkeys(map(sampler_phrase, parameters))
-    samplers = "; and by ".join(
-        f"{f'{one.text} {cited(one.sources)}'.strip()}, where a sweep is {one.sweep}" for one in phrases
-    )
+    unit = "mean diameter" if any(p.model.is_mixed for p in parameters) else "diameter"
     texts = [
-        f"We simulated {subject(points)}. The unit of length is the mean diameter.",
-        f"They were sampled by {samplers}.",
-        *_settings(parameters),
-        *_lengths(catalog, saved, cited([FACTOR_FIELD])),
+        f"We simulated {subject(points)}.",
+        f"The unit of length is the {unit}{' σ' * any(p.model.is_soft for p in parameters)}.",
+        *_sampling(parameters, cited),
+        *_runs(catalog.settings, saved, cited),
+        *_measuring(catalog.settings, saved, cited),
         _ESTIMATOR,
     ]
     if len({p.N for p in parameters}) > 1:

@@ -91,9 +91,12 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         f"and about {size(sum(map(costs.disk_bytes, points)))} of disk",
     ]
     if added:
+        lacking = [(point, record) for point, record in zip(points, records, strict=True) if record]
+        whole = sum(costs.measuring_seconds(p, r.lacks(p)) * r.samples * p.sample_every for p, r in lacking)
+        measuring = min(whole, sum(replays))
         lines.append(
             f"To add {', '.join(sorted(added))}, {sum(map(bool, replays))} replicas are replayed from their start: "
-            f"{duration(sum(replays))} of the CPU time."
+            f"{duration(sum(replays))} of the CPU time, of which measuring that takes {duration(measuring)}."
         )
     if study.grid.precision:
         lines.append("With `precision`, the lengths are guesses from typical correlation times in the fluid.")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ffecmc_analysis import tables
 from ffecmc_analysis.report import comparison
-from ffecmc_analysis.summary import in_components, observables, summarize
+from ffecmc_analysis.summary import in_components, observables, summarize, timed
 from ffecmc_core import __version__, spelling
 
 from ..errors import InputError
@@ -66,7 +66,7 @@ def fit_text(
             figure.savefig(draft, dpi=130)
     if as_json:
         return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
-    compared = "\n".join([*comparison.sentences(summary), "A fit needs two box sizes or more."])
+    compared = "\n".join([*(comparison.sentences(summary) if timed(ds) else ()), "A fit needs two box sizes or more."])
     exponents, costs = table(tables.fits_text(fits)) if fits else compared, tables.costs_text(summary)
     return "\n\n".join([table(tables.results_text(rows)), exponents, *([table(costs)] if costs else [])])
 
@@ -96,6 +96,10 @@ def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
         f"analysed with: ffecmc {__version__}",
     ]
     provenance = {"Run": "\n".join(run), "Study": catalog.study}
+    for k, grid in enumerate(catalog.grids[:-1], 1):
+        keys = grid.axes | {key: value for key, value in vars(grid).items() if key != "axes" and value is not None}
+        lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+        provenance[f"Earlier study {k}, whose other points the store also holds"] = "\n".join(lines)
     return warnings, provenance | {
         f"{code.label} (digest {code.digest[:16]})": code.text for code in catalog.settings.codes
     }
@@ -125,7 +129,7 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
     ds["known_pressure"].attrs |= {"source": source, "name": source if len(source) < 80 else "known equations of state"}
     about = About(
         f"ffecmc: {', '.join(stores)}",
-        f"{subject[0].upper()}{subject[1:]}.",
+        f"{subject[0].upper()}{subject[1:]}. Lengths are in mean diameters.",
         warnings,
         paragraphs,
         references,

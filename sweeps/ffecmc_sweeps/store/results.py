@@ -56,7 +56,7 @@ def _zarr_files(summary: Any) -> dict[str, bytes]:
 def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
     from ffecmc_analysis import tables
     from ffecmc_analysis.report import comparison
-    from ffecmc_analysis.summary import in_components, observables, relaxation, summarize, with_tau_alpha
+    from ffecmc_analysis.summary import in_components, observables, relaxation, summarize, timed, with_tau_alpha
 
     from .dataset import assemble
 
@@ -68,7 +68,8 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
         summary = summary.assign({name: fit[name] for name in ("z", "z_err", "p_value")})
         if fits := tables.fit_rows(fit.sel(observable=observables(ds, "relaxes"))):
             text["exponents"] = tables.fits_text(fits)
-        text["costs"] = tables.costs_text(tau := summary.sel(observable=observables(ds, "relaxes")))
+        text["costs"] = tables.costs_text(summary.sel(observable=observables(ds, "relaxes")))
+        tau = summary.sel(observable=timed(ds))
         if not fits:  # in CPU time only beside the table of those, so that all else is the same on any machine
             sentences = comparison.sentences(tau if text["costs"] else tau.drop_vars("sweep_seconds"))
             text["settings"] = [[sentence] for sentence in sentences]

@@ -43,7 +43,8 @@ class Settings:
     )
     sample_every: float | None = key(
         partial(spelling.auto_or, low=1e-6, high=1e9),
-        "Sweeps between samples: well under the correlation time. `plan` shows it",
+        "Sweeps between samples. `plan` shows it. The default is well under the correlation time of the longest "
+        "density wave; that of `energy` may need less",
         None,
         words="stride thin interval sample_interval sampling_interval measure_every",
     )
