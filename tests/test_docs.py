@@ -80,14 +80,15 @@ def test_the_example_observable_runs_and_a_further_one_is_added(tmp_path):
     assert_same(tmp_path / "runs/mine", fill(file, tmp_path / "fresh"))
 
 
-def test_the_example_sampler_runs_and_passes_its_check(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("shorter", [", samples=2000", pytest.param("", marks=pytest.mark.verify)])
+def test_the_example_sampler_runs_and_passes_its_check(tmp_path, monkeypatch, capsys, shorter):
     _, sampler, check = blocks("docs/reference/own-code.md", "python")
     (tmp_path / "mine.py").write_text(sampler)
     (file := tmp_path / "study.toml").write_text(blocks("docs/reference/own-code.md", "toml")[2])
     ds = open_sweep(fill(file, tmp_path / "store"))
     assert ds.structure_factor.sel(sampler="mine.py:Hops").count() == 200
     monkeypatch.chdir(tmp_path)
-    exec(check)
+    exec(check.replace('Hops"', f'Hops"{shorter}'))
     assert "neighbours within 1.02" in capsys.readouterr().out
 
 

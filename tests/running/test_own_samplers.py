@@ -7,7 +7,7 @@ import pytest
 from stores import OneByOne, assert_same, contents, fill, no_summary, save, study
 from typer.testing import CliRunner
 
-from ffecmc_analysis.points import groups
+from ffecmc_analysis.labels import groups
 from ffecmc_core.own_code import files
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.commands.app import app

@@ -44,9 +44,9 @@ def test_each_store_keeps_its_samples_frames_and_results(stores):
             assert found.count() == wanted.count() == joined[key].sel(study=name).count()
             assert np.array_equal(found[tuple(map(slice, wanted.shape))], wanted, equal_nan=True)
         for function in (correlation_time, mean, equilibration):
+            results = function(joined.pressure.sel(study=[name]))
             for key, wanted in function(alone.pressure).data_vars.items():
-                found = part(function(joined.pressure.sel(study=[name]))[key], name, wanted)
-                assert np.array_equal(found, wanted, equal_nan=True), (name, key)
+                assert np.array_equal(part(results[key], name, wanted), wanted, equal_nan=True), (name, key)
     z = fit_exponent(correlation_time(joined.structure_factor).drop_vars("reliable")).z
     assert z.count(set(z.dims) - {"study"}).values.tolist() == [2, 2, 0, 0]
     g = pair_distribution(open_sweep(stores["short"]).positions).g
