@@ -84,3 +84,13 @@ def test_a_store_can_be_moved_and_copied_without_its_empty_folders(tmp_path):
     shutil.move(tmp_path / "first", tmp_path / "moved here")
     for name in ("copy", "moved here"):
         assert_same(fill(study(sweeps=400), tmp_path / name), fill(study(sweeps=400), tmp_path / "fresh"))
+
+
+@pytest.mark.parametrize("more", [{"turn_every": [4, 8]}, {"sampler": ["ecmc", "md"], "w_lane": 1}])
+def test_a_further_key_gives_the_summary_a_further_dimension(tmp_path, more):
+    fill(study(), tmp_path / "grown", summary=True)
+    for name in ("grown", "fresh"):
+        fill(study(grid=more), tmp_path / name, summary=True)
+    grown, fresh = (contents(tmp_path / name, "summary.zarr/**/*") for name in ("grown", "fresh"))
+    assert grown.keys() == fresh.keys()
+    assert xr.open_zarr(tmp_path / "grown/summary.zarr").tau_int.sel(observable="pressure").count() == 2

@@ -5,7 +5,7 @@ import hashlib
 import importlib.util
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,21 @@ def _zarr_files(summary: Any) -> dict[str, bytes]:
     return {f"summary.zarr/{key}": buffer.to_bytes() for key, buffer in files.items()}
 
 
+def _clear(storage: Storage, folder: str, files: Collection[str]) -> None:
+    """Remove what the `files` will not replace. With a further dimension, an array has a folder where a chunk was."""
+    folders = {key[:k] for key in files for k, letter in enumerate(key) if letter == "/"}
+
+    def clear(key: str) -> None:
+        names = [] if key.endswith("/zarr.json") else storage.names(key)
+        for name in names:
+            clear(f"{key}/{name}")
+        if key not in (folders if names else files):
+            storage.delete(key)
+
+    for name in storage.names(folder):
+        clear(f"{folder}/{name}")
+
+
 def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
     from ffecmc_analysis import tables
     from ffecmc_analysis.report import comparison
@@ -77,6 +92,7 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
         text["relaxation"] = tables.relaxation_text(found)
     files = _zarr_files(with_tau_alpha(summary, found))
     claim.storage.delete(SUMMARY)  # until it is back, nothing vouches for summary.zarr
+    _clear(claim.storage, "summary.zarr", files)
     for key in sorted(files, key=lambda key: key == "summary.zarr/zarr.json"):
         claim.put(key, files[key])
     checksums = {key: crc(data) for key, data in files.items()}
