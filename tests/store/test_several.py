@@ -91,3 +91,5 @@ def test_names_tell_stores_apart_and_unlike_ones_are_refused(stores, tmp_path):
 
     with pytest.raises(InputError, match="unlike observables named 'first'"):
         open_sweep([measuring(2), measuring(3)])
+    with pytest.raises(InputError, match="unlike observables named 'first'"):
+        open_sweep([measuring(2), measuring(-62)])  # the same shape

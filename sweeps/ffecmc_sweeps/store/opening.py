@@ -91,8 +91,10 @@ def _stacked(name: Hashable, sweeps: Sequence[xr.Dataset]) -> xr.Variable:
         return xr.Variable(first.dims, first.values, about)
     if any(name in ds.data_vars for ds in sweeps):
         inner = first.dims.index("sample") + 1 if "sample" in first.dims else first.ndim
-        if len({(part.dtype, part.shape[inner:], part.attrs.get("about_zero")) for part in held}) > 1:
-            raise InputError(f"the stores have unlike observables named {name!r}, in shape or kind: open them apart")
+        if len({(part.dtype, part.shape[inner:], *map(part.attrs.get, ("about_zero", "digest"))) for part in held}) > 1:
+            raise InputError(
+                f"the stores have unlike observables named {name!r}, in code, shape or kind: open them apart"
+            )
         return xr.Variable(("study", *first.dims), _Stacked(parts, shape).as_data(), about)
     if name in _LAZY_COORDINATES:
         return xr.Variable(("study", *first.dims), _Stacked(parts, shape).as_data(ReadWhenTransposed), about)
