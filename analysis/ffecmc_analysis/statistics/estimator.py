@@ -45,7 +45,8 @@ def _padded(n: int) -> int:
 
 
 def varies(x: Array) -> bool:
-    return bool((x != x[:1]).any())
+    """By more than rounding."""
+    return not (np.abs(x - x[:1]) <= 1e-14 * np.abs(x[:1])).all()
 
 
 def centred(replicas: Sequence[Array], about_zero: bool = False) -> list[Array]:
@@ -150,7 +151,8 @@ def times(replicas: Sequence[Array], about_zero: bool = False, reach: float = 0)
     """
     series = centred(replicas, about_zero)
     n = sum(map(len, series))
-    if not series or max(map(len, series)) < 8 or (covariance := autocovariance(series))[0] <= 0:
+    is_constant = not about_zero and not any(map(varies, replicas))
+    if not series or max(map(len, series)) < 8 or is_constant or (covariance := autocovariance(series))[0] <= 0:
         return Times(samples=n, needed=length_needed(2, len(series)))
     rho = covariance / covariance[0]
     k = int(np.argmax(rho < 1 / math.e)) or len(rho) - 1
