@@ -86,6 +86,6 @@ def test_netcdf_holds_the_dataset_and_the_results(store, tmp_path):
         assert np.array_equal(correlation_time(found[name]).tau_int, wanted)
         assert np.array_equal(results.tau_int.sel(observable=name), wanted)
 
-    export(*open_store(store), tmp_path / "one.nc", ["N=36", "h_ff=10"])
+    export(*open_store(store), tmp_path / "one.nc", ["N=36", "h_ff=10", "h_ff=0"])
     one = xr.load_dataset(tmp_path / "one.nc", auto_complex=True)
-    assert one.pressure.variable.equals(ds.pressure.sel(N=[36], h_ff=["10"]).variable)
+    assert one.pressure.variable.equals(ds.pressure.sel(N=[36], h_ff=["0", "10"]).variable)

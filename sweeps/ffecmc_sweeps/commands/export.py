@@ -35,10 +35,15 @@ class Frame(NamedTuple):
     images: Array | None = None
 
 
+def _value(point: Point, key: str) -> Any:
+    return getattr(point if key == "replica" else point.parameters, key)
+
+
 def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
+    """Those with one of the values that are chosen for each key."""
     readers = {key: row.read for key, row in AXES.items()} | {"replica": _REPLICA.read}
     keys = {key.lower(): key for key in readers}
-    points = catalog.points
+    wanted: dict[str, list[Any]] = {}
     for choice in choices:
         word, _, text = choice.partition("=")
         try:
@@ -47,9 +52,11 @@ def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
             value = text if key == "sampler" and text in catalog.settings.own_samplers else readers[key](text)
         except ValueError as error:
             raise InputError(f"--select {choice}: {error}") from None
-        points = [p for p in points if getattr(p if key == "replica" else p.parameters, key) == value]
-        if not points:
+        if all(_value(point, key) != value for point in catalog.points):
             raise InputError(f"--select {choice}: no point of the store matches")
+        wanted.setdefault(key, []).append(value)
+    if not (points := [p for p in catalog.points if all(_value(p, key) in wanted[key] for key in wanted)]):
+        raise InputError(f"--select {', '.join(choices)}: no point of the store matches them all")
     return points
 
 
