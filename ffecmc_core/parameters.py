@@ -139,7 +139,7 @@ class Parameters:
     h_ff: str = key(
         spelling.field,
         'The factor field: a number per diameter, `"optimal"` (P × the lane\'s cross-section), '
-        'or a multiple such as `"0.9 optimal"`. With a soft potential the number may be negative',
+        'or a multiple such as `"0.9 optimal"`. With a soft potential a plain number may be negative',
         "optimal",
         section="grid",
         axis="always",

@@ -118,9 +118,11 @@ def time_text(row: Row) -> str:
 
 
 def label_keys(rows: Sequence[Row]) -> list[str]:
-    """The settings that differ between rows. N, the field and the observable are always shown."""
+    """The settings that differ between rows. N, the field, the study and the observable are always shown."""
     present = itertools.takewhile(lambda key: key not in ("L", "z"), rows[0])  # the dimensions come first
-    return [key for key in present if key in ("observable", "N", "h_ff") or len({row[key] for row in rows}) > 1]
+    return [
+        key for key in present if key in ("observable", "study", "N", "h_ff") or len({row[key] for row in rows}) > 1
+    ]
 
 
 def results_text(rows: Sequence[Row]) -> list[list[str]]:

@@ -9,6 +9,7 @@ from unittest import mock
 
 import nbclient
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -150,7 +151,7 @@ def test_a_scan_leads_with_the_best_setting_and_the_gain_by_the_field(tmp_path):
     assert error / ratio > 0.2  # two timings on a shared machine
     assert "Each has its own default chain time" in page.text
     without, having = re.search(r"without a factor field(.*)with a factor field(.*)The optimal", page.text).groups()
-    assert ("chains lasted random 1 L" in without, "were never restarted" in having) == (True, True)
+    assert ("chains lasted a random time up to 1 L" in without, "were never restarted" in having) == (True, True)
 
 
 def test_an_observable_added_to_part_of_a_store_is_answered_and_both_studies_are_shown(tmp_path):
@@ -173,6 +174,30 @@ def test_settings_are_not_ranked_by_the_time_of_the_pressure(tmp_path):
     text = report(store, tmp_path).text
     assert "speed-up" not in text + ffecmc("fit", store).stdout
     assert "To compare the settings, add an observable that relaxes" in text
+
+
+def test_the_known_equation_of_state_is_right_between_the_points(tmp_path):
+    content = study(grid={"dimension": 1, "eta": [0.5, 0.9]}, observables=["pressure"])
+    [line, *_] = report(fill(content, tmp_path / "s"), tmp_path).drawn["equation_of_state"].axes[0].lines
+    L = 64 / 0.7
+    assert np.interp(0.7, *line.get_data()) == pytest.approx(1 / L + 63 / (L - 64), rel=1e-3)  # 100 straight pieces
+    crosses = plots.plot_equation_of_state(mean(open_sweep(tmp_path / "s").pressure), Figure().subplots()).lines[0]
+    assert (crosses.get_linestyle(), list(crosses.get_xdata())) == ("None", [0.5, 0.9])
+
+
+def test_no_answer_hides_an_upper_bound_and_no_figure_is_empty(tmp_path):
+    def rounded(frame):
+        return sum((frame.positions[:, 0] + 0.1) - frame.positions[:, 0]) * 1e-3 + 1
+
+    grid, run = {"N": [36, 64], "eta": [0.2, 0.3], "sampler": "metropolis"}, {"sweeps": 40_000, "sample_every": 200}
+    content = study(grid=grid, observables=["structure_factor", rounded], **run)
+    plain = study(grid=grid | {"N": 100}, sweeps=100)
+    page = report([fill(content, tmp_path / "a"), fill(plain, tmp_path / "b")], tmp_path)
+    assert re.search(r"from 2 sizes; but 2 of them were sampled too rarely", page.text)
+    assert re.search(r"τ_int in sweeps goes from < ", page.text)
+    assert re.search(r"Constant\. Results for rounded", page.text)
+    assert "tau_structure_factor_eta" in page.drawn
+    assert not [name for name in page.drawn if re.search("pressure|drift|(tau|autocorrelation)_rounded", name)]
 
 
 def test_two_hundred_points_give_a_short_page_with_named_curves(tmp_path):

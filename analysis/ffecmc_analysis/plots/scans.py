@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from ..fits import best_setting
-from ..labels import groups, in_order, shown
+from ..labels import in_order, shown
 from ..points import density_key, flag, with_dimensions
 from .style import Curves, draw_points, finish, given_or_new, guide, heading, log_numbers, plain, title
 
@@ -61,19 +61,19 @@ def plot_tau_alpha(found: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def plot_equation_of_state(pressure: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """`mean(ds.pressure)` against η or ρ. A dashed line joins the `known_pressure`, where there is one."""
+    """`mean(ds.pressure)` against η or ρ. Crosses mark the `known_pressure`, where there is one."""
     if not isinstance(pressure, xr.Dataset) or "mean_err" not in pressure:
         raise TypeError("expected the result of mean(ds.pressure)")
-    ax, key, drawn = given_or_new(ax), density_key(pressure), False
+    ax, key = given_or_new(ax), density_key(pressure)
     pressure = with_dimensions(pressure, key)
-    if "known_pressure" in pressure.coords:
-        known = pressure["known_pressure"].broadcast_like(pressure[key])
-        known = known.isel(N=-1) if "N" in known.dims and known.notnull().all() else known  # they hardly differ
-        for _, where in groups(known, [dim for dim in known.dims if dim != key], known.notnull()):
-            line = known.isel(where).dropna(key)
-            guide(ax, line[key], line, None if drawn else plain(known.attrs.get("name", "known equation of state")))
-            drawn = True
-    return against(pressure, "mean", key, ax, joined=not drawn, alone="simulation" * drawn)
+    known = pressure.coords.get("known_pressure", xr.DataArray(np.nan))
+    name, is_known = plain(known.attrs.get("name", "known equation of state")), bool(known.notnull().any())
+    for k, (densities, pressures) in enumerate(known.attrs.get("curves", ())):  # the report has the whole of them
+        guide(ax, densities, pressures, None if k else name)
+    if is_known and "curves" not in known.attrs:
+        x, y = (array.values.ravel() for array in xr.broadcast(pressure[key], known))
+        ax.plot(x, y, "+", color="0.2", markersize=9, label=name, gid="guide")
+    return against(pressure, "mean", key, ax, joined=not is_known, alone="simulation" * is_known)
 
 
 def plot_settings(tau: xr.Dataset, time: str, ax: Axes) -> Axes:

@@ -58,10 +58,14 @@ def _sizes(tau: xr.Dataset, count: int) -> Answer:
         fitted = sorted((row for row in some if row["z"] is not None), key=lambda row: row["z"])
         if len(some) > _MOST_SAID and fitted:
             ends = (f"{with_error(row['z'], row['z_err'])} ({_prefix(tau, row)})" for row in (fitted[0], fitted[-1]))
-            sentences.append(f"{name}: the {len(fitted)} values of z lie between {' and '.join(ends)}.")
+            coarse = sum(bool(row["n_unresolved"]) for row in fitted)
+            doubt = f"; but {coarse} rest on points that were sampled too rarely" * bool(coarse)
+            sentences.append(f"{name}: the {len(fitted)} values of z lie between {' and '.join(ends)}{doubt}.")
             continue
         for row in some[:_MOST_SAID]:
             z = f"z = {with_error(row['z'], row['z_err'])}, from {row['n_points']} sizes"
+            if row["n_unresolved"]:
+                z += f"; but {row['n_unresolved']} of them were sampled too rarely, so do not trust it"
             sentences.append(
                 f"{_prefix(tau, row, name)}: {'no z, for want of two reliable sizes' if row['z'] is None else z}."
             )
@@ -91,7 +95,8 @@ def _curves(data: xr.Dataset, rows: Sequence[Row], key: str, keep: Sequence[str]
 def _span(data: xr.Dataset, curve: Sequence[Row], name: str, key: str) -> str:
     def end(row: Row) -> str:
         doubt = " (not reliable)" * (not row["reliable"])
-        return f"{with_error(row[name], row[f'{name}_err'])}{doubt} at {label(data, row, [key])}"
+        value = tables.time_text(row) if name == "tau_int" else with_error(row[name], row[f"{name}_err"])
+        return f"{value}{doubt} at {label(data, row, [key])}"
 
     return f"goes from {end(curve[0])} to {end(curve[-1])}"
 
@@ -145,7 +150,7 @@ def _relaxation(found: xr.Dataset, count: int) -> Answer:
 
 
 def _any_key(summary: xr.Dataset, key: str, weight: int) -> Answer:
-    names = ["mean", "mean_err", "tau_int", "tau_int_err", "reliable", "timed"]
+    names = ["mean", "mean_err", "tau_int", "tau_int_err", "reliable", "resolved", "timed"]
     names += ["mean_imag"] * ("mean_imag" in summary)
     rows = tables.rows_of(summary, names, (summary["samples"] > 0).transpose("observable", ..., key))
 
@@ -154,7 +159,7 @@ def _any_key(summary: xr.Dataset, key: str, weight: int) -> Answer:
 
     sentences = [
         f"{_at(summary, curve, key, curve[0]['observable'])}{mean(curve)} {_span(summary, curve, 'mean', key)}."
-        + f" τ_int in sweeps {_span(summary, curve, 'tau_int', key)}." * curve[0]["timed"]
+        + f" τ_int in sweeps {_span(summary, curve, 'tau_int', key)}." * bool(curve[0]["timed"] and curve[0]["tau_int"])
         for curve in _curves(summary, rows, key, ["observable"])
     ]
     title = f"Against the {summary[key].attrs.get('long_name', key)}"
@@ -164,7 +169,7 @@ def _any_key(summary: xr.Dataset, key: str, weight: int) -> Answer:
 def _point(summary: xr.Dataset) -> Answer:
     sentences = [
         f"{_prefix(summary, row, row['observable'])}: the mean is {tables.mean_text(row)}"
-        + f", and τ_int is {tables.time_text(row)} sweeps" * row["timed"]
+        + f", and τ_int is {tables.time_text(row)} sweeps" * bool(row["timed"] and row["tau_int"])
         + ("." if row["reliable"] else ". This is not reliable.")
         for row in tables.result_rows(comparison.slowest_first(summary), ["timed"])
     ]

@@ -33,7 +33,9 @@ def slowest(summary: xr.Dataset) -> xr.Dataset:
     times = {
         f"tau_int{end}": summary[f"tau_envelope{end}"].where(longer, summary[f"tau_int{end}"]) for end in ("", "_err")
     }
-    return describe(summary.assign(times), tau_int=("correlation time", summary["tau_int"].attrs["units"]))
+    return describe(
+        summary.assign(times | {"oscillates": longer}), tau_int=("correlation time", summary["tau_int"].attrs["units"])
+    )
 
 
 def _time(row: Row, unit: str) -> float:
@@ -72,8 +74,9 @@ def contests(summary: xr.Dataset) -> list[Contest]:
     """Sweeps of unlike samplers do not compare, so those are ranked in CPU seconds."""
     tau = slowest(summary if "sweep_seconds" in summary.coords else summary.assign_coords(sweep_seconds=np.nan))
     shared = ["observable", *of_kind(tau, "model", "density"), *of_kind(tau, "size")]
-    shared += ["L"] * ("study" in tau["L"].dims)
-    names = ["L", "tau_int", "tau_int_err", "sweep_seconds", "reliable", "resolved", "tau_chain_value"]
+    shared += [name for name in ("L", "directions") if name in tau.coords and "study" in tau[name].dims]
+    names = ["L", "tau_int", "tau_int_err", "sweep_seconds", "reliable", "resolved", "tau_chain_value", "oscillates"]
+    names += ["directions"] * ("directions" in shared)
     found: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows_of(tau, names, (tau["tau_int"] > 0).transpose(*filter(tau.dims.__contains__, shared), ...)):
         found.setdefault(tuple(row[key] for key in shared), []).append(row)
@@ -107,7 +110,11 @@ def _field_pair(contest: Contest, summary: xr.Dataset) -> list[Row]:
 def _about_field(slow: Row, fast: Row, summary: xr.Dataset) -> Iterator[str]:
     ratio, error = _ratio(slow, fast, "sweeps")
     verdict = "helps" if ratio > 1 else "slows it down"
-    yield f"The field {verdict if _differ(slow, fast, 'sweeps') else 'makes no difference that these runs resolve'}."
+    verdict = verdict if _differ(slow, fast, "sweeps") else "makes no difference that these runs resolve"
+    if slow["sweep_seconds"] and fast["sweep_seconds"] and _differ(slow, fast, "CPU seconds"):
+        in_seconds = "helps" if _ratio(slow, fast, "CPU seconds")[0] > 1 else "slows it down"
+        verdict += f" in sweeps, but {in_seconds} in CPU time" * (in_seconds != verdict)
+    yield f"The field {verdict}."
     unlike = [dim for dim in of_kind(summary, "method") if slow[dim] != fast[dim]]
     first, second = (label(summary, row, unlike) for row in (slow, fast))
     text = f"The speed-up, τ at {first} over τ at {second}, is {with_error(ratio, error)} in sweeps"
@@ -131,6 +138,8 @@ def _about_best(contest: Contest, summary: xr.Dataset, with_next: bool) -> Itera
     elif with_next and (second := _best(others, unit))["reliable"]:
         ratio = with_error(*_ratio(second, best, unit))
         yield f"The next, {label(summary, second, methods)}, is {ratio} times slower."
+    if hidden := sum(not row["reliable"] and _time(row, unit) < _time(best, unit) for row in others):
+        yield f"{hidden} setting(s) look faster, but are passed over as not reliable: run them for longer."
     if unit == "sweeps" and all(row["sweep_seconds"] for row in rows):
         cheapest = _best(rows, "CPU seconds")
         if _differ(cheapest, best, "CPU seconds"):
@@ -146,6 +155,8 @@ def _said(contest: Contest, summary: xr.Dataset) -> str:
         )
     else:
         texts += _about_best(contest, summary, with_next=not is_all)
+    if any(row["oscillates"] for row in (contest.best, *pair)):
+        texts.append("Where the correlation oscillates, τ is the decay time of its envelope, which exceeds τ_int.")
     return " ".join([*texts, _caveat(contest.best, *pair)]).strip()
 
 

@@ -128,17 +128,43 @@ def _of_frames(largest: xr.Dataset, points: Mapping[str, xr.Dataset], where: str
         yield Drawing("pairs_apart", f"How far the pair distances of {first} and {shown} are apart, {where}.", draw)
 
 
-def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
-    """Each that the sweep has data for. Most take the largest N, the last density and model, and replica 0."""
+def _largest(ds: xr.Dataset, held: xr.DataArray) -> tuple[xr.Dataset, dict[Hashable, int], str]:
+    """Among the points that are `held`, those of the largest N and the last density and model; where; and in words."""
     dims = [*of_kind(ds, "size"), *of_kind(ds, "density"), *of_kind(ds, "model")]
-    sampled = ds["sample_every"].notnull().any(of_kind(ds, "method")).transpose(*dims)
-    if not sampled.any():
-        return
-    corner: dict[Hashable, int] = dict(zip(dims, np.argwhere(sampled.values)[-1].tolist(), strict=True))
+    last = np.argwhere(held.any(of_kind(ds, "method")).transpose(*dims).values)[-1].tolist()
+    corner: dict[Hashable, int] = dict(zip(dims, last, strict=True))
     where = label(ds, values_at(ds, corner), dims) or f"N = {ds['N'].item()}"
-    largest = fewer(ds.isel(corner), of_kind(ds, "method"), ds["sample_every"].isel(corner).notnull())
+    return fewer(ds.isel(corner), of_kind(ds, "method"), held.isel(corner)), corner, where
+
+
+def _first_replicas(largest: xr.Dataset) -> dict[str, xr.Dataset]:
+    first = largest.isel(replica=0)
+    sampled = first["sample_spacing"].notnull()
+    return {text: first.isel(index) for text, index in groups(first, sampled.dims, sampled)}
+
+
+def _of_paths(point: xr.Dataset, where: str) -> Iterator[Drawing]:
+    path = functools.cache(partial(active_path, point))
+    yield Drawing("path", f"The path of the active disk, {where}.", partial(_drawn, plots.plot_path, path, "x", "y"))
+    spread = partial(_drawn, plots.plot_mean_square_displacement, lambda: mean_square_displacement(path()))
+    caption = f"The mean-square displacement of the active disk, {where}."
+    yield Drawing("path_displacement", caption, partial(spread, "along", "across", "time"))
+
+
+def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
+    """Each that the sweep has data for."""
+    if not (sampled := ds["sample_every"].notnull()).any():
+        return
+    largest, corner, where = _largest(ds, sampled)
     for name in timed(ds):
         yield from _autocorrelations(ds, largest, where, name)
+    if "active_x" in ds and "active_y" in ds and (points := _first_replicas(largest)):
+        yield from _of_paths(list(points.values())[-1], where)
+    if not ds.sizes.get("frame"):
+        return
+    framed = ds["record_every"].notnull()
+    framed |= ds["frame_time"].variable.isel(frame=0).notnull() if "frame_time" in ds.coords else False
+    largest, corner, where = _largest(ds, framed)
     if found is not None:
         same = {dim: largest[dim] for dim in of_kind(ds, "method")}
         draw = partial(_drawn, plots.plot_self_scattering, partial(found.isel(corner).sel, same), "f_s", "time", "q")
@@ -146,17 +172,5 @@ def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
         find = partial(mean_square_displacement, largest["unwrapped_positions"])
         draw = partial(_drawn, plots.plot_mean_square_displacement, find, "msd", "time")
         yield Drawing("displacement", f"The mean-square displacement, {where}.", draw)
-    largest = largest.isel(replica=0)
-    each = ((text, largest.isel(index)) for text, index in groups(largest, largest["sample_spacing"].dims))
-    if not (points := {text: point for text, point in each if np.isfinite(point["sample_spacing"])}):
-        return
-    if "active_x" in ds and "active_y" in ds:
-        path = functools.cache(partial(active_path, list(points.values())[-1]))
-        yield Drawing(
-            "path", f"The path of the active disk, {where}.", partial(_drawn, plots.plot_path, path, "x", "y")
-        )
-        spread = partial(_drawn, plots.plot_mean_square_displacement, lambda: mean_square_displacement(path()))
-        caption = f"The mean-square displacement of the active disk, {where}."
-        yield Drawing("path_displacement", caption, partial(spread, "along", "across", "time"))
-    if "positions" in ds and ds.sizes["axis"] > 1 and ds.sizes["frame"]:
-        yield from _of_frames(largest, points, where)
+    if ds.sizes["axis"] > 1 and (points := _first_replicas(largest)):
+        yield from _of_frames(largest.isel(replica=0), points, where)

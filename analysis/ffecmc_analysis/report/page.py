@@ -87,6 +87,8 @@ class _Gallery:
             figure, table = drawing.draw()
         except ValueError as error:  # the analysis says why this data cannot give this figure
             return f'<p class="note">Not drawn: {caption} Reason: {escape(str(error))}.</p>'
+        if not len(table):  # these points lack the observable
+            return ""
         while stem.lower() in self.stems:
             stem += "_"
         self.stems.add(stem.lower())
@@ -106,8 +108,12 @@ class _Gallery:
         image = f'<img src="{address("png")}" alt="{caption}">'
         return f"<figure>{image}<figcaption>{caption} {' '.join(links)}</figcaption></figure>"
 
-    def __call__(self, drawings: Iterable[Drawing]) -> str:
-        return f'<div class="figures">{"".join(map(self._figure, drawings))}</div>'
+    def __call__(self, drawings: Iterable[Drawing]) -> list[str]:
+        return list(filter(None, map(self._figure, drawings)))
+
+
+def _grid(drawn: Sequence[str]) -> str:
+    return f'<div class="figures">{"".join(drawn)}</div>'
 
 
 def _results(ds: xr.Dataset, summary: xr.Dataset, rows: Sequence[tables.Row]) -> str:
@@ -147,17 +153,17 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     later = []
     for answer in given:  # only the first brings its figures and table along, so that the warnings come soon
         body += [f"<h2>{escape(answer.title)}</h2>", _list(map(escape, answer.sentences), "answer")]
-        drawings = list(leading.drawings(answer, ds, summary, found))
+        drawings = gallery(leading.drawings(answer, ds, summary, found))
         body += [
-            gallery(drawings[:2]) if answer is given[0] else "",
+            _grid(drawings[:2]) if answer is given[0] else "",
             _table(answer.cells, _OPEN_ROWS * (answer is given[0])),
         ]
         later += drawings[2 * (answer is given[0]) :]
-    body += [] if given else ["<p>There are no results yet.</p>"]
+    body += [] if given else ["<p>There are no results yet: no observable has enough samples for a mean.</p>"]
     body += ['<h2 id="warnings">Warnings: what not to trust, and what to do</h2>']
     body += [_list(warnings, "warnings") if warnings else "<p>None.</p>"]
     body += [f'<h2 id="figures">Figures</h2><p class="note">{_ABOUT_FIGURES}</p>']
-    body += [gallery([*later, *figures.drawings(ds, found)]), '<h2 id="methods">Methods</h2>']
+    body += [_grid([*later, *gallery(figures.drawings(ds, found))]), '<h2 id="methods">Methods</h2>']
     for name, text in about.methods.items():
         body += [f"<h3>{escape(name)}</h3>" * (len(about.methods) > 1), f"<p>{escape(text)}</p>"]
     body += [

@@ -78,6 +78,8 @@ def run(
     shown = map(result.tables.get, ("results", "exponents", "costs", "settings", "relaxation"))
     print("\n\n".join(table(cells) for cells in shown if cells))
     result.raise_failures()
+    if not result.tables.get("results"):
+        say("there is no table of results: no observable has enough samples for a mean")
     sys.stdout.flush()
     say(f"for the figures: ffecmc report {shlex.quote(store)}")
 
@@ -170,7 +172,10 @@ def export(
         Path, typer.Argument(help=".csv: the results; .nc: the whole Dataset; .gsd or .xyz: configurations.")
     ],
     select: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only these points, as in N=4096. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="Only these points, as in N=4096. Repeat it for further keys or values."
+        ),
     ] = None,
 ) -> None:
     """Write the results, the series or the configurations for other programs."""

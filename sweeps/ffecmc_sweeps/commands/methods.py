@@ -64,7 +64,8 @@ def _chains(parameters: Sequence[Parameters]) -> str:
     endless = "were never restarted" if parameters[0].entry.chain else endless
     if times == {"inf"}:
         return f"chains {endless}"
-    text = f"chains lasted {_values(times - {'inf'})}"
+    shown = _values(f"{time} diameters" if time[-1].isdigit() else time for time in times - {"inf"})
+    text = f"chains lasted {shown.replace('random', 'a random time up to')}"
     text += " (x L is the time in which a chain without a field extends over x sides of the box)" * (" L" in text)
     return text + f", or {endless}" * ("inf" in times)
 
@@ -112,13 +113,13 @@ def _sampling(parameters: Sequence[Parameters], cited: Cite) -> Iterator[str]:
 def _runs(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Iterator[str]:
     count = _span(collections.Counter(point.parameters for point, _ in saved).values())
     start = _listed((start_phrase(point.parameters, point.start_as) for point, _ in saved), "or")
-    start = f"the configurations in {settings.start}" if settings.start else start
+    start = f"the configurations in {settings.start}, scaled to the box if need be" if settings.start else start
     runs = "one run" if count == "1" else f"{count} independent runs"
     yield f"Each point had {runs} (seed {settings.seed}), begun from {start}."
     if any(record.warmup_sweeps for _, record in saved):
         swaps = max(Parameters.warming(model).swaps for model in {point.parameters.model for point, _ in saved})
         chains = f"event chains with the optimal factor field{cited([FACTOR_FIELD])}"
-        chains += f", and {swaps:g} trial swaps for each particle and sweep" * bool(swaps)
+        chains += f", and in mixtures {swaps:g} trial swaps for each particle and sweep" * bool(swaps)
         yield f"Runs were warmed up by {_span(record.warmup_sweeps for _, record in saved)} sweeps of {chains}."
         yield from ["The settings of one model shared their warm-up."] * settings.same_start
     else:
@@ -185,4 +186,5 @@ def paragraph(catalog: Catalog, records: Sequence[Record | None], references: li
             "of mass taken out; its error is from a jackknife over stretches of the runs."
         )
     analysed = f", and analysed with version {__version__}" * (versions != [__version__])
-    return " ".join([*texts, f"The simulations were run with ffecmc {_listed(versions or [__version__])}{analysed}."])
+    texts.append(f"The simulations were run with ffecmc {_listed(versions or [__version__])}{analysed}.")
+    return " ".join(texts).replace("every 1 sweeps", "every sweep")

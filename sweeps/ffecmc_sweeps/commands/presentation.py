@@ -1,19 +1,23 @@
 """The analysis behind `ffecmc fit` and `ffecmc report`."""
 
+import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from ffecmc_analysis import tables
 from ffecmc_analysis.report import comparison
 from ffecmc_analysis.summary import in_components, observables, summarize, timed
 from ffecmc_core import __version__, spelling
+from ffecmc_core.models.hard import Hard
 
 from ..errors import InputError
 from ..store.dataset import assemble
 from ..store.opening import Opened, Place, by_name, side_by_side
+from ..study.points import Point
 from ..terminal import duration, table
 from . import methods
 from .files import replacing
@@ -66,7 +70,12 @@ def fit_text(
             figure.savefig(draft, dpi=130)
     if as_json:
         return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
-    compared = "\n".join([*(comparison.sentences(summary) if timed(ds) else ()), "A fit needs two box sizes or more."])
+    compared = "\n".join(
+        [
+            *(comparison.sentences(summary) if timed(ds) else ()),
+            f"A fit needs two box sizes or more{' in one store' * (len(stores) > 1)}.",
+        ]
+    )
     exponents, costs = table(tables.fits_text(fits)) if fits else compared, tables.costs_text(summary)
     return "\n\n".join([table(tables.results_text(rows)), exponents, *([table(costs)] if costs else [])])
 
@@ -105,6 +114,25 @@ def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
     }
 
 
+def _frames_join(stores: Mapping[str, Opened]) -> bool:
+    settings = [store.catalog.settings for store in stores.values() if store.catalog.settings.records_frames]
+    return len({(one.shared["dimension"], bool(one.frames_per_decade)) for one in settings}) == 1
+
+
+def _known_curves(points: Sequence[Point], along_rho: bool) -> list[tuple[list[float], list[float]]]:
+    """Of each kind of hard particle in its largest box, over the study's densities, as far as it is known."""
+    spans: dict[Hard, list[float]] = {}
+    for model in sorted({point.parameters.model for point in points}, key=lambda model: model.N):
+        if isinstance(model, Hard):
+            spans.setdefault(dataclasses.replace(model, eta=0.5), []).append(model.eta)
+    curves = []
+    for kind, etas in {dataclasses.replace(kind, N=0): (kind, etas) for kind, etas in spans.items()}.values():
+        models = (dataclasses.replace(kind, eta=eta) for eta in np.linspace(min(etas), max(etas), 100).tolist())
+        if known := [model for model in models if model.published_pressure]:
+            curves.append(([m.N / m.volume if along_rho else m.eta for m in known], [m.pressure for m in known]))
+    return curves
+
+
 def write_report(places: Place | Sequence[Place], path: Path, figures: Path | None = None) -> None:
     from ffecmc_analysis.report.page import About, report_html
 
@@ -126,7 +154,15 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
             "the errors of their ratios are too large. Give each study its own `seed`."
         )
     source, subject = methods.known_sources(points), methods.subject(points)
-    ds["known_pressure"].attrs |= {"source": source, "name": source if len(source) < 80 else "known equations of state"}
+    name = source if len(source) < 80 else "known equations of state"
+    ds["known_pressure"].attrs |= {"source": source, "name": name, "curves": _known_curves(points, "rho" in ds.dims)}
+    parts = observables(in_components(ds))
+    if any(store.catalog.settings.frames_per_decade for store in stores.values()) and not _frames_join(stores):
+        warnings.append("τ_α is left out, since the stores' frames are unlike. Report each store by itself for it.")
+    if large := [name for name in observables(ds) if not any(f"{part}[".startswith(f"{name}[") for part in parts)]:
+        warnings.append(
+            f"{', '.join(large)}: too many components to list. `ffecmc fit --observable 'NAME[i]'` gives one."
+        )
     about = About(
         f"ffecmc: {', '.join(stores)}",
         f"{subject[0].upper()}{subject[1:]}. Lengths are in mean diameters.",

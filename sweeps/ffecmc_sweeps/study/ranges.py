@@ -20,6 +20,8 @@ def _parts(value: object) -> tuple[Fraction, tuple[str, str]]:
     if isinstance(value, str) and (match := re.fullmatch(r"(?i)\s*([a-z]+ )?(.*?)[ *×]*([a-z]*)\s*", value)):
         if not match[2] and match[3].lower() not in ("optimal", "l"):
             raise ValueError(f"expected a number, not {value!r}")
+        if len(match[2].replace(" ^", "^").replace("^ ", "^").split()) > 1:
+            raise ValueError(f"a range can vary one number, and {value!r} has more: give a list")
         value, words = match[2] or "1", (match[1] or "", f" {match[3]}" * bool(match[3]))
     number = spelling.number(value)
     number = number if isinstance(value, str | Fraction) else float(str(value))  # single precision has fewer digits
