@@ -82,7 +82,7 @@ def spheres(ds):
 
 
 def glass(ds):
-    found, (left, right) = analysis.self_scattering(ds.unwrapped_positions), panels(2, 4.2)
+    found, (left, right) = analysis.self_scattering(ds.unwrapped_positions), panels(2, 5)
     plots.plot_tau_alpha(found, left)
     plots.plot_tau_alpha(analysis.in_cpu_seconds(found), right).get_legend().remove()
 

@@ -45,8 +45,9 @@ def units_of(data: xr.DataArray) -> str:
 
 
 def title(data: xr.DataArray) -> str:
-    text = str(data.attrs.get("long_name", data.name)) + f" ({units_of(data)})" * bool(units_of(data))
-    return textwrap.fill(plain(text), 48)
+    units = units_of(data).replace(" ", "\xa0")  # kept on one line
+    text = str(data.attrs.get("long_name", data.name)) + f" ({units})" * bool(units)
+    return textwrap.fill(plain(text), 38).replace("\xa0", " ")
 
 
 def heading(results: xr.Dataset) -> str:
@@ -155,7 +156,7 @@ def move_legend(source: Axes, target: Axes) -> None:
 
 def finish(ax: Axes, x: str, y: str, curves: Curves | None = None, most: int = 6) -> Axes:
     """Beyond the `most` curves, the legend names colours and markers apart, where both vary."""
-    ax.set(xlabel=x, ylabel=y)
+    ax.set(xlabel=x.replace("\n", " "), ylabel=y)
     handles, note = ax.get_legend_handles_labels()[0], ""
     guides = [handle for handle in handles if isinstance(handle, Line2D) and handle.get_gid() == "guide"]
     if curves and len(handles) - len(guides) > (most if curves.marked else MOST_NAMED):
