@@ -11,7 +11,7 @@ demo: $(VENV)/.installed
 	@echo "The plot is in $(STORE).png"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 verify: $(VENV)/.installed-dev
 	$(BIN)/pytest -m verify

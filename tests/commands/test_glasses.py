@@ -8,12 +8,12 @@ import pytest
 import swapping
 import xarray as xr
 from kills import kills
+from reports import report
 from stores import assert_same, ffecmc, fill, save, study
 from witnesses import pairs_within
 
 from ffecmc_analysis import correlation_time, local_psi6, self_scattering
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.commands.presentation import write_report
 from ffecmc_sweeps.study.frames import schedule
 
 GRID = {"dimension": 3, "eta": 0.4, "diameters": "power 2.219", "swaps": 0.5}
@@ -155,9 +155,7 @@ def test_a_run_to_a_precision_waits_for_tau_alpha_and_shows_it(tmp_path):
     assert "tau_alpha/sweeps" in printed
     assert xr.open_zarr(store / "summary.zarr").tau_alpha.values.ravel() == pytest.approx(found.tau_alpha.values)
     assert "nothing is damaged" in ffecmc("verify", store).stdout
-    ffecmc("report", store, "-o", tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "Not drawn" not in page
+    page = report(store, tmp_path).text
     for caption in ("Structural relaxation", "self-scattering", "A cut through", "smaller (1) and larger (2)"):
         assert caption in page
 
@@ -176,8 +174,7 @@ def test_a_grid_with_holes_is_summarised_and_reported(tmp_path):
     assert self_scattering(ds.unwrapped_positions).f_s.notnull().any("lag").sum() == 2
     with pytest.raises(ValueError, match="needs all axes; give q"):
         self_scattering(ds.unwrapped_positions.isel(axis=[0]))
-    write_report(str(tmp_path / "store"), tmp_path / "page.html")
-    assert "relaxation time against the packing" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "relaxation time against the packing" in report(tmp_path / "store", tmp_path).text
 
 
 def test_a_glass_that_has_not_relaxed_is_not_reliable(tmp_path):

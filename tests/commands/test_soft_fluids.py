@@ -6,12 +6,12 @@ import json
 import numpy as np
 import pytest
 from kills import kills
+from reports import report
 from stores import assert_same, ffecmc, fill, save, study
 
 from ffecmc_analysis import correlation_time, local_psi6, mean, pair_distribution, self_scattering
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.commands.plan import plan_text
-from ffecmc_sweeps.commands.presentation import write_report
 from ffecmc_sweeps.study.loading import Study
 
 MIXTURE = {"diameters": "binary 1.4", "swaps": 0.5}
@@ -132,7 +132,4 @@ def test_a_point_that_separates_is_flagged_everywhere_and_does_not_run_for_ever(
     with (tmp_path / "out.csv").open(encoding="utf-8") as table:
         for row in (*rows, *csv.DictReader(table)):
             assert ("not one fluid" in row["warning"]) == (float(row["temperature"]) == 0.35)
-    write_report(str(store), tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "not one fluid" in page
-    assert "Not drawn" not in page
+    assert "not one fluid" in report(store, tmp_path).text

@@ -150,9 +150,8 @@ class Shy(hops.Hops):
         hop(self.arrays["xy"], self.parameters.L, self.rng, ticks, self.shyness)
 
 
-@pytest.mark.parametrize(
-    ("shyness", "samples"), [(0.08, 20_000), pytest.param(0.02, 320_000, marks=pytest.mark.verify)]
-)
+@pytest.mark.verify
+@pytest.mark.parametrize(("shyness", "samples"), [(0.08, 20_000), (0.02, 320_000)])
 def test_a_weak_bias_is_found(shyness, samples):
     """Pairs within 1.3 become rarer by half the shyness. That is about eight standard errors, against five."""
     with pytest.raises(AssertionError, match=r"Shy is biased: .* standard errors from direct sampling") as caught:
@@ -160,6 +159,7 @@ def test_a_weak_bias_is_found(shyness, samples):
     print(caught.value)
 
 
+@pytest.mark.verify
 def test_a_users_swaps_are_checked():
     assert "sizes of neighbours" in check_sampler(swapping.Swapping, samples=2000, eta=0.15, **GLASS)
     with pytest.raises(AssertionError, match="Greedy is biased"):

@@ -11,11 +11,12 @@ import hops
 import numpy as np
 import pytest
 import xarray as xr
+from reports import report
 from stores import assert_same, contents, ffecmc, fill, save, study
 
 from ffecmc_analysis import correlation_time
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.commands.presentation import fit_text, write_report
+from ffecmc_sweeps.commands.presentation import fit_text
 from ffecmc_sweeps.running import changed_code
 from ffecmc_sweeps.study.loading import Study
 from ffecmc_sweeps.study.trials import TAKEN
@@ -67,9 +68,7 @@ def test_real_complex_and_array_values_reach_the_dataset_zarr_and_the_tables(tmp
     assert float(rows["Counts[1,2]"]["mean"]) == pytest.approx(plain.Counts.values[:, 1, 2].mean())
     times = [row["tau_int"] for row in json.loads(fit_text(store, "counts[0,1]", 0, None, True))["points"]]
     assert times == pytest.approx(correlation_time(ds.Counts[..., 0, 1]).tau_int.values.ravel())
-    write_report(store, tmp_path / "report.html")
-    assert "def Counts(frame)" in (page := (tmp_path / "report.html").read_text())
-    assert "Not drawn" not in page
+    assert "def Counts(frame)" in report(store, tmp_path).text
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def problems(store):
     return [*damage.root_damage(storage, catalog), *filter(None, [damage.examine(storage, catalog.points[0]).damage])]
 
 
-@pytest.mark.parametrize("harm", [flip, truncate, remove])
+@pytest.mark.parametrize("harm", [flip, *(pytest.param(harm, marks=pytest.mark.verify) for harm in (truncate, remove))])
 def test_harm_to_any_file_is_found_never_becomes_numbers_and_is_mended(whole, tmp_path, harm):
     expected = open_sweep(whole).load()
     for name in contents(whole):
