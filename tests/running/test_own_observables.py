@@ -190,6 +190,7 @@ except ValueError as error:
 """
 
 
+@pytest.mark.verify
 def test_a_function_and_a_class_from_a_script_reach_the_workers(tmp_path):
     (tmp_path / "beside.py").write_text(
         f"{Path(hops.__file__).read_text()}\ndef first(frame):\n    return frame.positions[0, 0]"

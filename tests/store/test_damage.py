@@ -66,6 +66,7 @@ def test_a_valid_chunk_of_another_series_is_found(tmp_path):
         open_sweep(tmp_path).pressure.load()
 
 
+@pytest.mark.verify
 def test_verify_reports_damage_and_run_says_that_it_recomputes(whole, tmp_path):
     assert "1 of 1 replicas are complete; nothing is damaged" in ffecmc("verify", whole).stdout
     store = shutil.copytree(whole, tmp_path / "store")

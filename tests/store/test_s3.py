@@ -14,6 +14,7 @@ from ffecmc_sweeps.store.storage import open_storage
 from ffecmc_sweeps.store.storage import s3 as client
 
 
+@pytest.mark.verify
 def test_a_killed_and_resumed_run_equals_a_local_one_and_leaks_no_credentials(s3, tmp_path):
     content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.05)
     file = save(content, tmp_path / "study.toml")
