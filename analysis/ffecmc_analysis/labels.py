@@ -70,6 +70,11 @@ def values_at(data: Data, where: Mapping[Hashable, int]) -> dict[Hashable, Any]:
     return {dim: data[dim].values[k] for dim, k in where.items()}
 
 
+def places(held: xr.DataArray, dim: Hashable) -> list[int]:
+    """Those along a dimension at which anything is held."""
+    return [k for k, any_there in enumerate(held.any(set(held.dims) - {dim}).values) if any_there]
+
+
 def groups(
     data: Data, dims: Sequence[Hashable], present: xr.DataArray | None = None
 ) -> Iterator[tuple[str, dict[Hashable, int]]]:

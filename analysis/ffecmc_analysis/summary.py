@@ -8,6 +8,7 @@ import xarray as xr
 
 from .correlation import RESULTS, described_times
 from .displacements import scattering
+from .labels import places
 from .points import coordinates, describe
 from .statistics.findings import findings
 from .statistics.verdict import judged
@@ -47,7 +48,7 @@ def _each_study(ds: xr.Dataset) -> xr.Dataset:
     coords, parts = coordinates(ds[next(iter(ds.data_vars))], ("replica", "sample")), []
     for k in range(ds.sizes["study"]):
         held = (one := ds.isel(study=[k]))["sample_every"].notnull()
-        own = {dim: np.flatnonzero(held.any(set(held.dims) - {dim})).tolist() or [0] for dim in held.dims}
+        own = {dim: places(held, dim) or [0] for dim in held.dims}
         whole = {dim: one[dim] for dim in held.dims}
         parts.append(summarize(one.isel(own)).reset_coords(drop=True).reindex(whole, fill_value=_ABSENT))
     return xr.concat(parts, "study", data_vars="all", join="exact").assign_coords(coords)

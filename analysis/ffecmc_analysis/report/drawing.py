@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from ..labels import places
 from ..plots.style import MOST_NAMED
 from ..sheets import Table
 
@@ -34,8 +35,8 @@ class Drawing(NamedTuple):
 
 def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> xr.Dataset:
     """Evenly spaced values of the longest among some dimensions, so that each of the `curves` can be named."""
-    held = {dim: np.flatnonzero(curves.any(set(curves.dims) - {dim})) for dim in dims}
-    counts = {dim: len(places) for dim, places in held.items()}
+    held = {dim: np.array(places(curves, dim), int) for dim in dims}
+    counts = {dim: len(some) for dim, some in held.items()}
 
     def chosen() -> dict[Hashable, Any]:
         return {
@@ -44,7 +45,7 @@ def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> x
 
     while curves.isel(chosen()).sum() > MOST_NAMED and max(counts.values(), default=1) > 2:
         counts[max(counts, key=counts.__getitem__)] -= 1
-    return data.isel({dim: places for dim, places in chosen().items() if counts[dim] < len(held[dim])})
+    return data.isel({dim: some for dim, some in chosen().items() if counts[dim] < len(held[dim])})
 
 
 def new_axes(height: float = 3.8) -> tuple[Figure, Axes]:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ffecmc_analysis import tables
+from ffecmc_analysis.labels import places
 from ffecmc_analysis.sheets import csv_bytes
 from ffecmc_analysis.summary import in_components, relaxation, summarize, with_tau_alpha
 from ffecmc_core import __version__
@@ -17,6 +18,7 @@ from ffecmc_core import __version__
 from ..errors import InputError
 from ..store.catalog import Catalog
 from ..store.dataset import assemble, read_records
+from ..store.records import Record
 from ..store.storage import Storage
 from ..study.points import Point
 from . import methods
@@ -25,15 +27,11 @@ _VALUES = ("h_ff_value", "tau_chain_value", "h_side_value", "known_pressure", "t
 _CHUNK = 2**16  # values
 
 
-def _selection(storage: Storage, catalog: Catalog, points: Sequence[Point], costs: bool) -> tuple[xr.Dataset, str]:
-    """The Dataset of some points, and their methods."""
-    chosen, references = {point.name for point in points}, list[str]()
-    records = read_records(storage, catalog, chosen)
+def _records(storage: Storage, catalog: Catalog, points: Sequence[Point]) -> list[Record | None]:
+    records = read_records(storage, catalog, {point.name for point in points})
     if not any(record and record.samples for record in records):
         raise InputError("there are no results to export yet")
-    text = methods.paragraph(catalog, records, references)
-    cited = [f"[{k}] {source}" for k, source in enumerate(references, 1)]
-    return assemble(storage, catalog, records, costs), "\n".join([text, *cited])
+    return records
 
 
 def _summary(ds: xr.Dataset) -> xr.Dataset:
@@ -41,7 +39,7 @@ def _summary(ds: xr.Dataset) -> xr.Dataset:
 
 
 def write_csv(path: Path, storage: Storage, catalog: Catalog, points: Sequence[Point]) -> None:
-    ds = in_components(_selection(storage, catalog, points, costs=False)[0])
+    ds = in_components(assemble(storage, catalog, _records(storage, catalog, points), costs=False))
     summary = _summary(ds)
     more = [name for name in (*_VALUES, "tau_alpha_reliable", "sample_spacing") if name in summary.variables]
     if not (rows := tables.result_rows(summary, more)):
@@ -75,10 +73,12 @@ def _write_series(file: Any, name: str, variable: xr.Variable, sampled: xr.DataA
 def write_netcdf(path: Path, storage: Storage, catalog: Catalog, points: Sequence[Point]) -> None:
     import netCDF4
 
-    ds, text = _selection(storage, catalog, points, costs=True)
+    records, references = _records(storage, catalog, points), list[str]()
+    ds, text = assemble(storage, catalog, records, costs=True), methods.paragraph(catalog, records, references)
+    text = "\n".join([text, *(f"[{k}] {source}" for k, source in enumerate(references, 1))])
     if len(points) < len(catalog.points):
         sampled = ds["sample_spacing"].notnull()
-        ds = ds.isel({dim: sampled.any(set(sampled.dims) - {dim}).values for dim in sampled.dims})
+        ds = ds.isel({dim: places(sampled, dim) for dim in sampled.dims})
     large = [str(name) for name in ds.variables if name in ds.data_vars or name == "particle_diameters"]
     about = {"source": f"ffecmc {__version__}", "methods": text, "study_file": catalog.study}
     try:

@@ -70,13 +70,12 @@ def fit_text(
             figure.savefig(draft, dpi=130)
     if as_json:
         return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
-    compared = "\n".join(
-        [
-            *(comparison.sentences(summary) if timed(ds) else ()),
-            f"A fit needs two box sizes or more{' in one store' * (len(stores) > 1)}.",
-        ]
-    )
-    exponents, costs = table(tables.fits_text(fits)) if fits else compared, tables.costs_text(summary)
+    if fits:
+        exponents = table(tables.fits_text(fits))
+    else:
+        lacking = f"A fit needs two box sizes or more{' in one store' * (len(stores) > 1)}."
+        exponents = "\n".join([*(comparison.sentences(summary) if timed(ds) else ()), lacking])
+    costs = tables.costs_text(summary)
     return "\n\n".join([table(tables.results_text(rows)), exponents, *([table(costs)] if costs else [])])
 
 
@@ -156,7 +155,7 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
     source, subject = methods.known_sources(points), methods.subject(points)
     name = source if len(source) < 80 else "known equations of state"
     ds["known_pressure"].attrs |= {"source": source, "name": name, "curves": _known_curves(points, "rho" in ds.dims)}
-    parts = observables(in_components(ds))
+    parts = observables(split := in_components(ds))
     if any(store.catalog.settings.frames_per_decade for store in stores.values()) and not _frames_join(stores):
         warnings.append("τ_α is left out, since the stores' frames are unlike. Report each store by itself for it.")
     if large := [name for name in observables(ds) if not any(f"{part}[".startswith(f"{name}[") for part in parts)]:
@@ -171,6 +170,6 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
         references,
         provenance,
     )
-    page = report_html(in_components(ds), about, save if figures else None)
+    page = report_html(split, about, save if figures else None)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
