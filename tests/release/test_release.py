@@ -1,4 +1,4 @@
-"""Programs written against the first release's manual."""
+"""Programs written against the manuals of the releases."""
 
 import json
 import os
@@ -16,16 +16,17 @@ from ffecmc_sweeps import open_sweep
 HERE = Path(__file__).parent
 
 
-def test_a_script_finds_what_it_found_with_the_release(tmp_path):
+@pytest.mark.parametrize(("script", "printed"), [("script.py", "found.json"), ("script_2.py", "found_2.json")])
+def test_a_script_finds_what_it_found_with_the_release(tmp_path, script, printed):
     environment = os.environ | {"MPLBACKEND": "Agg"}
-    found = json.loads(subprocess.check_output([sys.executable, HERE / "script.py"], cwd=tmp_path, env=environment))
-    expected = json.loads((HERE / "found.json").read_text())
+    found = json.loads(subprocess.check_output([sys.executable, HERE / script], cwd=tmp_path, env=environment))
+    expected = json.loads((HERE / printed).read_text())
     assert found["exact"] == expected["exact"]
     for name, values in expected["close"].items():  # to the rounding of FFTs and of Lanczos' method
         assert found["close"][name] == pytest.approx(values, rel=1e-8), name
 
 
-def test_a_sampler_added_to_the_package_as_that_manual_says(monkeypatch, tmp_path):
+def test_a_sampler_added_to_the_package_as_the_first_manual_says(monkeypatch, tmp_path):
     module = types.ModuleType("ffecmc_core.samplers.hops")
     module.__package__ = "ffecmc_core.samplers"
     exec((HERE / "hops.txt").read_text(), vars(module))
