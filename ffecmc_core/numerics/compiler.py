@@ -7,18 +7,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.types.misc import unliteral
 
-from .cache import keep_compiled
+from .cache.files import keep_compiled
+from .numba_internals import if_known, ignore_constants, options_of_parts
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: a trajectory must have the same bits on every CPU. No runtime (`_nrt`): kernels allocate
 # nothing, and reference counts in a hot loop cost more than the loop. No GIL: an actor answers meanwhile.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-INLINE = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy"} | if_known(_nrt=False, no_cfunc_wrapper=True)
+_NOT_FROM_PYTHON = _OPTIONS | if_known(no_cpython_wrapper=True)
+INLINE = _NOT_FROM_PYTHON | if_known(forceinline=True)
+_AS_PART = options_of_parts()
 
 
 Flag = tuple[int, ...]
@@ -30,10 +30,7 @@ def flag(truth: object) -> Flag:
 
 
 def _compiled(function: F, options: dict[str, Any]) -> Any:
-    """Numba would compile it again for each constant that a caller passes. LLVM folds those anyway."""
-    dispatcher = numba.njit(**options)(function)
-    if template := getattr(dispatcher, "get_call_template", None):  # not with NUMBA_DISABLE_JIT
-        dispatcher.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    ignore_constants(dispatcher := numba.njit(**options)(function))
     return dispatcher
 
 
@@ -44,31 +41,14 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
-class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
-    """Numba would optimise each part and make machine code of it, only to do so again in every caller."""
-
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()
-        for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "internal")):
-            for function in module.functions:
-                if not function.is_declaration and function.linkage.name in ("external", "linkonce_odr"):
-                    function.linkage = linkage
-        super()._optimize_final_module()  # which drops them all
-
-
-class _PartCompiler(Compiler):  # type: ignore[misc]
-    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _PartLibrary(target.codegen(), "part"), *rest)
-
-
 def subroutine(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, _compiled(function, _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}))
+    return cast(F, _compiled(function, _NOT_FROM_PYTHON | _AS_PART))
 
 
 def inline(function: F) -> F:
     """The same, into each place that calls it."""
-    return cast(F, _compiled(function, INLINE | {"pipeline_class": _PartCompiler}))
+    return cast(F, _compiled(function, INLINE | _AS_PART))
 
 
 class _Compiling(threading.local, event.Listener):  # type: ignore[misc]

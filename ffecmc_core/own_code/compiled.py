@@ -1,4 +1,7 @@
-"""Copies of what a user has compiled with Numba. A copy is compiled again, and must compute what the original does."""
+"""Copies of what a user has compiled with Numba. A copy is compiled again, and must compute what the original does.
+
+This needs private parts of Numba. If one is missing, the function is refused with the advice to put it in a file.
+"""
 
 import builtins
 import pickle
@@ -45,7 +48,8 @@ def _frozen_values(dispatcher: Any) -> Iterator[tuple[str, Any, Any]]:
     names = (global_names(code) & function.__globals__.keys()) - vars(builtins).keys()
     lines = range(code.co_firstlineno, 1 + max(line or 0 for *_, line in code.co_lines()))
     for overload in dispatcher.overloads.values():
-        blocks = getattr(overload.type_annotation, "blocks", {})  # what comes from Numba's cache has none
+        # What comes from Numba's cache has only a text.
+        blocks = {} if isinstance(overload.type_annotation, str) else overload.type_annotation.blocks
         for statement in (statement for block in blocks.values() for statement in block.body):
             read: Any = getattr(statement, "value", None)
             # A recursive function's own name is still undefined when its decorator compiles it.

@@ -1,13 +1,21 @@
 """The cache of compiled kernels."""
 
+import importlib
 import os
+import pkgutil
+import sys
 import time
+import types
 
 import numba
 import numpy as np
+import psutil
 import pytest
+from numba.extending import is_jitted
 
-from ffecmc_core.numerics import cache_folder
+import ffecmc_core
+from ffecmc_core.numerics.cache import fingerprints
+from ffecmc_core.numerics.cache import folder as cache_folder
 from ffecmc_core.numerics.compiler import kernel, working_seconds
 
 
@@ -26,6 +34,7 @@ def is_loaded():
 @pytest.fixture
 def file(tmp_path, monkeypatch):
     monkeypatch.setenv("FFECMC_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert [is_loaded(), is_loaded()] == [False, True]
     yield next(tmp_path.glob("cache/*/*.nbc"))
@@ -59,6 +68,98 @@ def test_a_cache_that_takes_no_file_stops_nothing(file):
     file.unlink()
     file.mkdir()
     assert [is_loaded(), is_loaded()] == [False, False]
+
+
+def test_a_file_that_was_not_loaded_for_months_is_removed_with_its_folder(file):
+    (old := file.parent.with_name("0" * 16)).mkdir()
+    (foreign := file.parent.with_name("notes")).mkdir()
+    for path in (file, old / "kernel.nbc", old / "kernel.lock", foreign / "kernel.nbc"):
+        path.touch()
+        os.utime(path, (0, 0))
+    assert is_loaded()
+    cache_folder.remove_unused.cache_clear()
+    assert kernel(lambda x: x + 1)(1) == 2
+    assert [file.exists(), old.exists(), (foreign / "kernel.nbc").exists()] == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        ("usual", "home/me/.cache/ffecmc"),
+        ("XDG", "elsewhere/ffecmc"),
+        ("macOS", "home/me/Library/Caches/ffecmc"),
+        *((case, "tmp") for case in ("NFS", "others can write", "no home", "a home for one run")),
+    ],
+)
+def test_the_users_cache_folder_is_taken_where_it_is_safe_and_lasts(tmp_path, monkeypatch, case, expected):
+    home = tmp_path / ("tmp/ray" if case == "a home for one run" else "home/me")
+    (home.parent if case == "no home" else home).mkdir(mode=0o700, parents=True)
+    if case == "others can write":
+        home.chmod(0o777)
+    mounts = {"/": "ext4"} | ({str(tmp_path / "home"): "nfs4"} if case == "NFS" else {})
+    disks = [types.SimpleNamespace(mountpoint=path, fstype=kind) for path, kind in mounts.items()]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: disks)
+    monkeypatch.setattr("sys.platform", "darwin" if case == "macOS" else "linux")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tmp"))
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "elsewhere") if case == "XDG" else "")
+    monkeypatch.delenv("FFECMC_CACHE", raising=False)
+    folder, complaint = cache_folder.choice.__wrapped__()
+    assert folder.is_relative_to(tmp_path / expected)
+    assert complaint is None
+
+
+MODULE = """
+from typing import NamedTuple
+import numpy as np
+from ffecmc_core.numerics.compiler import inline, kernel
+
+SCALE, TABLE = 2, np.array([1.0, 5.0])
+
+class Pair(NamedTuple):
+    a: float
+    b: float
+
+@inline
+def part(x, shift=0):
+    return SCALE * x + TABLE[1] + shift
+
+def unrelated():
+    return "before"
+
+@kernel
+def whole(pair):
+    return part(pair.a) - pair.b
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "value"),
+    [
+        ('"before"', '"after"\n\n', 3),
+        ("= 2,", "= 4,", 5),
+        ("5.0]", "6.0]", 4),
+        ("SCALE * x", "SCALE - x", 2),
+        ("shift=0", "shift=7", 10),
+        ("a: float\n    b: float", "b: float\n    a: float", 12),
+    ],
+    ids=["unrelated", "constant", "table", "inlined code", "default", "order of fields"],
+)
+def test_an_edit_compiles_a_kernel_again_if_and_only_if_it_bears_on_it(file, monkeypatch, old, new, value):
+    for text in (MODULE, MODULE.replace(old, new)):
+        monkeypatch.setitem(sys.modules, "edited", module := types.ModuleType("edited"))
+        exec(text, vars(module))
+        found = module.whole(module.Pair(1.0, 4.0))
+    assert (found, bool(module.whole.stats.cache_hits)) == (value, value == 3)
+
+
+def test_no_kernel_of_ours_depends_on_all_the_source(monkeypatch):
+    """It would, if it named a kind of value that `fingerprints` does not know."""
+    monkeypatch.setattr(fingerprints, "source_digest", pytest.fail)
+    fingerprints.of_function.cache_clear()
+    modules = [importlib.import_module(one.name) for one in pkgutil.walk_packages(ffecmc_core.__path__, "ffecmc_core.")]
+    functions = {value.py_func for module in modules for value in vars(module).values() if is_jitted(value)}
+    assert len(set(map(fingerprints.of_function, functions))) > 100
 
 
 def test_compiling_is_not_counted_as_work():

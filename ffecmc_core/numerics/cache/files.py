@@ -1,53 +1,41 @@
-"""Keeping compiled kernels between processes.
+"""Sealed files of compiled kernels.
 
 Numba's own files have no checksum: a broken one ends every later run, or is run as it is.
 """
 
 import contextlib
 import fcntl
+import functools
 import gc
 import hashlib
 import os
 import pickle
-import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.serialize import dumps
 
-from .cache_folder import choice, make_private, require_private
+from ..numba_internals import cache_in
+from . import fingerprints
+from .folder import choice, make_private, remove_unused, require_private
 
 _LOCK_SECONDS = 25
 _compiling = threading.RLock()
 
 
-class Locator:
-    """Numba's own would want to write beside the source. `Files` decides where things go."""
-
-    @classmethod
-    def from_function(cls, function: object, file: str) -> "Locator":
-        return cls()
-
-    def get_cache_path(self) -> str:
-        return ""
-
-    get_source_stamp = get_disambiguator = ensure_cache_path = get_cache_path
-
-
 class Files:
     """In place of Numba's `IndexDataCacheFile`: one sealed file for each signature of a kernel."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self.folder, self.name = folder, name
+    def __init__(self, folder: Path, name: str, dispatcher: Any) -> None:
+        self.folder, self.name, self.dispatcher = folder, name, dispatcher
 
     def _path(self, key: Any) -> Path:
-        about = hashlib.sha256(repr((key, numba.__version__, sys.version)).encode()).hexdigest()[:24]
-        return self.folder / f"{self.name}-{about}.nbc"
+        return self.folder / f"{self.name}-{fingerprints.of_kernel(self.dispatcher, key)}.nbc"
 
     def _seal(self, path: Path, data: bytes) -> bytes:
         return hashlib.sha256(f"{self.folder.name}/{path.name}".encode() + data).digest()
@@ -60,12 +48,17 @@ class Files:
                 require_private(os.fstat(file.fileno()))
                 seal, data = file.read(32), file.read()
             if seal == self._seal(path, data):
+                with contextlib.suppress(OSError):  # the disk may be read-only
+                    os.utime(path)
                 saved_key, kernel = pickle.loads(data)
                 return kernel if saved_key == key else None
         return None
 
     def save(self, key: Any, kernel: Any) -> None:
-        path, data = self._path(key), dumps((key, kernel))
+        import cloudpickle
+
+        remove_unused(self.folder.parent)
+        path, data = self._path(key), cloudpickle.dumps((key, kernel))
         with contextlib.suppress(OSError):  # on a full disk, the next process compiles again
             make_private(self.folder)
             with tempfile.NamedTemporaryFile(dir=self.folder) as draft:
@@ -92,13 +85,16 @@ def _one_at_a_time(path: Path) -> Iterator[None]:
         yield
 
 
+@functools.cache
+def _warn_of_no_cache() -> None:
+    message = f"ffecmc cannot keep compiled kernels with Numba {numba.__version__}, so each process compiles them"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
 def keep_compiled(dispatcher: Any, name: str) -> None:
-    if (folder := choice().folder) is None:
+    if (folder := choice().folder) is None or numba.config.DISABLE_JIT:
         return
-    usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
-    try:
-        dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = usual
-    dispatcher._cache._cache_file = Files(folder, name)
-    dispatcher.compile = _one_at_a_time(folder / f"{name}.lock")(dispatcher.compile)
+    if cache_in(dispatcher, Files(folder, name, dispatcher)):
+        dispatcher.compile = _one_at_a_time(folder / f"{name}.lock")(dispatcher.compile)
+    else:
+        _warn_of_no_cache()

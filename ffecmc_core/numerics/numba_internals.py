@@ -1,0 +1,90 @@
+"""The private parts of Numba that make kernels faster, or faster to compile. No trajectory depends on them.
+
+Each is looked for when it is needed, and left out if this Numba lacks it.
+"""
+
+import contextlib
+import inspect
+import os
+import pkgutil
+from typing import Any
+
+import numba
+
+
+def _found(name: str) -> Any:
+    with contextlib.suppress(ImportError, AttributeError):
+        return pkgutil.resolve_name(f"numba.core.{name}")
+    return None
+
+
+def if_known(**options: bool) -> dict[str, bool]:
+    """Those of some undocumented options of `njit` that it takes."""
+    return {name: value for name, value in options.items() if _found(f"cpu:CPUTargetOptions.{name}")}
+
+
+def ignore_constants(dispatcher: Any) -> None:
+    """Numba would compile a function again for each constant that a caller passes. LLVM folds those anyway."""
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, *rest: template(tuple(map(numba.types.unliteral, args)), *rest)
+
+
+def options_of_parts() -> dict[str, Any]:
+    """For functions that only kernels call. Numba would make machine code of each, and again in every caller."""
+    library, compiler = _found("codegen:JITCodeLibrary"), _found("compiler:Compiler")
+    if not hasattr(library, "_optimize_final_module") or compiler is None:
+        return {}
+    if list(inspect.signature(compiler).parameters)[:3] != ["typingctx", "targetctx", "library"]:
+        return {}
+
+    class PartLibrary(library):  # type: ignore[misc, valid-type]
+        def _optimize_final_module(self) -> None:
+            if {"_shared_module", "_final_module"} <= vars(self).keys():
+                self._shared_module = self._final_module.clone()
+                for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "internal")):
+                    for function in module.functions:
+                        if not function.is_declaration and function.linkage.name in ("external", "linkonce_odr"):
+                            function.linkage = linkage
+            super()._optimize_final_module()  # which drops all that is internal
+
+    class PartCompiler(compiler):  # type: ignore[misc, valid-type]
+        def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+            super().__init__(typing, target, PartLibrary(target.codegen(), "part"), *rest)
+
+    return {"pipeline_class": PartCompiler}
+
+
+class Nowhere:
+    """A locator for Numba's cache, at which it can never read or write files of its own."""
+
+    @classmethod
+    def from_function(cls, function: object, file: str) -> "Nowhere":
+        return cls()
+
+    def get_cache_path(self) -> str:
+        return os.devnull
+
+    get_source_stamp = get_disambiguator = ensure_cache_path = get_cache_path
+
+
+def cache_in(dispatcher: Any, files: Any) -> bool:
+    """Have Numba `load` and `save` a function's code through `files`. If it cannot, nothing is cached."""
+    if not hasattr(dispatcher, "_cache") or not hasattr(numba.config, "CACHE_LOCATOR_CLASSES"):
+        return False
+    no_cache, usual = dispatcher._cache, numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Nowhere"
+    try:
+        dispatcher.enable_caching()
+        for method in ("load", "save"):
+            if _arguments(getattr(dispatcher._cache._cache_file, method)) != _arguments(getattr(files, method)):
+                raise TypeError(method)
+        dispatcher._cache._cache_file = files
+    except (AttributeError, TypeError):
+        dispatcher._cache = no_cache
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = usual
+    return dispatcher._cache is not no_cache
+
+
+def _arguments(method: Any) -> int:
+    return len(inspect.signature(method).parameters)
