@@ -6,6 +6,7 @@ import io
 import linecache
 import marshal
 import pickle
+import re
 import sys
 import threading
 from collections.abc import Iterable
@@ -40,6 +41,35 @@ def _cached(function: Any, options: dict[str, Any]) -> Any:
     return functools.lru_cache(**options)(function)
 
 
+def _without_tracking_number(recipe: Any) -> Any:
+    make, arguments, *rest = recipe
+    is_number = re.compile("[0-9a-f]{32}").fullmatch
+    return make, tuple(None if isinstance(one, str) and is_number(one) else one for one in arguments), *rest
+
+
+@functools.cache
+def _copies_are_new_classes() -> bool:
+    import cloudpickle
+
+    probe = type("Probe", (), {})
+    with contextlib.suppress(Exception):
+        make, arguments, *_ = _without_tracking_number(cloudpickle.Pickler(io.BytesIO()).reducer_override(probe))
+        return make(*arguments) is not probe
+    return False
+
+
+def _untracked(kind: type, recipe: Any) -> Any:
+    """cloudpickle gives each class a number. With that, loading a copy would rewrite the user's own class.
+
+    It has no public way to leave the number out, so ours is tried on another class first.
+    """
+    if recipe is NotImplemented or kind.__module__ == "builtins":
+        return recipe
+    if not _copies_are_new_classes():
+        raise pickle.PicklingError(f"this version of cloudpickle cannot copy the class {kind.__name__}")
+    return _without_tracking_number(recipe)
+
+
 def pickled(given: Any, modules: Iterable[ModuleType], files: Iterable[str], recipes: compiled.Recipes) -> Pickled:
     """The user's `modules` go by value, and messages can quote the `files`."""
     import cloudpickle
@@ -50,10 +80,7 @@ def pickled(given: Any, modules: Iterable[ModuleType], files: Iterable[str], rec
                 return marshal.loads, (marshal.dumps(thing),)
             compiled.refuse_what_cannot_be_copied(thing)
             if isinstance(thing, type):
-                # Without its tracking number: with that, loading the copy would rewrite the user's own class.
-                found = super().reducer_override(thing)
-                tracked = found is not NotImplemented and found[0].__name__.startswith("_make_skeleton")
-                return (found[0], (*found[1][:-2], None, found[1][-1]), *found[2:]) if tracked else found
+                return _untracked(thing, super().reducer_override(thing))
             if callable(thing) and is_users(sys.modules.get(getattr(thing, "__module__", None) or "")):
                 if hasattr(thing, "cache_parameters"):  # it would go by name
                     return _cached, (thing.__wrapped__, thing.cache_parameters())
