@@ -22,7 +22,6 @@ from .lazy import (
     Finder,
     FrameTimes,
     OfPoints,
-    ReadWhenTransposed,
     Saved,
     StoredArray,
     Unwrapped,
@@ -102,7 +101,7 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
         length[cell[:-1]] += watched_sweeps(*saved)
 
     def lazily(find: Finder) -> Any:
-        return OfPoints(storage, points, grid, find).as_data(ReadWhenTransposed)
+        return OfPoints(storage, points, grid, find).as_data(is_coordinate=True)
 
     described = {
         "slow_tau": (lazily(stored_time), "correlation time of the slow order", "sweeps"),
@@ -129,14 +128,14 @@ def _with_frames(
         ds["unwrapped_positions"] = along, Unwrapped(positions, images).as_data(), about
     if "images" in recorded or settings.frames_per_decade:
         points = {cell[:-1]: point for cell, (point, _) in sampled.items()}
-        times = FrameTimes(storage, points, (*grid[:-1], frames)).as_data(ReadWhenTransposed)
+        times = FrameTimes(storage, points, (*grid[:-1], frames)).as_data(is_coordinate=True)
         ds.coords["frame_time"] = (
             (*dims[:-1], "frame"),
             times,
             {"long_name": "set time of the frame", "units": "sweeps"},
         )
     if "particle_diameters" in recorded:  # a coordinate, so that it goes wherever the positions go
-        sizes = Diameters(storage, sampled, grid, extent[:2]).as_data(ReadWhenTransposed)
+        sizes = Diameters(storage, sampled, grid, extent[:2]).as_data(is_coordinate=True)
         ds.coords["particle_diameters"] = along[:-1], sizes, series.attributes("particle_diameters", settings)
     return ds
 

@@ -1,12 +1,20 @@
 """The numbers of samples, frames and disks. They follow a series through every selection, and so keep its time."""
 
+import contextlib
+import functools
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.indexes import Index, PandasIndex
+from xarray.indexes import Index
+
+try:
+    from xarray.indexes import PandasIndex
+except ImportError:
+    PandasIndex = Index  # type: ignore[assignment, misc]  # `_index_works` then finds that it does not
 
 
 class Numbers(PandasIndex):
@@ -44,9 +52,31 @@ class Numbers(PandasIndex):
         return {name: variable.to_base_variable() for name, variable in super().create_variables(variables).items()}
 
 
+def _indexed(name: str, dim: str, length: int, attrs: Mapping[str, Any]) -> xr.Coordinates:
+    index = Numbers(pd.RangeIndex(length, name=name), dim)
+    return xr.Coordinates(index.create_variables({name: xr.Variable((), 0, attrs)}), {name: index})
+
+
+@functools.cache
+def _index_works() -> bool:
+    """`Numbers` builds on the inside of `PandasIndex`, and on when xarray calls its methods."""
+    with contextlib.suppress(Exception):
+        x = xr.DataArray([2, 3, 5], _indexed("n", "t", 3, {}), "t")
+        joined = xr.align(x, x[:2], join="outer")[1].fillna(0)
+        found = [one.values.tolist() for one in (x[1:] * x[:-1], x[::2]["n"], joined)]
+        if found == [[6, 15], [0, 2], [2, 3, 0]]:
+            return True
+    message = (
+        f"with xarray {xr.__version__}, ffecmc cannot give sample_number an index; "
+        'to join series of unlike lengths, call .set_xindex("sample_number") on each'
+    )
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+    return False
+
+
 def numbered(ds: xr.Dataset, dim: str, **attrs: Any) -> xr.Dataset:
     """With the coordinate `sample_number`, `frame_number` or `disk_number`, from 0."""
-    name = f"{dim}_number"
-    index = Numbers(pd.RangeIndex(ds.sizes[dim], name=name), dim)
-    like = xr.Variable((), 0, {"long_name": f"number of the {dim}", "units": "1", **attrs})
-    return ds.assign_coords(xr.Coordinates(index.create_variables({name: like}), {name: index}))
+    name, about = f"{dim}_number", {"long_name": f"number of the {dim}", "units": "1", **attrs}
+    if _index_works():
+        return ds.assign_coords(_indexed(name, dim, ds.sizes[dim], about))
+    return ds.assign_coords({name: (dim, np.arange(ds.sizes[dim]), about)})

@@ -12,7 +12,7 @@ from ffecmc_core.numerics import Array
 from ..errors import InputError
 from .catalog import Catalog, open_store
 from .dataset import Layout, assemble, read_records
-from .lazy import GridArray, ReadWhenTransposed
+from .lazy import GridArray
 from .numbering import numbered
 from .records import Record
 from .storage import Storage, open_storage
@@ -97,7 +97,7 @@ def _stacked(name: Hashable, sweeps: Sequence[xr.Dataset]) -> xr.Variable:
             )
         return xr.Variable(("study", *first.dims), _Stacked(parts, shape).as_data(), about)
     if name in _LAZY_COORDINATES:
-        return xr.Variable(("study", *first.dims), _Stacked(parts, shape).as_data(ReadWhenTransposed), about)
+        return xr.Variable(("study", *first.dims), _Stacked(parts, shape).as_data(is_coordinate=True), about)
     absent = np.full(first.shape, _FILLS.get(str(name), np.nan))
     values = np.stack([absent if part is None else part.values for part in parts])
     if name in _OF_MODEL and ((values == (common := np.fmax.reduce(values))) | np.isnan(values)).all():
