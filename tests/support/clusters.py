@@ -15,11 +15,33 @@ import psutil
 from ffecmc_sweeps.running.on_ray.private_ray import ENVIRONMENT
 
 BIN = Path(sys.executable).parent
+# `ray start`, with only the Jobs API in its dashboard. Each other part would be a process that imports Ray.
+START = """
+from ray._private import services
+from ray.scripts.scripts import main
+start = services.start_ray_process
+def lean(command, kind, *rest, **options):
+    return start(command + ["--modules-to-load=JobHead,NodeHead"] * (kind == "dashboard"), kind, *rest, **options)
+services.start_ray_process = lean
+main()
+"""
 JOIN = """
 import signal, ray._private.node, ray._private.parameter
 node = ray._private.node.Node(ray._private.parameter.RayParams(**{}), head=False)
 print("joined", flush=True)
 signal.pause()
+"""
+# Even when it is told its address, Ray looks up the route to a public one. This sitecustomize answers for it.
+NO_LOOKUP = """
+import sys
+
+class Finder:
+    def find_spec(name, path, target=None):
+        if name == "ray._common.network_utils":
+            from ray import _raylet
+            _raylet.node_ip_address_from_perspective = lambda address=None: {!r}
+
+sys.meta_path.insert(0, Finder)
 """
 
 
@@ -57,7 +79,8 @@ class Cluster:
             "object-store-memory": 80_000_000,
         }
         self.env["PYTHONUNBUFFERED"] = "1"
-        node = self.start(BIN / "ray", "start", "--head", "--block", *(f"--{k}={v}" for k, v in options.items()))
+        flags = (f"--{key}={value}" for key, value in options.items())
+        node = self.start(sys.executable, "-c", START, "start", "--head", "--block", *flags)
         assert any("will now block" in line for line in node.stdout)
 
     def add(self, memory=None, prefix=()):

@@ -29,7 +29,7 @@ _MOST_ATTEMPTS = 5
 class Pool(Protocol):
     """Where the jobs are done."""
 
-    def connection(self) -> contextlib.AbstractContextManager[None]: ...
+    def connection(self, jobs: int) -> contextlib.AbstractContextManager[object]: ...
 
     def check(self, expected: Expectation) -> None:
         """Refuse the run if a node is unfit."""
@@ -112,7 +112,7 @@ class _Attempt:
                 return Result(saved, failures)
 
         with contextlib.ExitStack() as held:
-            with self.pool.connection() if jobs else contextlib.nullcontext():
+            with self.pool.connection(len(jobs)) if jobs else contextlib.nullcontext():
                 self.stop.listen()
                 lease = self._take_lease(last, survey, bool(jobs))
                 held.callback(lease.release)

@@ -1,5 +1,6 @@
 """What runs on the nodes: the proof that a node is fit, and the actor that owns a replica, or two in tandem."""
 
+import functools
 import os
 import socket
 import sys
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from .replica import Replica
 
 
+@functools.cache
 def code_version() -> str:
     return f"{__version__} ({source_digest()[:6]}{source_digest(Path(__file__).parents[1])[:6]})"
 

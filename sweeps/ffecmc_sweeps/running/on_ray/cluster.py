@@ -77,7 +77,7 @@ class RayPool:
         return cls(address, max_workers)
 
     @contextlib.contextmanager
-    def connection(self) -> Iterator[None]:
+    def connection(self, jobs: int) -> Iterator[None]:
         address = self.address
         if is_connected():
             if address not in (None, "auto"):
@@ -89,9 +89,9 @@ class RayPool:
         with contextlib.ExitStack() as stack:
             options: dict[str, Any] = {}
             if address is None:
-                self.private, private = True, stack.enter_context(contextlib.closing(PrivateRay()))
+                self.private, private = True, PrivateRay(most_cpus=jobs)
+                stack.callback(private.close)
                 os.environ.update(ENVIRONMENT)
-                options["_node_ip_address"] = "127.0.0.1"
             elif "://" in address:
                 scheme = address.partition(":")[0]
                 raise InputError(
@@ -117,7 +117,7 @@ class RayPool:
             yield
 
     def check(self, expected: Expectation) -> None:
-        from ffecmc_core.numerics.cache_folder import choice
+        from ffecmc_core.numerics.cache.folder import choice
 
         from .nodes import check_nodes
 

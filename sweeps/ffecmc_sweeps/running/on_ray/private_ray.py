@@ -4,7 +4,7 @@ It runs under a keeper process in a session of its own. So a signal to the comma
 the driver alone, which has the workers save; and the user's own environment is left as it was.
 """
 
-import contextlib
+import json
 import os
 import secrets
 import shutil
@@ -13,10 +13,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-
-import psutil
+from typing import Any
 
 from ...errors import SweepError
+from ...terminal import say
 from ...waits import waiting
 from .. import import_path
 
@@ -30,70 +30,28 @@ ENVIRONMENT = {
 """For Ray's processes, and for the driver before it imports Ray."""
 
 
-def _end_children() -> None:
-    children = psutil.Process().children(recursive=True)
-    for child in children:
-        with contextlib.suppress(psutil.Error):
-            child.kill()
-    psutil.wait_procs(children, timeout=0.3)
-
-
-def keep(folder: str) -> None:
-    """The keeper: start Ray, print its address, and end it all when standard input closes."""
-    import ctypes
-    import threading
-
-    def end_with_owner() -> None:
-        sys.stdin.read()
-        for _ in range(2):  # the second time for what was being started during the first
-            _end_children()
-        shutil.rmtree(folder, ignore_errors=True)
-        os._exit(0)
-
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # PR_SET_CHILD_SUBREAPER: orphaned workers stay our children
-    watcher = threading.Thread(target=end_with_owner)
-    watcher.start()
-    try:
-        import ray
-        from ray._private.utils import get_num_cpus
-
-        from .lean_ray import make_lean
-
-        make_lean(lambda address: print(address, flush=True))
-        cpus = min(get_num_cpus(), len(os.sched_getaffinity(0))) if sys.platform == "linux" else get_num_cpus()
-        context = ray.init(
-            address="local",
-            num_cpus=max(1, int(cpus)),  # a container may allow less than one
-            include_dashboard=False,
-            log_to_driver=False,
-            object_store_memory=80 * 2**20,  # only small messages are passed
-            _temp_dir=folder,
-        )
-        print(context.address_info["gcs_address"])
-    except Exception as error:
-        print("error", " ".join(str(error).split()))
-    sys.stdout.flush()
-    watcher.join()
-
-
 class PrivateRay:
-    def __init__(self) -> None:
-        """Begin to start it; `address` waits for it."""
+    def __init__(self, most_cpus: int) -> None:
+        """Begin to start it; `address` waits for it. It starts a worker's process for each of its CPUs."""
+        self._most_cpus = most_cpus
+        self._start(lean=True)
+
+    def _start(self, lean: bool) -> None:
         base = tempfile.gettempdir()
-        self._folder = tempfile.mkdtemp(
-            prefix="ffecmc-", dir=base if len(base) < 20 else "/tmp"
-        )  # sockets have short paths
+        # The path of a socket may have 107 bytes, of which Ray takes about 70.
+        self._folder = tempfile.mkdtemp(prefix="ffecmc-", dir=base if len(base) < 16 else "/tmp")
         # Without this file in its home, Ray asks cloud metadata addresses where it runs.
         Path(self._folder, "ray_bootstrap_config.yaml").write_text("{}\n")
         inherited = {
             key: value for key, value in os.environ.items() if key not in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH")
         }
         own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": import_path.for_child()}
+        own |= {"RAY_TMPDIR": self._folder}
         own |= {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}  # nobody reads them
         own |= {"RAY_enable_worker_prestart": "1", "RAY_prestart_worker_first_driver": "0"}  # before the driver asks
+        code = f"from {__package__}.keeper import keep; keep({self._folder!r}, {self._most_cpus}, {lean})"
         self._keeper = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import keep; keep({self._folder!r})"],
+            [sys.executable, "-P", "-c", code],
             env=inherited | ENVIRONMENT | own,
             cwd=self._folder,
             stdin=subprocess.PIPE,
@@ -103,12 +61,32 @@ class PrivateRay:
             start_new_session=True,
         )
 
-    def address(self) -> str:
+    def _answer(self) -> Any:
         assert self._keeper.stdout is not None
-        line = str(self._keeper.stdout.readline()).strip()
-        if not line or line.startswith("error"):
-            raise SweepError(f"Ray did not start: {line.removeprefix('error ') or 'its process ended'}")
-        return line
+        lines = (line for line in self._keeper.stdout if line.startswith("{"))  # Ray may print too
+        return json.loads(next(lines, '{"error": "its process ended"}'))
+
+    def address(self) -> str:
+        from .ray_internals import TRIED
+
+        if "error" in (answer := self._answer()):  # perhaps this Ray cannot do without what was left out
+            self.close()
+            self._start(lean=False)
+            answer = self._answer()
+        if "error" in answer:
+            raise SweepError(f"Ray did not start: {answer['error']}")
+        ray, advice = f"Ray {answer['version']}", f"install ray[default]=={TRIED}*"
+        if answer["exposed"]:
+            raise SweepError(
+                f"{ray} was told to stay on loopback, but used {', '.join(answer['exposed'])}, "
+                f"so it was ended before any work began: {advice}"
+            )
+        if not answer["is_known"]:
+            say(
+                f"{ray} is not as ffecmc knows it. It listens on loopback only, but that it contacts nothing has not "
+                f"been checked. To be sure of that, {advice}"
+            )
+        return str(answer["address"])
 
     def close(self) -> None:
         with waiting("Ray to end"):

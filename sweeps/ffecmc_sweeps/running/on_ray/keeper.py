@@ -1,0 +1,78 @@
+"""The process under which a private Ray runs. It starts Ray, checks that it is private, and ends it with its owner."""
+
+import contextlib
+import ctypes
+import ipaddress
+import json
+import os
+import shutil
+import sys
+import threading
+
+import psutil
+
+from ...collector import collect_rarely
+
+
+def _end_children() -> None:
+    children = psutil.Process().children(recursive=True)
+    for child in children:
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    psutil.wait_procs(children, timeout=0.3)
+
+
+def _beyond_loopback() -> list[str]:
+    """The addresses other than loopback on which Ray's processes listen, or to which they are connected."""
+    found, keeper = set(), psutil.Process()
+    for process in (keeper, *keeper.children(recursive=True)):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            found |= {end.ip for one in process.net_connections() for end in (one.laddr, one.raddr) if end}
+    addresses = (ipaddress.ip_address(ip) for ip in found)
+    return sorted({str(ip) for one in addresses if not (ip := getattr(one, "ipv4_mapped", None) or one).is_loopback})
+
+
+def _tell(**answer: object) -> None:
+    print(json.dumps(answer), flush=True)
+
+
+def _start(most_cpus: int, lean: bool) -> None:
+    import ray
+
+    from .ray_internals import cpu_quota, make_lean
+
+    def announce(address: str) -> None:
+        _tell(address=address, version=ray.__version__, is_known=is_known, exposed=_beyond_loopback())
+
+    is_known = lean and make_lean(announce)
+    cpus = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    context = ray.init(
+        address="local",
+        num_cpus=max(1, int(min(cpus, cpu_quota(), most_cpus))),
+        include_dashboard=False,
+        log_to_driver=False,
+        object_store_memory=80 * 2**20,  # only small messages are passed
+    )
+    announce(context.address_info["gcs_address"])
+
+
+def keep(folder: str, most_cpus: int, lean: bool) -> None:
+    """The first line that it prints is its answer, as JSON. When standard input closes, it removes Ray's `folder`."""
+
+    def end_with_owner() -> None:
+        sys.stdin.read()
+        for _ in range(2):  # the second time for what was being started during the first
+            _end_children()
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(0)
+
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # PR_SET_CHILD_SUBREAPER: orphaned workers stay our children
+    watcher = threading.Thread(target=end_with_owner)
+    watcher.start()
+    collect_rarely()
+    try:
+        _start(most_cpus, lean)
+    except Exception as error:
+        _tell(error=" ".join(str(error).split()) or type(error).__name__)
+    watcher.join()
