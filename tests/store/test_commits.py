@@ -1,8 +1,10 @@
 """The commit protocol, interrupted at each of its operations."""
 
 import dataclasses
+import errno
 import itertools
 import os
+import types
 
 import numpy as np
 import pytest
@@ -10,12 +12,12 @@ from kills import kills
 from stores import assert_same, contents, fill, study
 
 from ffecmc_sweeps import open_sweep
-from ffecmc_sweeps.errors import SupersededError
+from ffecmc_sweeps.errors import StorageError, SupersededError
 from ffecmc_sweeps.running.jobs import Job
 from ffecmc_sweeps.running.replica import Replica
 from ffecmc_sweeps.store import damage, series
 from ffecmc_sweeps.store.catalog import Catalog, open_store
-from ffecmc_sweeps.store.storage import Disk
+from ffecmc_sweeps.store.storage import Disk, disk
 
 
 @pytest.mark.parametrize("summary", [False, pytest.param(True, marks=pytest.mark.verify)])
@@ -91,3 +93,24 @@ def test_a_replaced_writer_can_change_nothing(tmp_path):
             attempt()
     assert contents(store) == before
     assert_same(store, fill(study(sweeps=800), tmp_path / "undisturbed"))
+
+
+@pytest.mark.parametrize("refusal", [None, errno.ENOTSUP, errno.EIO])
+def test_on_macos_each_sync_goes_to_the_disk_unless_the_file_system_cannot(tmp_path, monkeypatch, refusal):
+    """There, `fsync` stops at the drive's cache. A true failure must not pass for a missing feature."""
+    calls = []
+
+    def full_sync(descriptor, command):
+        calls.append(command)
+        if refusal:
+            raise OSError(refusal, os.strerror(refusal))
+
+    monkeypatch.setattr(disk, "fcntl", types.SimpleNamespace(F_FULLFSYNC="full", fcntl=full_sync))
+    monkeypatch.setattr(os, "fsync", lambda _: calls.append("plain"))
+    if refusal == errno.EIO:
+        with pytest.raises(StorageError, match="Input/output error"):
+            fill(study(), tmp_path)
+    else:
+        fill(study(), tmp_path)
+        assert calls.count("full") > 10
+    assert calls.count("plain") == (calls.count("full") if refusal == errno.ENOTSUP else 0)

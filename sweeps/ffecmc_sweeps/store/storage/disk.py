@@ -6,6 +6,7 @@ Its successor removes that folder, so the file system itself refuses whatever th
 
 import contextlib
 import errno
+import fcntl
 import os
 import secrets
 import shutil
@@ -22,6 +23,7 @@ from .base import REMOVED, Storage
 T = TypeVar("T")
 
 _MISSING = (FileNotFoundError, NotADirectoryError)
+_NOT_OFFERED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 _PAUSES = (0, 0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)  # seconds before each further try
 
 
@@ -32,12 +34,24 @@ def _is_folder(path: str) -> bool:
     return False
 
 
+def _sync(descriptor: int) -> None:
+    """On macOS, `fsync` leaves the data in the drive's own cache, from which they reach the disk in any order."""
+    if (to_the_disk := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+        try:
+            fcntl.fcntl(descriptor, to_the_disk)
+            return
+        except OSError as error:
+            if error.errno not in _NOT_OFFERED:
+                raise
+    os.fsync(descriptor)
+
+
 def _sync_folder(path: str) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        _sync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems sync by themselves
+        if error.errno not in _NOT_OFFERED:  # some network file systems sync by themselves
             raise
     finally:
         os.close(descriptor)
@@ -118,7 +132,7 @@ class Disk(Storage):
                 with open(draft, "wb") as file:
                     file.write(data)
                     file.flush()
-                    os.fsync(file.fileno())
+                    _sync(file.fileno())
                 _make_folder(os.path.dirname(target))
                 os.replace(draft, target)
                 _sync_folder(os.path.dirname(target))
