@@ -78,6 +78,7 @@ spec:
         maxReplicas: 32
         rayStartParams:
           object-store-memory: "100000000"  # only small messages are passed
+          memory: "7000000000"  # for replicas: the limit below, less 1.5 GB for Ray. KubeRay would give them all of it
         template:
           spec:
             securityContext: *security

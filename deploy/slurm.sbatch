@@ -4,6 +4,7 @@
 #     sbatch deploy/slurm.sbatch STUDY STORE
 #
 # Submit it from a shell in which `ffecmc` works. STORE must be on a shared file system, or s3://.
+# It uses all the CPUs that the job holds. For whole nodes, replace --cpus-per-task below by --exclusive.
 #
 #SBATCH --job-name=ffecmc
 #SBATCH --nodes=2
@@ -39,7 +40,7 @@ address() {
 # Bytes for this node's workers: the job's, less 1.5 GB or a third for Ray itself and the driver. Left to itself,
 # Ray may count on the whole machine's.
 memory() {
-    local megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
+    local megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_ON_NODE))}
     ((megabytes > 0)) || return 0  # --mem=0 is all of it
     echo "--memory=$(((megabytes - (megabytes < 4500 ? megabytes / 3 : 1500)) * 2 ** 20))"
 }
@@ -76,8 +77,9 @@ until (: < "/dev/tcp/$host/$port") 2> /dev/null; do
     kill -0 "${started[0]}"
     sleep 1
 done
-srun --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'node $(memory) "$@"' node \
-    --address="$host:$port" --num-cpus="$SLURM_CPUS_PER_TASK" &
+# Each node asks Slurm for its own CPUs: whole nodes may differ, and have more than the job's --cpus-per-task.
+env -u SLURM_CPUS_PER_TASK -u SLURM_TRES_PER_TASK srun --whole --cpu-bind=none --ntasks-per-node=1 \
+    bash -c 'node $(memory) --num-cpus="$SLURM_CPUS_ON_NODE" "$@"' node --address="$host:$port" &
 started+=($!)
 
 left=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%L)

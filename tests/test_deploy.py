@@ -12,6 +12,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
+from clusters import NO_LOOKUP
 from stores import assert_same, ffecmc, fill, save, study
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
@@ -20,13 +21,20 @@ CLAIM, JOB = yaml.safe_load_all((DEPLOY / "rayjob.yaml").read_text())
 
 def test_the_manifest_and_the_image_agree():
     cluster, dockerfile = JOB["spec"]["rayClusterSpec"], (DEPLOY / "Dockerfile").read_text()
-    assert f"ray[default]=={cluster['rayVersion']}" in dockerfile
+    assert "--constraint /src/constraints.txt" in dockerfile
+    assert f"\nray=={cluster['rayVersion']}\n" in (DEPLOY.parent / "constraints.txt").read_text()
     for line in re.findall(r"^COPY (.*) \S+$", dockerfile, re.MULTILINE):
         assert all((DEPLOY.parent / name).exists() for name in line.split())
     for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
         pod = group["template"]["spec"]
         assert pod["volumes"][0]["persistentVolumeClaim"]["claimName"] == CLAIM["metadata"]["name"]
         assert f"--store {pod['containers'][0]['volumeMounts'][0]['mountPath']}/" in JOB["spec"]["entrypoint"]
+
+
+def test_a_worker_pod_keeps_memory_for_ray_itself():
+    for group in JOB["spec"]["rayClusterSpec"]["workerGroupSpecs"]:
+        limit = int(group["template"]["spec"]["containers"][0]["resources"]["limits"]["memory"].removesuffix("Gi"))
+        assert (limit << 30) - int(group["rayStartParams"]["memory"]) >= 1.5e9
 
 
 @pytest.mark.skipif(os.getuid() != 0 or not shutil.which("setpriv"), reason="needs root and setpriv")
@@ -89,7 +97,7 @@ mount --bind hosts /etc/hosts
 mungekey --create --keyfile=munge.key
 munged --force --key-file=munge.key --socket=munge.socket --pid-file=munge.pid --log-file=munge.log --seed-file=seed
 slurmctld; slurmd
-sbatch --nodes=1 --cpus-per-task=2 --time=2 --output=job.log "$0" study.toml store
+sbatch --nodes=1 "$1" --time=2 --output=job.log "$0" study.toml store
 until pgrep -f ^ray::Worker > /dev/null || grep -qs 'Ray has ended' job.log; do sleep 1; done
 ps -e -ww -o args > during
 until scontrol show job 1 | grep -q 'Restarts=1\\|JobState=FAILED'; do sleep 1; done
@@ -101,33 +109,25 @@ sed -i "s/^sweeps.*/sweeps = $sweeps/" study.toml
 until scontrol show job 1 | grep -q 'JobState=COMPLETED\\|JobState=FAILED'; do sleep 1; done
 scontrol show job 1
 """
-# Even when it is told its address, Ray looks up the route to a public one, and drops the answer. This spares it that.
-NO_LOOKUP = """
-import sys
-
-class Finder:
-    def find_spec(name, path, target=None):
-        if name == "ray._common.network_utils":
-            from ray import _raylet
-            _raylet.node_ip_address_from_perspective = lambda address=None: "127.0.1.1"
-
-sys.meta_path.insert(0, Finder)
-"""
 
 
 @pytest.mark.verify
 @pytest.mark.skipif(os.getuid() != 0 or not shutil.which("slurmctld"), reason="needs root, Slurm, munge and iproute2")
-def test_the_slurm_script_requeues_until_done(tmp_path):
+@pytest.mark.parametrize(("option", "left_out"), [("--cpus-per-task=2", "nothing"), ("--exclusive", "--cpus-per-task")])
+def test_the_slurm_script_requeues_until_done(tmp_path, option, left_out):
     """On a Slurm of one node, in namespaces of its own: they end every process, and let no packet out."""
+    (script := tmp_path / "job.sbatch").write_text(
+        re.sub(f"#SBATCH {left_out}.*\n", "", (DEPLOY / "slurm.sbatch").read_text())
+    )
     (tmp_path / "slurm.conf").write_text(SLURM_CONF.format(folder=tmp_path))
     file = save(study(grid={"N": 2500}, sweeps=1e9, sample_every=10), tmp_path / "study.toml")
     own = {"SLURM_CONF": str(tmp_path / "slurm.conf"), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     (tmp_path / "site").mkdir()
-    (tmp_path / "site/sitecustomize.py").write_text(NO_LOOKUP)
+    (tmp_path / "site/sitecustomize.py").write_text(NO_LOOKUP.format("127.0.1.1"))
     own["PYTHONPATH"] = str(tmp_path / "site")
     (tmp_path / "secrets.py").write_text("raise SystemExit('a script of the user')")
     apart = ["unshare", "--net", "--uts", "--pid", "--fork", "--mount-proc", "--kill-child"]
-    command = [*apart, "bash", "-ec", SCENARIO.replace("=munge", f"={tmp_path}/munge"), DEPLOY / "slurm.sbatch"]
+    command = [*apart, "bash", "-ec", SCENARIO.replace("=munge", f"={tmp_path}/munge"), script, option]
     job = subprocess.check_output(command, cwd=tmp_path, env=os.environ | own, text=True, timeout=600)
     print(log := (tmp_path / "job.log").read_text())
     assert re.search("JobState=COMPLETED.*Restarts=1.*ExitCode=0:0", job, re.DOTALL)
@@ -137,7 +137,7 @@ def test_the_slurm_script_requeues_until_done(tmp_path):
     nodes = [line for line in (tmp_path / "during").read_text().splitlines() if "ray start" in line]
     assert len(nodes) >= 2
     assert all("--node-ip-address=10.9.9.1 " in line for line in nodes)
-    assert any(f"--memory={(2048 - 2048 // 3) * 2**20} " in line for line in nodes)
+    assert any(f"--memory={(2048 - 2048 // 3) * 2**20} --num-cpus=2 " in line for line in nodes)
     assert "raylet" not in (tmp_path / "between").read_text()
     assert json.loads((tmp_path / "status.json").read_text())["replicas"][0]["sweeps"] > 0
     assert "nothing is damaged" in ffecmc("verify", tmp_path / "store").stdout
