@@ -49,6 +49,11 @@ def read(variable: xr.Variable, where: Mapping[Hashable, int], core: Sequence[st
     return values.reshape([variable.sizes.get(dim, 1) for dim in core])
 
 
+def spread(data: xr.DataArray, like: xr.DataArray) -> Array:
+    """The values of one variable along the dimensions of another from the same Dataset, which need no aligning."""
+    return np.broadcast_to(read(data.variable, {}, list(map(str, like.dims))), like.shape)
+
+
 def map_points(
     data: xr.DataArray,
     core: Sequence[str],

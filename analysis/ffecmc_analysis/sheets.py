@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .labels import SPELLED, in_order
+from .points import spread
 
 Table = Any
 """A pandas DataFrame."""
@@ -25,7 +26,7 @@ def table_of(data: xr.Dataset, names: Sequence[str], keep: xr.DataArray) -> Tabl
     places = np.nonzero(keep.values) if keep.ndim else ()
     columns = {str(dim): data[dim].values[index] for dim, index in zip(keep.dims, places, strict=True)}
     for name in names:
-        columns[name] = data[name].broadcast_like(keep).transpose(*keep.dims).values[keep.values]
+        columns[name] = spread(data[name], keep)[keep.values]
     return pd.DataFrame(columns)
 
 

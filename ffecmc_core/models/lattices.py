@@ -1,5 +1,6 @@
 """The roomiest lattices that hold N particles in a periodic square or cube."""
 
+import functools
 import itertools
 import math
 
@@ -20,8 +21,9 @@ def _shortest(u: tuple[int, int], v: tuple[int, int]) -> float:
         v = (v[0] - times * u[0], v[1] - times * u[1])
 
 
-def triangular(N: int, L: float, rng: np.random.Generator) -> Array:
-    """N disks on the roomiest nearly triangular lattice that fits the square, with any vacancies at random.
+@functools.lru_cache(maxsize=256)
+def _roomiest(N: int) -> tuple[int, int, int, int]:
+    """The roomiest nearly triangular lattice that fits a square with N sites or more.
 
     The box is spanned by integer combinations (a, b) and (c, d) of the lattice's vectors; a·d − b·c sites fit.
     """
@@ -34,7 +36,12 @@ def triangular(N: int, L: float, rng: np.random.Generator) -> Array:
             a, b, c, d = (round(value) + k - 1 for value, k in zip(ideal, offset, strict=True))
             if (sites := a * d - b * c) >= N:
                 best = max(best, (round(_shortest((d, -b), (-c, a)) / sites, 12), a, b, c, d))
-    _, a, b, c, d = best
+    return best[1:]
+
+
+def triangular(N: int, L: float, rng: np.random.Generator) -> Array:
+    """N disks on a nearly triangular lattice that fits the square, with any vacancies at random."""
+    a, b, c, d = _roomiest(N)
     sites, rows = a * d - b * c, math.gcd(b, d)
     row, column = np.divmod(np.sort(rng.permutation(sites)[:N]), sites // rows)
     positions: Array = np.stack([(column * d - row * c) % sites, (row * a - column * b) % sites], axis=1)

@@ -53,8 +53,8 @@ def _without_trend(rows: Sequence[Array]) -> list[Array]:
     for x in rows:
         sums[: len(x)] += x
         counts[: len(x)] += 1
-    root = np.sqrt(np.arange(longest))
-    trend = np.polynomial.Polynomial.fit(root, sums / counts, _DEGREE, w=np.sqrt(counts))(root)
+    terms = np.polynomial.legendre.legvander(2 * np.sqrt(np.arange(longest) / longest) - 1, _DEGREE)
+    trend = terms @ np.linalg.solve((terms.T * counts) @ terms, sums @ terms)  # nearly orthogonal, so this is accurate
     return [x - trend[: len(x)] for x in rows]
 
 

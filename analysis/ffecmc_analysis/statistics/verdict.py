@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..points import describe
+from ..points import describe, spread
 from .estimator import length_needed
 from .findings import SIDES
 from .rounding import with_error
@@ -146,7 +146,7 @@ def _verdict(f: Finding, level: float, units: str) -> Verdict:
 def judged(found: xr.Dataset) -> xr.Dataset:
     """`findings` with `reliable`, `more_sweeps` and a `warning`. All its series count as one study."""
     like, level = found["replicas"], alarm(found)
-    columns = {str(name): v.broadcast_like(like).values.ravel() for name, v in found.data_vars.items()}
+    columns = {str(name): spread(v, like).ravel() for name, v in found.data_vars.items()}
     verdicts = [
         _verdict(dict(zip(columns, row, strict=True)), level, found.attrs["length_units"])
         for row in zip(*columns.values(), strict=True)
