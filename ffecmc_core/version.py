@@ -3,7 +3,8 @@
 import hashlib
 from pathlib import Path
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
+"""Its second number is the format of the stores that it writes."""
 
 
 def source_digest(folder: Path = Path(__file__).parent) -> str:

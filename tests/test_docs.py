@@ -97,7 +97,7 @@ def test_the_example_study_is_valid(tmp_path):
     assert len(Study.load(tmp_path / "study.toml").points) == 24
 
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGES.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

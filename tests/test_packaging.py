@@ -1,14 +1,22 @@
 """The package as users install it: outside the checkout, read-only, and beside their own files."""
 
+import itertools
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
+from packaging.requirements import Requirement
 from stores import save, study
+
+from ffecmc_core import __version__
+from ffecmc_sweeps.store.catalog import FORMAT
 
 ROOT = Path(__file__).parents[1]
 
@@ -56,3 +64,20 @@ print(rods.__file__, len(rods._sample.stats.cache_misses))
     file, misses = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
     assert Path(file).is_relative_to(tmp_path)
     assert misses == "0"
+
+
+def test_the_version_is_the_same_everywhere_and_moves_with_the_format():
+    assert __version__.split(".")[1] == str(FORMAT)
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+    assert re.search("(?m)^## (\\S+)", (ROOT / "CHANGES.md").read_text(encoding="utf-8"))[1] == __version__
+
+
+def test_the_known_good_versions_are_allowed_and_name_no_address():
+    lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    pins, project = list(map(Requirement, lines)), tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert not any(pin.url for pin in pins)
+    lists = project["dependencies"], *project["optional-dependencies"].values()
+    for wanted in map(Requirement, itertools.chain(*lists)):
+        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name.lower()]
+        assert versions or wanted.name == "ffecmc"
+        assert all(version in wanted.specifier for version in versions), wanted

@@ -13,7 +13,7 @@ from kills import kills
 from stores import assert_same, contents, ffecmc, fill, study
 
 from ffecmc_analysis import mean
-from ffecmc_core import recorder
+from ffecmc_core import __version__, recorder
 from ffecmc_core.first_choices import first_choices
 from ffecmc_core.models.disks import Disks
 from ffecmc_core.models.soft import Soft
@@ -119,6 +119,13 @@ def test_only_a_new_store_starts_solid_soft_disks_as_a_lattice(tmp_path):
     assert (open_sweep(fill(file, store)).ordered_start == 0).all()
     new = open_sweep(fill(file, tmp_path / "new")).ordered_start
     assert new.squeeze().values.tolist() == [[0, 0], [1, 1], [1, 1]]
+
+
+def test_a_catalog_records_the_versions_that_wrote_it(tmp_path):
+    old, file = unpacked(SOLID, tmp_path)
+    stores = fill(file, old), fill(study(), tmp_path / "new")
+    found = [json.loads((store / COPIES[0]).read_text())["versions"] for store in stores]
+    assert found == [["0.1.0", __version__], [__version__]]
 
 
 def test_the_present_format_is_pinned():

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
-from ffecmc_core import first_choices
+from ffecmc_core import __version__, first_choices
 from ffecmc_core.observables import Observable
 from ffecmc_core.parameters import with_one_spelling
 from ffecmc_core.samplers import Entry
@@ -69,6 +69,8 @@ class Catalog:
     """The checksums of the starting configurations, by key."""
     first_format: int = FORMAT
     """The format in which the store was made."""
+    versions: tuple[str, ...] = field(default=(), compare=False)
+    """Those of ffecmc that have written the catalog, oldest first. Each replica's record has its own."""
     damage: list[str] = field(default_factory=list, compare=False)
     """What is wrong with one of the two copies."""
     format: int = field(default=FORMAT, compare=False)
@@ -133,6 +135,7 @@ class Catalog:
         settings = self.settings
         content = {
             "format": FORMAT,
+            "versions": list(dict.fromkeys((*self.versions, __version__))),
             "settings": settings.fixed | {"observables": settings.observables},
             "grids": [dataclasses.asdict(grid) for grid in self.grids],
             **{key: getattr(self, key) for key in ("study", "defaults", "auto", "starts", "first_format")},
@@ -163,7 +166,8 @@ class Catalog:
         if content["format"] < 3:
             auto = _with_earlier_starts(auto, grids, settings)
         first_format = content.get("first_format", content["format"])
-        return cls(settings, grids, content["study"], defaults, auto, content["starts"], first_format)
+        versions = tuple(content.get("versions", ["0.1.0"]))  # both earlier formats were written under that number
+        return cls(settings, grids, content["study"], defaults, auto, content["starts"], first_format, versions)
 
     @classmethod
     def find(cls, storage: Storage) -> Self | None:
@@ -197,11 +201,14 @@ class Catalog:
 
 def _refuse_newer(storage: Storage, data: bytes | None) -> None:
     """Checked whatever the checksum says, since a later format may seal its documents in another way."""
-    version = None
-    with contextlib.suppress(ValueError, KeyError, TypeError):
-        version = int(json.loads(data or b"")["format"])
-    if version is not None and version > FORMAT:
-        raise InputError(f"{storage.url} has the format {version}, but this ffecmc knows only {FORMAT}: upgrade it")
+    number, writer = FORMAT, "a later version"
+    with contextlib.suppress(ValueError, LookupError, TypeError):
+        number = int((content := json.loads(data or b""))["format"])
+        writer = f"version {content['versions'][-1]}"
+    if number > FORMAT:
+        raise InputError(
+            f"{storage.url} has the format {number}, but this ffecmc knows only {FORMAT}: upgrade it to {writer}"
+        )
 
 
 def open_store(place: str | os.PathLike[str]) -> tuple[Storage, Catalog]:
