@@ -4,7 +4,18 @@ import os
 import pytest
 from clusters import Cluster
 
+from ffecmc_sweeps.collector import collect_rarely
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests fill the cores, and idle threads spin
+collect_rarely()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_waiting_for_the_disk():
+    """Within the tests' own process. Those of the order of the syncs put in their own `fsync`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
 
 
 @pytest.fixture

@@ -129,9 +129,7 @@ def test_no_time_is_negative():
     assert not tau.reliable.any()
 
 
-@pytest.mark.parametrize(
-    ("period", "squash"), [*(pytest.param(np.inf, squash, marks=pytest.mark.verify) for squash in (1, 0)), (60, 1)]
-)
+@pytest.mark.parametrize(("period", "squash"), [(np.inf, 1), (np.inf, 0), (60, 1)])
 def test_a_complex_series_has_a_complex_mean_and_one_time(period, squash):
     count, n, turn = 300, 10000, factor(10, period)
     rng = np.random.default_rng(0)

@@ -1,5 +1,7 @@
 """`check_sampler` on our own samplers, and on faulty ones."""
 
+from unittest import mock
+
 import hops
 import numba
 import numpy as np
@@ -8,6 +10,7 @@ import swapping
 from measuring import mean_of
 
 from ffecmc_core import Sampler, Simulation, check_sampler
+from ffecmc_core.models import direct_sampling
 from ffecmc_core.models.disks import Disks
 
 OURS = [
@@ -52,6 +55,21 @@ SOFT = [
 ]
 SOFT_SAMPLERS = [{"sampler": "ecmc"}, {"sampler": "metropolis"}, {"sampler": "md", "every": 40}]
 SOFT_SAMPLERS += [{"sampler": "ecmc", "h_ff": 0}, {"sampler": "ecmc", "h_ff": -1, "w_lane": 3}]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def shared_direct_samples():
+    """All samplers of one model are compared with the same throws, so those are made once."""
+    made, thrown = {}, direct_sampling.thrown
+
+    def once(count, diameters, dimension, L, seed):
+        key = count, tuple(diameters), dimension, L, seed.entropy, seed.spawn_key
+        if key not in made:
+            made[key] = thrown(count, diameters, dimension, L, seed)
+        return made[key].copy()
+
+    with mock.patch.object(direct_sampling, "thrown", once):
+        yield
 
 
 @pytest.mark.parametrize(
@@ -150,8 +168,9 @@ class Shy(hops.Hops):
         hop(self.arrays["xy"], self.parameters.L, self.rng, ticks, self.shyness)
 
 
-@pytest.mark.verify
-@pytest.mark.parametrize(("shyness", "samples"), [(0.08, 20_000), (0.02, 320_000)])
+@pytest.mark.parametrize(
+    ("shyness", "samples"), [(0.08, 20_000), pytest.param(0.02, 320_000, marks=pytest.mark.verify)]
+)
 def test_a_weak_bias_is_found(shyness, samples):
     """Pairs within 1.3 become rarer by half the shyness. That is about eight standard errors, against five."""
     with pytest.raises(AssertionError, match=r"Shy is biased: .* standard errors from direct sampling") as caught:
@@ -159,7 +178,6 @@ def test_a_weak_bias_is_found(shyness, samples):
     print(caught.value)
 
 
-@pytest.mark.verify
 def test_a_users_swaps_are_checked():
     assert "sizes of neighbours" in check_sampler(swapping.Swapping, samples=2000, eta=0.15, **GLASS)
     with pytest.raises(AssertionError, match="Greedy is biased"):

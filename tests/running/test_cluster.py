@@ -10,7 +10,19 @@ import time
 import hops
 import pytest
 from clusters import BIN
-from stores import actors, assert_same, ffecmc, fill, needs_mounts, running, save, saved_samples, study, wait_for
+from stores import (
+    actors,
+    assert_same,
+    command,
+    ffecmc,
+    fill,
+    needs_mounts,
+    running,
+    save,
+    saved_samples,
+    study,
+    wait_for,
+)
 
 OTHER_WORK = """
 import ray, signal
@@ -32,9 +44,9 @@ def test_a_relative_store_and_an_unreachable_address_are_refused(tmp_path):
     with socket.socket() as closed:  # bound, so that the port is ours, but not listening
         closed.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{closed.getsockname()[1]}"
-        for command, where in (("run", address), ("submit", f"http://{address}")):
-            assert "is relative" in ffecmc(command, "demo", "--store", "here", "--address", where, status=2).stderr
-            refused = ffecmc(command, "demo", "--store", tmp_path / "store", "--address", where, status=2)
+        for verb, where in (("run", address), ("submit", f"http://{address}")):
+            assert "is relative" in command(verb, "demo", "--store", "here", "--address", where, status=2).stderr
+            refused = command(verb, "demo", "--store", tmp_path / "store", "--address", where, status=2)
             assert "cannot reach Ray" in refused.stderr
     assert not (tmp_path / "store").exists()
 
@@ -47,13 +59,13 @@ def test_submit_ships_the_study_follows_the_log_and_passes_on_the_status(cluster
     content = study(observables=["structure_factor", "code/mine.py:mine"])
     file, store = save(content, tmp_path / "study.toml"), tmp_path / "store"
     submit = "submit", file, "--store", store, "--address", cluster.url
-    assert "refused the token" in ffecmc(*submit, status=2, env=cluster.env | {"RAY_AUTH_TOKEN": "wrong"}).stderr
-    done = ffecmc(*submit, env=cluster.env)
+    assert "refused the token" in command(*submit, status=2, env=cluster.env | {"RAY_AUTH_TOKEN": "wrong"}).stderr
+    done = command(*submit, env=cluster.env)
     assert done.stdout.startswith("raysubmit_")
     assert "tau_int" in done.stdout
     assert_same(store, fill(file, tmp_path / "local"))
     save(study(seed=2), file)
-    assert "seed is 1 in the store but 2" in ffecmc(*submit, status=2, env=cluster.env).stdout
+    assert "seed is 1 in the store but 2" in command(*submit, status=2, env=cluster.env).stdout
 
 
 @pytest.mark.verify
@@ -86,7 +98,7 @@ def test_a_job_loses_a_node_gains_one_is_stopped_and_resumes_to_the_same_bits(cl
         10 * max(row["samples"] for row in json.loads(ffecmc("status", store, "--json").stdout)["replicas"]) + 5000
     )
     save(content, file)
-    ffecmc(*submit, env=cluster.env)
+    command(*submit, env=cluster.env)
     assert_same(store, fill(content, tmp_path / "local"))
 
 
@@ -96,7 +108,7 @@ def test_a_job_that_lacks_a_dependency_points_to_install(cluster, tmp_path):
     (tmp_path / "typer.py").write_text("raise ModuleNotFoundError('No module named typer')")
     cluster.env = usual | {"PYTHONPATH": str(tmp_path)}
     cluster.head(cpus=1)
-    done = ffecmc("submit", "demo", "--store", tmp_path / "store", "--address", cluster.url, status=1, env=usual)
+    done = command("submit", "demo", "--store", tmp_path / "store", "--address", cluster.url, status=1, env=usual)
     assert "submit with --install" in done.stderr
 
 
@@ -105,10 +117,10 @@ def test_a_wrong_token_and_another_ray_are_refused(cluster, tmp_path):
     cluster.head(cpus=1)
     run = "run", "fig1", "--store", tmp_path / "store", "--address", cluster.address
     began = time.monotonic()
-    assert "refused the token" in ffecmc(*run, status=2, env=cluster.env | {"RAY_AUTH_TOKEN": "wrong"}).stderr
+    assert "refused the token" in command(*run, status=2, env=cluster.env | {"RAY_AUTH_TOKEN": "wrong"}).stderr
     print(f"refused in {time.monotonic() - began:.1f} s")
     (tmp_path / "sitecustomize.py").write_text("import ray; ray.__version__ = '2.0.0'")
-    assert "Version mismatch" in ffecmc(*run, status=2, env=cluster.env | {"PYTHONPATH": str(tmp_path)}).stderr
+    assert "Version mismatch" in command(*run, status=2, env=cluster.env | {"PYTHONPATH": str(tmp_path)}).stderr
     assert not (tmp_path / "store").exists()
 
 
@@ -124,7 +136,9 @@ def test_a_node_that_does_not_see_the_store_is_refused_or_left_out(cluster, tmp_
         assert any("does not see the driver's store" in line and "left out" in line for line in first.stderr)
         first.terminate()
         assert first.wait() == 143
-    assert "does not see the driver's store" in ffecmc(*run, tmp_path / "disk/second", status=2, env=cluster.env).stderr
+    assert (
+        "does not see the driver's store" in command(*run, tmp_path / "disk/second", status=2, env=cluster.env).stderr
+    )
     assert not (tmp_path / "disk/second").exists()
 
 
@@ -138,7 +152,7 @@ def test_waiting_work_is_bounded_demand_and_a_point_that_fits_no_node_is_reporte
         states = cluster.python("print(*(actor['State'] for actor in ray._private.state.actors().values()))").split()
     assert sorted(states) == ["ALIVE", "PENDING_CREATION", "PENDING_CREATION"]
     large = save(study(grid={"N": [64, "2048^2"]}), tmp_path / "b.toml")
-    done = ffecmc("run", large, "--store", tmp_path / "b", "--address", cluster.address, status=1, env=cluster.env)
+    done = command("run", large, "--store", tmp_path / "b", "--address", cluster.address, status=1, env=cluster.env)
     assert "fits no node" in done.stderr
     assert "tau_int" in done.stdout
 
@@ -149,9 +163,9 @@ def test_the_advice_for_a_cluster_without_tokens_works(cluster, tmp_path):
     cluster.env["RAY_AUTH_MODE"] = "disabled"
     cluster.head(cpus=1)
     run = "run", save(study(), tmp_path / "study.toml"), "--store", tmp_path / "store", "--address", cluster.address
-    refused = ffecmc(*run, status=2, env=cluster.env | {"RAY_AUTH_MODE": "token"})
+    refused = command(*run, status=2, env=cluster.env | {"RAY_AUTH_MODE": "token"})
     assert "set RAY_AUTH_MODE=disabled" in refused.stderr
-    ffecmc(*run, env=cluster.env)
+    command(*run, env=cluster.env)
     assert_same(tmp_path / "store", fill(study(), tmp_path / "local"))
 
 
@@ -197,5 +211,5 @@ def test_own_code_runs_on_a_node_that_does_not_see_its_file(cluster, tmp_path):
     shutil.copy(hops.__file__, work / "beside.py")
     for observables in (["structure_factor"], ["structure_factor", "mine.py:x"]):
         file = save(study(grid={"sampler": "mine.py:Hops", "eta": 0.2}, observables=observables), work / "study.toml")
-        ffecmc("run", file, "--store", tmp_path / "store", "--address", cluster.address, env=cluster.env)
+        command("run", file, "--store", tmp_path / "store", "--address", cluster.address, env=cluster.env)
     assert_same(tmp_path / "store", fill(file, tmp_path / "local"))

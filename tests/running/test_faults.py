@@ -17,6 +17,7 @@ from stores import (
     COMMAND,
     actors,
     assert_same,
+    command,
     ffecmc,
     fill,
     is_gone,
@@ -44,7 +45,7 @@ def test_a_failing_point_does_not_stop_the_others(tmp_path):
         "os.replace = failing\n"
     )
     file = save(study(grid={"N": [36, 64]}, sweeps=400), tmp_path / "study.toml")
-    done = ffecmc("run", file, "--store", store, status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    done = command("run", file, "--store", store, status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert "1 replica(s) failed" in done.stderr
     assert "tau_int" in done.stdout
     small, large = json.loads(ffecmc("status", store, "--json", status=1).stdout)["replicas"]
@@ -100,7 +101,7 @@ def endless(folder, N, **run):
 
 def finish_and_compare(content, file, store, folder):
     content["run"]["sweeps"] = 10 * max(row["samples"] for row in replicas(store)) + 1000
-    ffecmc("run", save(content, file), "--store", store)
+    command("run", save(content, file), "--store", store)
     assert "nothing is damaged" in ffecmc("verify", store).stdout
     assert_same(store, fill(content, folder / "undisturbed"))
 

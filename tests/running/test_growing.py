@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from stores import assert_same, contents, ffecmc, fill, save, study
+from stores import assert_same, command, contents, fill, save, study
 
 from ffecmc_analysis import correlation_time
 from ffecmc_sweeps import InputError, open_sweep, run_study
@@ -34,7 +34,7 @@ def test_reordering_and_respelling_change_nothing_and_start_no_ray(tmp_path):
     store = fill(study(grid={"N": [36, 64], "h_ff": [0, "optimal"]}), tmp_path / "store", summary=True)
     before = contents(store)
     again = save(study(grid={"h_ff": ["1.0 Optimal", "0.0"], "N": ["8^2", 36.0]}), tmp_path / "again.toml")
-    done = ffecmc("run", again, "--store", store, env={"PYTHONPROFILEIMPORTTIME": "1"})
+    done = command("run", again, "--store", store, env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert "nothing to do" in done.stderr
     assert "tau_int" in done.stdout
     assert not {"ray", "numba"} & {line.split()[-1] for line in done.stderr.splitlines()}

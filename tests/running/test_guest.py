@@ -47,7 +47,6 @@ def script(folder, code, *arguments, env=os.environ):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.verify
 def test_before_inside_and_after_the_users_own_ray(folder, cluster, tmp_path):
     code = """
         run("before")

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from reports import report
-from stores import assert_same, contents, ffecmc, fill, save, study
+from stores import assert_same, command, contents, ffecmc, fill, save, study
 
 from ffecmc_analysis import correlation_time
 from ffecmc_sweeps import InputError, open_sweep
@@ -122,7 +122,7 @@ def test_a_later_fault_fails_its_replica_and_loses_nothing(tmp_path):
     keys = {"observables": ["pressure", "mine.py:f"], "grid": {"N": [36, 64]}}
     store = fill(own(tmp_path, text, sweeps=100, **keys), tmp_path / "store")
     file = own(tmp_path, text, **keys)
-    failed = ffecmc("run", file, "--store", store, status=1, env=os.environ | {"FRAGILE": "1"})
+    failed = command("run", file, "--store", store, status=1, env=os.environ | {"FRAGILE": "1"})
     assert "(mine.py, line 4: return [1, 2])" in failed.stderr
     assert open_sweep(store).f.count("sample").values.ravel().tolist() == [100, 50]
     assert_same(fill(file, store), fill(file, tmp_path / "undisturbed"))
@@ -190,7 +190,6 @@ except ValueError as error:
 """
 
 
-@pytest.mark.verify
 def test_a_function_and_a_class_from_a_script_reach_the_workers(tmp_path):
     (tmp_path / "beside.py").write_text(
         f"{Path(hops.__file__).read_text()}\ndef first(frame):\n    return frame.positions[0, 0]"

@@ -4,7 +4,6 @@ Each run is a thread that goes through the real driver. It stands still before e
 """
 
 import itertools
-import os
 import queue
 import threading
 import types
@@ -90,7 +89,6 @@ def places(request, tmp_path, monkeypatch):
     )
     monkeypatch.setattr(lease, "time", clock)
     monkeypatch.setattr(lease, "_BEAT", 1e6)
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here
     monkeypatch.setattr("ffecmc_sweeps.store.records.for_each", lambda _, function, points: list(map(function, points)))
     with no_summary() as write_summary:
         write_summary.side_effect = lambda claim, *_: claim.put("summary.zarr/stand-in", b"")  # it needs the lease, too

@@ -10,7 +10,20 @@ import sys
 
 import numpy as np
 import pytest
-from stores import COMMAND, actors, assert_same, ffecmc, fill, is_gone, running, save, saved_samples, study, wait_for
+from stores import (
+    COMMAND,
+    actors,
+    assert_same,
+    command,
+    ffecmc,
+    fill,
+    is_gone,
+    running,
+    save,
+    saved_samples,
+    study,
+    wait_for,
+)
 
 from ffecmc_sweeps import open_sweep
 
@@ -26,7 +39,7 @@ def assert_resumable(content, store, folder):
 
 def test_workers_and_checkpoints_change_no_bit(tmp_path):
     content = study(grid=GRID, sweeps=20000, checkpoint_every=60)
-    done = ffecmc("run", save(content, tmp_path / "a.toml"), "--store", tmp_path / "a", "--max-workers", 1)
+    done = command("run", save(content, tmp_path / "a.toml"), "--store", tmp_path / "a", "--max-workers", 1)
     assert "tau_int" in done.stdout
     assert "running 4 of" in done.stderr
     assert "\x1b" not in done.stdout + done.stderr
@@ -68,8 +81,8 @@ def test_a_live_run_is_private_readable_exclusive_and_saves_on_sigterm(tmp_path)
 def test_ctrl_c_on_a_terminal_saves_what_no_checkpoint_holds(tmp_path):
     content = study(grid={"N": 900}, **ENDLESS | {"checkpoint_every": 1e6})
     terminal, device = pty.openpty()
-    command = [*COMMAND, "run", save(content, tmp_path / "study.toml"), "--store", tmp_path / "store"]
-    with subprocess.Popen(command, stderr=device, start_new_session=True, env=os.environ | {"TERM": "xterm"}) as run:
+    words = [*COMMAND, "run", save(content, tmp_path / "study.toml"), "--store", tmp_path / "store"]
+    with subprocess.Popen(words, stderr=device, start_new_session=True, env=os.environ | {"TERM": "xterm"}) as run:
         os.close(device)
         shown = b""
         while b"million events/s, about" not in shown or b"production" not in shown:
@@ -104,7 +117,8 @@ def test_killed_actors_and_a_killed_driver_cost_no_data_and_leave_no_lock(tmp_pa
 
 def test_walltime_saves_and_has_its_own_exit_status(tmp_path):
     file = save(study(**ENDLESS), tmp_path / "study.toml")
-    assert "wall time is over" in ffecmc("run", file, "--store", tmp_path / "s", "--walltime", "0:05", status=75).stderr
+    ended = command("run", file, "--store", tmp_path / "s", "--walltime", "0:05", status=75)
+    assert "wall time is over" in ended.stderr
     assert not json.loads(ffecmc("status", tmp_path / "s", "--json").stdout)["live"]
     assert "walltime: expected" in ffecmc("run", file, "--store", tmp_path / "s", "--walltime", "soon", status=2).stderr
 
@@ -113,7 +127,7 @@ def test_walltime_saves_and_has_its_own_exit_status(tmp_path):
 @pytest.mark.parametrize("seed", [2, 3, 4])
 def test_the_demo_gives_the_papers_exponents_for_any_seed(tmp_path, seed):
     (tmp_path / "demo.toml").write_text(ffecmc("studies", "demo").stdout.replace("seed = 1", f"seed = {seed}"))
-    print(ffecmc("run", tmp_path / "demo.toml", "--store", tmp_path / "store").stdout)
+    print(command("run", tmp_path / "demo.toml", "--store", tmp_path / "store").stdout)
     fits = {fit["h_ff"]: fit for fit in json.loads(ffecmc("fit", tmp_path / "store", "--json").stdout)["fits"]}
     assert 0.8 < fits["0"]["z"] < 1.2
     assert -0.15 < fits["optimal"]["z"] < 0.25
@@ -137,7 +151,7 @@ def test_the_demo_gives_the_papers_exponents_for_any_seed(tmp_path, seed):
     ],
 )
 def test_shipped_studies_give_their_exponents(tmp_path, name, ranges):
-    ffecmc("run", name, "--store", tmp_path)
+    command("run", name, "--store", tmp_path)
     fits = json.loads(ffecmc("fit", tmp_path, "--json").stdout)["fits"]
     found = {(fit.get("sampler", "ecmc"), fit["h_ff"]): fit["z"] for fit in fits}
     assert all(low < found[key] < high for key, (low, high) in ranges.items()), found

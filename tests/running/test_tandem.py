@@ -51,7 +51,6 @@ def test_each_keeps_its_bits_and_is_charged_its_own_time(first, second, shares):
         np.testing.assert_equal(sim.state(), other.state())
 
 
-@pytest.mark.verify
 def test_one_worker_runs_two_replicas_and_both_survive_its_death(tmp_path):
     content = study(grid={"N": 1024, "eta": 0.6, "replicas": 2}, sweeps=100_000, sample_every=20, checkpoint_every=0.1)
     store = tmp_path / "store"

@@ -39,7 +39,7 @@ def problems(store):
     return [*damage.root_damage(storage, catalog), *filter(None, [damage.examine(storage, catalog.points[0]).damage])]
 
 
-@pytest.mark.parametrize("harm", [flip, *(pytest.param(harm, marks=pytest.mark.verify) for harm in (truncate, remove))])
+@pytest.mark.parametrize("harm", [flip, truncate, remove])
 def test_harm_to_any_file_is_found_never_becomes_numbers_and_is_mended(whole, tmp_path, harm):
     expected = open_sweep(whole).load()
     for name in contents(whole):
@@ -66,7 +66,6 @@ def test_a_valid_chunk_of_another_series_is_found(tmp_path):
         open_sweep(tmp_path).pressure.load()
 
 
-@pytest.mark.verify
 def test_verify_reports_damage_and_run_says_that_it_recomputes(whole, tmp_path):
     assert "1 of 1 replicas are complete; nothing is damaged" in ffecmc("verify", whole).stdout
     store = shutil.copytree(whole, tmp_path / "store")
@@ -85,10 +84,10 @@ def test_recomputing_restores_the_length_that_was_saved_even_if_the_study_asks_l
 
 def test_a_newer_format_is_refused_untouched(whole, tmp_path):
     store = shutil.copytree(whole, tmp_path / "store")
-    (store / "ffecmc.json").write_text(json.dumps({"format": FORMAT + 1}))
+    (store / "ffecmc.json").write_text(json.dumps({"format": FORMAT + 1, "versions": ["0.3.0", "7.0"]}))
     before = contents(store)
     for use in (open_sweep, lambda store: run_study(STUDY, store)):
-        with pytest.raises(InputError, match=f"has the format {FORMAT + 1}"):
+        with pytest.raises(InputError, match=f"has the format {FORMAT + 1}.* upgrade it to version 7.0"):
             use(store)
     assert contents(store) == before
 

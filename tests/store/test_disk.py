@@ -32,9 +32,7 @@ def inject(patch, store, stale):
     patch.setattr(disk, "_PAUSES", [0] * len(disk._PAUSES))
 
 
-@pytest.mark.verify
 def test_a_stale_handle_at_any_call_changes_nothing(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here
     short, long = (study(sweeps=sweeps, observables=["pressure"]) for sweeps in (10, 20))
     undisturbed = open_sweep(fill(long, tmp_path / "undisturbed")).load()
     for victim in itertools.count():

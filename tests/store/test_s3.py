@@ -6,7 +6,7 @@ import time
 
 import pytest
 from s3_server import KEY, SECRET
-from stores import actors, assert_same, ffecmc, fill, is_gone, running, save, saved_samples, study, wait_for
+from stores import actors, assert_same, command, ffecmc, fill, is_gone, running, save, saved_samples, study, wait_for
 
 from ffecmc_sweeps import DamagedError, InputError, open_sweep, waits
 from ffecmc_sweeps.errors import StorageError, SupersededError
@@ -14,7 +14,6 @@ from ffecmc_sweeps.store.storage import open_storage
 from ffecmc_sweeps.store.storage import s3 as client
 
 
-@pytest.mark.verify
 def test_a_killed_and_resumed_run_equals_a_local_one_and_leaks_no_credentials(s3, tmp_path):
     content = study(grid={"N": 2500}, sweeps=1e9, sample_every=10, checkpoint_every=0.05)
     file = save(content, tmp_path / "study.toml")
@@ -24,9 +23,10 @@ def test_a_killed_and_resumed_run_equals_a_local_one_and_leaks_no_credentials(s3
         run.kill()
         wait_for(lambda: is_gone(actor))
     content["run"]["sweeps"] = 10 * saved_samples(s3.store) + 2000
-    outputs = [ffecmc("run", save(content, file), "--store", s3.store)]
+    outputs = [command("run", save(content, file), "--store", s3.store)]
     assert_same(s3.store, fill(content, tmp_path / "local"))
-    outputs += [ffecmc(command, s3.store, cwd=tmp_path) for command in ("status", "verify", "fit", "report")]
+    outputs += [command(verb, s3.store, cwd=tmp_path) for verb in ("verify", "report")]
+    outputs += [ffecmc(verb, s3.store) for verb in ("status", "fit")]
     outputs += [ffecmc("export", s3.store, tmp_path / "last.xyz"), ffecmc("plan", file, "--store", s3.store)]
     texts = [(done.stdout + done.stderr).encode() for done in outputs] + [(tmp_path / "store.html").read_bytes()]
     texts += [s3.client.get_object(Bucket=s3.bucket, Key=key)["Body"].read() for key in s3.listing()]
@@ -136,7 +136,7 @@ def test_a_run_outlasts_170_seconds_without_its_server_and_says_so(s3, tmp_path)
         return "reset" if began and time.monotonic() < began[0] + 170 else None
 
     s3.fault = gone
-    done = ffecmc("run", save(study(), tmp_path / "study.toml"), "--store", s3.store)
+    done = command("run", save(study(), tmp_path / "study.toml"), "--store", s3.store)
     assert re.search("waiting for a worker, which waits for the server of .*, which cannot be reached", done.stderr)
     assert_same(s3.store, fill(study(), tmp_path / "local"))
 

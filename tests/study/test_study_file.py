@@ -109,7 +109,7 @@ def test_settings_that_mean_nothing_to_a_sampler_make_no_points():
 @pytest.mark.parametrize("name", shipped())
 def test_shipped_studies_are_listed_and_planned_at_minutes_or_an_hour(name, tmp_path, monkeypatch):
     copy = tmp_path / "copy.toml"
-    copy.write_text(ffecmc("studies", name, encoding="utf-8").stdout, encoding="utf-8")
+    copy.write_text(ffecmc("studies", name).stdout, encoding="utf-8")
     assert Study.load(copy).points == Study.load(name).points
     monkeypatch.setattr(machine, "slowness", lambda: 1)
     hours = float(re.search(r"about (\S+) core-hours", plan_text(Study.load(copy), None))[1])

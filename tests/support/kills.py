@@ -13,7 +13,6 @@ CHANGES = ("mkdir", "fsync", "replace", "rename", "unlink", "rmdir")
 
 def kills(live, work, monkeypatch):
     """Work with a commit at every step. Then give the store as it was before each call that changes the disk."""
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # only slow, here; another test is about it
     monkeypatch.setattr(lease, "_BEAT", 1e6)  # so that no file changes while the store is copied
     monkeypatch.setattr(lease, "_SILENCE", 0)  # each copy names a driver that lives, and would be listened for
     states, step, killed = {}, Replica.step, live.with_name("killed")

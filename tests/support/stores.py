@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import io
 import json
 import os
 import subprocess
@@ -15,7 +16,9 @@ import pytest
 import xarray as xr
 
 from ffecmc_sweeps import open_sweep
+from ffecmc_sweeps.cli import main
 from ffecmc_sweeps.running.driver import bring_up
+from ffecmc_sweeps.running.on_ray.cluster import RayPool
 from ffecmc_sweeps.running.replica import Replica
 from ffecmc_sweeps.running.stopping import Stop
 from ffecmc_sweeps.store import records, results
@@ -80,12 +83,32 @@ def contents(folder, pattern="**/*"):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.glob(pattern) if path.is_file()}
 
 
-def ffecmc(*arguments, status=0, **options):
-    """Run the command, and check its exit status."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=3600, **options)
+def checked(done, status):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def command(*arguments, status=0, **options):
+    """Run the command as a user does, with `run` on real Ray, and check its exit status. That takes seconds."""
+    words = [*COMMAND, *map(str, arguments)]
+    return checked(subprocess.run(words, capture_output=True, text=True, timeout=3600, **options), status)
+
+
+def ffecmc(*arguments, status=0, cwd="."):
+    """The same within this process, for tests that are about neither the process nor Ray: `run` works `OneByOne`."""
+    words = ["ffecmc", *map(str, arguments)]
+    assert "--address" not in words, "use `command`"
+    with (
+        mock.patch.object(sys, "argv", words),
+        mock.patch.multiple(RayPool, connection=OneByOne.connection, check=OneByOne.check, work=OneByOne.work),
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(io.StringIO()) as output,
+        contextlib.redirect_stderr(io.StringIO()) as errors,
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    return checked(subprocess.CompletedProcess(words, ending.value.code, output.getvalue(), errors.getvalue()), status)
 
 
 @contextlib.contextmanager
