@@ -1,13 +1,12 @@
 import contextlib
+import gc
 import os
 
 import pytest
 from clusters import Cluster
 
-from ffecmc_sweeps.collector import collect_rarely
-
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests fill the cores, and idle threads spin
-collect_rarely()
+gc.set_threshold(100_000)  # each collection goes through all that the compiler has left
 
 
 @pytest.fixture(autouse=True, scope="session")

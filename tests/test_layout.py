@@ -16,7 +16,6 @@ MODULES = {
     for path in package.rglob("*.py")
 }
 LAYERS = ["__main__", "cli", "commands", "__init__", "running", "store", "study", "waits", "terminal", "errors"]
-LAYERS += ["collector"]
 """Of the sweep package. Each imports only from those after it."""
 
 

@@ -3,14 +3,12 @@
 import io
 import sys
 
-from .collector import collect_rarely
 from .commands.app import app
 from .errors import SweepError
 from .terminal import say
 
 
 def main() -> None:
-    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # batch systems often have no UTF-8
     try:

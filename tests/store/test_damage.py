@@ -9,7 +9,7 @@ import xarray as xr
 from stores import assert_same, contents, ffecmc, fill, save, study
 
 from ffecmc_sweeps import DamagedError, InputError, open_sweep, run_study
-from ffecmc_sweeps.store import damage
+from ffecmc_sweeps.store import damage, lease
 from ffecmc_sweeps.store.catalog import FORMAT, open_store
 
 STUDY = study(record_every=50, observables=["pressure"])
@@ -40,7 +40,8 @@ def problems(store):
 
 
 @pytest.mark.parametrize("harm", [flip, truncate, remove])
-def test_harm_to_any_file_is_found_never_becomes_numbers_and_is_mended(whole, tmp_path, harm):
+def test_harm_to_any_file_is_found_never_becomes_numbers_and_is_mended(whole, tmp_path, harm, monkeypatch):
+    monkeypatch.setattr(lease, "_SILENCE", 0)  # a driver whose file is harmed would be listened for
     expected = open_sweep(whole).load()
     for name in contents(whole):
         if name.startswith("summary.zarr/") and "/tau_int/" not in name:  # all its arrays are alike

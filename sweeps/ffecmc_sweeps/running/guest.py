@@ -16,7 +16,6 @@ import traceback
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from ..collector import collect_rarely
 from ..errors import SweepError
 from ..store.catalog import Catalog
 from ..store.storage import open_storage
@@ -39,7 +38,6 @@ def _end_with(parent: int) -> None:
 
 def serve() -> None:
     """The child: it reads what to do from standard input, and writes the exception, or None, to standard output."""
-    collect_rarely()
     parent, study, url, pool, deadline, notebook = pickle.load(sys.stdin.buffer)
     if notebook:
         write_for_a_notebook()

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import ipaddress
 import json
 import os
@@ -10,8 +11,6 @@ import sys
 import threading
 
 import psutil
-
-from ...collector import collect_rarely
 
 
 def _end_children() -> None:
@@ -41,6 +40,7 @@ def _start(most_cpus: int, lean: bool) -> None:
 
     from .ray_internals import cpu_quota, make_lean
 
+    @functools.cache  # once is enough
     def announce(address: str) -> None:
         _tell(address=address, version=ray.__version__, is_known=is_known, exposed=_beyond_loopback())
 
@@ -70,7 +70,6 @@ def keep(folder: str, most_cpus: int, lean: bool) -> None:
         ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # PR_SET_CHILD_SUBREAPER: orphaned workers stay our children
     watcher = threading.Thread(target=end_with_owner)
     watcher.start()
-    collect_rarely()
     try:
         _start(most_cpus, lean)
     except Exception as error:
