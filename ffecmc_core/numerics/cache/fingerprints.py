@@ -59,11 +59,11 @@ def _of_value(value: Any) -> object:
         return getattr(value, "_fields", None), [_of_value(item) for item in value]
     if isinstance(value, np.ndarray):
         return repr(value.dtype), value.shape, value.tobytes()
+    if hasattr(value, "py_func"):
+        return of_function(value.py_func), value.targetoptions
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or ""
     if isinstance(value, BuiltinFunctionType | np.ufunc) or home.startswith(_COVERED):
         return home, getattr(value, "__name__", None) or repr(value)
-    if hasattr(value, "py_func"):
-        return of_function(value.py_func), value.targetoptions
     if isinstance(value, type) and issubclass(value, tuple):
         return value.__name__, getattr(value, "_fields", None)
     return source_digest()  # it could be anything
