@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 
+from ffecmc_core.numerics.cache.folder import choice
 from ffecmc_sweeps.running.on_ray.private_ray import ENVIRONMENT
 
 BIN = Path(sys.executable).parent
@@ -64,6 +65,8 @@ class Cluster:
         self.env = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | ENVIRONMENT
         self.env |= {"HOME": self.home, "PATH": f"{BIN}:{os.environ['PATH']}", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
         self.env |= {"RAY_USAGE_STATS_REPORT_URL": self.url}
+        if kernels := choice().folder:  # with another home, its workers would compile them again
+            self.env["FFECMC_CACHE"] = str(kernels.parent)
 
     def start(self, *command):
         self.nodes.append(psutil.Popen(command, env=self.env, cwd=self.home, stdout=subprocess.PIPE, text=True))
