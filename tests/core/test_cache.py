@@ -1,5 +1,6 @@
 """The cache of compiled kernels."""
 
+import collections
 import importlib
 import os
 import pkgutil
@@ -14,6 +15,7 @@ import pytest
 from numba.extending import is_jitted
 
 import ffecmc_core
+from ffecmc_core.models.potentials.power import Power
 from ffecmc_core.numerics.cache import fingerprints
 from ffecmc_core.numerics.cache import folder as cache_folder
 from ffecmc_core.numerics.compiler import kernel, working_seconds
@@ -70,16 +72,18 @@ def test_a_cache_that_takes_no_file_stops_nothing(file):
     assert [is_loaded(), is_loaded()] == [False, False]
 
 
-def test_a_file_that_was_not_loaded_for_months_is_removed_with_its_folder(file):
+def test_a_file_that_was_not_loaded_for_months_is_removed_with_its_folder(file, monkeypatch):
     (old := file.parent.with_name("0" * 16)).mkdir()
-    (foreign := file.parent.with_name("notes")).mkdir()
-    for path in (file, old / "kernel.nbc", old / "kernel.lock", foreign / "kernel.nbc"):
+    monkeypatch.setattr(triple, "__module__", "ffecmc_core")
+    assert not is_loaded()
+    [used] = file.parent.glob("ffecmc_core.*.nbc")
+    for path in (used, old / "ffecmc_core.kernel.nbc", old / "ffecmc_core.kernel.lock", file.with_name("other.lock")):
         path.touch()
         os.utime(path, (0, 0))
     assert is_loaded()
     cache_folder.remove_unused.cache_clear()
     assert kernel(lambda x: x + 1)(1) == 2
-    assert [file.exists(), old.exists(), (foreign / "kernel.nbc").exists()] == [True, False, True]
+    assert [used.exists(), old.exists(), file.with_name("other.lock").exists()] == [True, False, True]
 
 
 @pytest.mark.parametrize(
@@ -151,6 +155,21 @@ def test_an_edit_compiles_a_kernel_again_if_and_only_if_it_bears_on_it(file, mon
         exec(text, vars(module))
         found = module.whole(module.Pair(1.0, 4.0))
     assert (found, bool(module.whole.stats.cache_hits)) == (value, value == 3)
+
+
+def test_functions_that_one_factory_made_are_told_apart(file):
+    code = "from ffecmc_core.numerics.pairs import {} as method\ndef of(shape, s): return method(shape, s)"
+    for name, expected in (("energy", 2.0**-6), ("inner", 2.0 ** (-1 / 6))):
+        exec(code.format(name), names := {"__name__": __name__})
+        assert kernel(names["of"])(Power(12.0), 2.0) == pytest.approx(expected)
+
+
+def test_a_kernel_whose_arguments_class_has_moved_is_compiled_again(file, monkeypatch):
+    for home in ("before", "after"):
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, home, module := types.ModuleType(home))
+            module.Pair = collections.namedtuple("Pair", "a b", module=home)
+            assert kernel(lambda pair: pair.a - pair.b)(module.Pair(1.0, 4.0)) == -3
 
 
 def test_no_kernel_of_ours_depends_on_all_the_source(monkeypatch):

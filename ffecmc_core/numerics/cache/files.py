@@ -41,16 +41,16 @@ class Files:
         return hashlib.sha256(f"{self.folder.name}/{path.name}".encode() + data).digest()
 
     def load(self, key: Any) -> Any:
-        """None for a file that is missing, broken or not to be trusted."""
-        with contextlib.suppress(OSError):
+        """None for a file that is missing, broken or not to be trusted, or that names a class which has moved."""
+        with contextlib.suppress(OSError, ImportError, AttributeError):
             make_private(self.folder)
             with (path := self._path(key)).open("rb") as file:
                 require_private(os.fstat(file.fileno()))
                 seal, data = file.read(32), file.read()
             if seal == self._seal(path, data):
+                saved_key, kernel = pickle.loads(data)
                 with contextlib.suppress(OSError):  # the disk may be read-only
                     os.utime(path)
-                saved_key, kernel = pickle.loads(data)
                 return kernel if saved_key == key else None
         return None
 

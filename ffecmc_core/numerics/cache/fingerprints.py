@@ -19,8 +19,9 @@ from ...version import source_digest
 
 _CORE = Path(__file__).parents[2]
 SHARED = ("numerics", "models/potentials")
-_COVERED = (*(f"{_CORE.name}.{folder.replace('/', '.')}" for folder in SHARED), "builtins", "math", "numba", "numpy")
-"""The packages whose things are known by their names: the shared ones, and those whose version a file's name holds."""
+_SHARED_PACKAGES = tuple(f"{_CORE.name}.{folder.replace('/', '.')}" for folder in SHARED)
+_LIBRARIES = ("builtins", "math", "numba", "numpy")
+"""Their versions are part of each fingerprint."""
 
 
 def _hashed(*parts: object) -> str:
@@ -62,8 +63,14 @@ def _of_value(value: Any) -> object:
     if hasattr(value, "py_func"):
         return of_function(value.py_func), value.targetoptions
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or ""
-    if isinstance(value, BuiltinFunctionType | np.ufunc) or home.startswith(_COVERED):
+    if isinstance(value, BuiltinFunctionType | np.ufunc) or home.partition(".")[0] in _LIBRARIES:
         return home, getattr(value, "__name__", None) or repr(value)
+    if home.startswith(_SHARED_PACKAGES):
+        if isinstance(value, ModuleType):
+            return home
+        # Not by its `__name__`, which all that one factory makes have in common.
+        if names := [name for name, known in vars(sys.modules[home]).items() if known is value]:
+            return home, names
     if isinstance(value, type) and issubclass(value, tuple):
         return value.__name__, getattr(value, "_fields", None)
     return source_digest()  # it could be anything

@@ -52,10 +52,10 @@ def _users_cache() -> Path | None:
     if not os.path.isabs(given := os.environ.get("XDG_CACHE_HOME", "")):
         home = Path(os.path.expanduser("~"))
         # Ray's processes are given a home in the temporary folder, for one run.
-        if not home.is_absolute() or not home.is_dir() or str(home.parent) in (tempfile.gettempdir(), "/tmp"):
+        if not home.is_absolute() or not os.path.isdir(home) or str(home.parent) in (tempfile.gettempdir(), "/tmp"):
             return None
         given = str(home / ("Library/Caches" if sys.platform == "darwin" else ".cache"))
-    path = Path(given).resolve()
+    path = Path(os.path.realpath(given))
     with contextlib.suppress(OSError):
         require_private(next(parent for parent in (path, *path.parents) if parent.exists()).stat())
         return path / "ffecmc" if _is_local(path) else None
@@ -88,7 +88,8 @@ def remove_unused(base: Path) -> None:
     """What earlier versions have left. Loading a file renews its date."""
     for folder in base.glob("[0-9a-f]" * 16):
         with contextlib.suppress(OSError):  # another process may be at it too
-            for file in (*folder.glob("*.nbc"), *folder.glob("*.lock")):
-                if file.stat().st_mtime < time.time() - _UNUSED_SECONDS:
+            oldest = time.time() - _UNUSED_SECONDS
+            if unused := [file for file in folder.glob("ffecmc_core.*") if file.stat().st_mtime < oldest]:
+                for file in unused:
                     file.unlink()
-            folder.rmdir()  # only if it is empty
+                folder.rmdir()  # only if that has emptied it
