@@ -114,6 +114,8 @@ class RayPool:
                         ray.init(address=target, **_QUIET, **options)
                 except Exception as error:
                     raise (refusal(address, error) if address else SweepError(f"Ray did not start: {error}")) from None
+                if self.private:
+                    private.require_private()
             yield
 
     def check(self, expected: Expectation) -> None:

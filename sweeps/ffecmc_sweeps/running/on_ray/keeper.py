@@ -1,9 +1,7 @@
-"""The process under which a private Ray runs. It starts Ray, checks that it is private, and ends it with its owner."""
+"""The process under which a private Ray runs. It starts Ray, and ends it with its owner."""
 
 import contextlib
 import ctypes
-import functools
-import ipaddress
 import json
 import os
 import shutil
@@ -21,16 +19,6 @@ def _end_children() -> None:
     psutil.wait_procs(children, timeout=0.3)
 
 
-def _beyond_loopback() -> list[str]:
-    """The addresses other than loopback on which Ray's processes listen, or to which they are connected."""
-    found, keeper = set(), psutil.Process()
-    for process in (keeper, *keeper.children(recursive=True)):
-        with contextlib.suppress(psutil.NoSuchProcess):
-            found |= {end.ip for one in process.net_connections() for end in (one.laddr, one.raddr) if end}
-    addresses = (ipaddress.ip_address(ip) for ip in found)
-    return sorted({str(ip) for one in addresses if not (ip := getattr(one, "ipv4_mapped", None) or one).is_loopback})
-
-
 def _tell(**answer: object) -> None:
     print(json.dumps(answer), flush=True)
 
@@ -40,9 +28,8 @@ def _start(most_cpus: int, lean: bool) -> None:
 
     from .ray_internals import cpu_quota, make_lean
 
-    @functools.cache  # once is enough
     def announce(address: str) -> None:
-        _tell(address=address, version=ray.__version__, is_known=is_known, exposed=_beyond_loopback())
+        _tell(address=address, version=ray.__version__, is_known=is_known)
 
     is_known = lean and make_lean(announce)
     cpus = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

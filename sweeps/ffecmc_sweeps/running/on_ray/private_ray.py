@@ -4,6 +4,8 @@ It runs under a keeper process in a session of its own. So a signal to the comma
 the driver alone, which has the workers save; and the user's own environment is left as it was.
 """
 
+import contextlib
+import ipaddress
 import json
 import os
 import secrets
@@ -14,6 +16,8 @@ import sys
 import tempfile
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ...errors import SweepError
 from ...terminal import say
@@ -30,10 +34,17 @@ ENVIRONMENT = {
 """For Ray's processes, and for the driver before it imports Ray."""
 
 
+def _listening() -> set[Any]:
+    """The sockets on which this process listens. Its connections may be to S3, and so say nothing about Ray."""
+    with contextlib.suppress(psutil.AccessDenied):
+        return {one for one in psutil.Process().net_connections() if one.status == psutil.CONN_LISTEN}
+    return set()
+
+
 class PrivateRay:
     def __init__(self, most_cpus: int) -> None:
         """Begin to start it; `address` waits for it. It starts a worker's process for each of its CPUs."""
-        self._most_cpus = most_cpus
+        self._most_cpus, self._listening_before = most_cpus, _listening()
         self._start(lean=True)
 
     def _start(self, lean: bool) -> None:
@@ -67,26 +78,46 @@ class PrivateRay:
         return json.loads(next(lines, '{"error": "its process ended"}'))
 
     def address(self) -> str:
-        from .ray_internals import TRIED
-
-        if "error" in (answer := self._answer()):  # perhaps this Ray cannot do without what was left out
+        self._about = self._answer()
+        if "error" in self._about:  # perhaps this Ray cannot do without what was left out
             self.close()
             self._start(lean=False)
-            answer = self._answer()
-        if "error" in answer:
-            raise SweepError(f"Ray did not start: {answer['error']}")
-        ray, advice = f"Ray {answer['version']}", f"install ray[default]=={TRIED}*"
-        if answer["exposed"]:
+            self._about = self._answer()
+        if "error" in self._about:
+            raise SweepError(f"Ray did not start: {self._about['error']}")
+        return str(self._about["address"])
+
+    def _beyond_loopback(self) -> list[str]:
+        """The other addresses that Ray uses, in its own processes and in this one."""
+        sockets = list(_listening() - self._listening_before)
+        keeper = psutil.Process(self._keeper.pid)
+        for process in (keeper, *keeper.children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                sockets += process.net_connections()
+        written = (ipaddress.ip_address(end.ip) for one in sockets for end in (one.laddr, one.raddr) if end)
+        addresses = (getattr(address, "ipv4_mapped", None) or address for address in written)
+        return sorted({str(address) for address in addresses if not address.is_loopback})
+
+    def require_private(self) -> None:
+        """Once this process is connected to it. What cannot be checked is said."""
+        from .ray_internals import TRIED
+
+        ray, advice = f"Ray {self._about['version']}", f"install ray[default]=={TRIED}*"
+        try:
+            exposed = self._beyond_loopback()
+        except psutil.AccessDenied:
+            say(f"this system hides the sockets of {ray}, so that it listens on loopback only has not been checked")
+            return
+        if exposed:
             raise SweepError(
-                f"{ray} was told to stay on loopback, but used {', '.join(answer['exposed'])}, "
+                f"{ray} was told to stay on loopback, but used {', '.join(exposed)}, "
                 f"so it was ended before any work began: {advice}"
             )
-        if not answer["is_known"]:
+        if not self._about["is_known"]:
             say(
                 f"{ray} is not as ffecmc knows it. It listens on loopback only, but that it contacts nothing has not "
                 f"been checked. To be sure of that, {advice}"
             )
-        return str(answer["address"])
 
     def close(self) -> None:
         with waiting("Ray to end"):
