@@ -15,7 +15,7 @@ import numpy as np
 import peers
 
 from ffecmc_core import Simulation
-from ffecmc_core.samplers import tandem
+from ffecmc_core.samplers.chains import tandem
 
 ETA = 0.67
 

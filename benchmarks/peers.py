@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ffecmc_core import Simulation
-from ffecmc_core.samplers.disks.arrows import look_beyond
+from ffecmc_core.samplers.chains.disks.arrows import look_beyond
 
 
 def _printed(pattern, command, folder):

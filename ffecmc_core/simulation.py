@@ -8,17 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import observables, recorder, samplers, spelling
-from .keys import key_suggestion
+from . import observables, samplers
+from .compiled import Array
 from .models.base import START_AS
-from .numerics import Array
 from .observables import OBSERVABLES, Observable
 from .observables import own as own_observables
 from .own_code import Code, reference
-from .parameters import KEYS, Parameters
 from .samplers import own as own_samplers
 from .samplers import refreshes
-from .warmup import Warmup
+from .settings import spelling
+from .settings.keys import key_suggestion
+from .settings.parameters import KEYS, Parameters
+from .stages import recorder
+from .stages.warmup import Warmup
 
 Asked = str | Callable[..., Any]
 

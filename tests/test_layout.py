@@ -51,9 +51,10 @@ def test_imports_run_one_way():
 
 
 def test_nothing_outside_the_core_asks_which_model_or_sampler_it_is():
+    """Except to name it in a report's methods."""
     names = {sampler for sampler, _ in SAMPLERS} | {model.name for model in MODELS.values()}
     for name, tree in MODULES.items():
-        for node in () if name.startswith("ffecmc_core") else ast.walk(tree):
+        for node in () if name.startswith(("ffecmc_core", "ffecmc_sweeps.commands.describing")) else ast.walk(tree):
             assert not (isinstance(node, ast.Constant) and node.value in names), (name, node.lineno)
             if isinstance(node, ast.Compare) and isinstance(node.comparators[0], ast.Constant):
                 assert not re.fullmatch(r"\S*\bdimension\W*", ast.unparse(node.left)), (name, node.lineno)

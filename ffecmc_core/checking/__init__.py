@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import spelling
 from ..models import Configuration
+from ..settings import spelling
 from ..simulation import parameters_from
 from . import distribution, laws
 

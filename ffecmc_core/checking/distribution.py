@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from .. import recorder
+from ..compiled import Array
 from ..models import Configuration, Model
 from ..models.soft import Soft
-from ..numerics import Array
-from ..parameters import Parameters
+from ..settings.parameters import Parameters
+from ..stages import recorder
 from .laws import require_no_overlap, run
 
 CHAINS = 100

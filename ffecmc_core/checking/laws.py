@@ -6,11 +6,11 @@ from copy import deepcopy
 
 import numpy as np
 
-from .. import recorder
 from ..models import Configuration
 from ..own_code import OwnCodeError
-from ..parameters import Parameters
 from ..samplers.base import Sampler
+from ..settings.parameters import Parameters
+from ..stages import recorder
 
 _PIECES = 16
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import Array
+from ..compiled import Array
 from .configuration import Configuration
 
 if TYPE_CHECKING:
-    from ..numerics.grid import Grid
+    from ..compiled.grid import Grid
 
 START_AS = ("ordered", "disordered")
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..numerics import Array
-from ..numerics.roots import power, root
+from ..compiled import Array
+from ..compiled.roots import power, root
 from .configuration import Configuration
 from .hard import Hard
 
 if TYPE_CHECKING:
-    from ..numerics.grid import Grid
+    from ..compiled.grid import Grid
 
 
 class Bodies(Hard):
@@ -42,7 +42,7 @@ class Bodies(Hard):
 
     @property
     def grid(self) -> "Grid":
-        from ..numerics.grid import Grid
+        from ..compiled.grid import Grid
 
         return Grid.for_sizes(self.L, self.largest)
 
@@ -83,12 +83,12 @@ class Bodies(Hard):
         return {"warmup": 512 << doublings, "tiles": 1}
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
-        from .packing import disordered, ordered
+        from .starts.packing import disordered, ordered
 
         return (ordered if start_as == "ordered" else disordered)(self, rng)
 
     def refitted(self, configuration: Configuration, L: float) -> Configuration:
-        from .packing import pushed_apart
+        from .starts.packing import pushed_apart
 
         if L <= self.L:
             return super().refitted(configuration, L)
@@ -98,6 +98,6 @@ class Bodies(Hard):
         return super().refitted(configuration._replace(positions=pushed), self.L)
 
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
-        from .direct_sampling import thrown
+        from .starts.direct_sampling import thrown
 
         return thrown(count, self.particle_diameters, self.dimension, self.L, seed)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..numerics import Array
+from ..compiled import Array
 
 
 class Configuration(NamedTuple):

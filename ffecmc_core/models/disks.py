@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics import Array
+from ..compiled import Array
 from .bodies import Bodies
 from .equation_of_state import FLUID_LIMIT, disk_pressure, disk_sound_speed
 
 if TYPE_CHECKING:
-    from ..numerics.grid import Grid
+    from ..compiled.grid import Grid
 
 SLOW_ONSET = 0.675
 
@@ -24,7 +24,7 @@ class Disks(Bodies):
 
     @property
     def grid(self) -> "Grid":
-        from ..numerics.grid import Grid
+        from ..compiled.grid import Grid
 
         return Grid.of(self.L, self.N)
 
@@ -66,6 +66,6 @@ class Disks(Bodies):
         return "ordered"
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
-        from .lattices import triangular
+        from .starts.lattices import triangular
 
         return super().start(start_as, rng) if start_as == "disordered" else triangular(self.N, self.L, rng)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from ..numerics import Array
+from ..compiled import Array
 from .base import Model
 from .configuration import Configuration
 

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..numerics import Array
-from ..numerics.roots import power
+from ..compiled import Array
+from ..compiled.roots import power
 from .bodies import Bodies
 from .disks import SLOW_ONSET
 from .equation_of_state import FREEZING, mixture_pressure, mixture_slopes

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..numerics import Array
+from ..compiled import Array
 from .configuration import Configuration
 from .equation_of_state import rod_pressure
 from .hard import Hard
 
 if TYPE_CHECKING:
-    from ..numerics.grid import Grid
+    from ..compiled.grid import Grid
 
 
 class Rods(Hard):
@@ -31,7 +31,7 @@ class Rods(Hard):
 
     @property
     def grid(self) -> "Grid":
-        from ..numerics.grid import Grid
+        from ..compiled.grid import Grid
 
         return Grid.of(self.L, 1)
 

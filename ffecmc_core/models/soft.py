@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import Array
-from ..numerics.roots import power, root
+from ..compiled import Array
+from ..compiled.roots import power, root
 from .base import Model
 from .bodies import Bodies
 from .configuration import Configuration
@@ -19,7 +19,7 @@ from .potentials import Potential, potential_of
 from .spheres import Spheres
 
 if TYPE_CHECKING:
-    from ..numerics.grid import Grid
+    from ..compiled.grid import Grid
 
 _COINCIDENT = 1e-4  # pair diameters
 _STIFFEST = 1000  # the energy of neighbours over the temperature; beyond it, a free path is only some ticks long
@@ -102,7 +102,7 @@ class Soft(Model):
 
     @property
     def grid(self) -> "Grid":
-        from ..numerics.grid import Grid
+        from ..compiled.grid import Grid
 
         return Grid(32, math.ceil(2**32 / self.L), self.L / 2**32)
 
@@ -162,8 +162,8 @@ class Soft(Model):
         return "ordered" if not self.is_mixed and (may_be_solid or too_dense_to_throw) else "disordered"
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
-        from .lattices import face_centred, triangular
-        from .packing import disordered
+        from .starts.lattices import face_centred, triangular
+        from .starts.packing import disordered
 
         if start_as == "ordered":
             return rng.permutation((triangular if self.dimension == 2 else face_centred)(self.N, self.L, rng))
@@ -177,7 +177,7 @@ class Soft(Model):
         return self.mended(Configuration(positions * (self.L / hard.L), self.particle_diameters))
 
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
-        from .direct_sampling import relocated
+        from .starts.direct_sampling import relocated
 
         return relocated(count, self, seed)
 
@@ -213,7 +213,7 @@ class Soft(Model):
 
     def eased(self, configuration: Configuration) -> Configuration:
         """Overlaps that equilibrium never has are pushed apart: a ring of them would stop an event chain."""
-        from .packing import pushed_apart
+        from .starts.packing import pushed_apart
         from .validity import closest_pair
 
         least = math.sqrt(self.pair.wall(100 * (self._crowded + self.temperature)))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import Array
-from ..numerics.neighbours import Cells, push_apart
+from ..compiled import Array
+from ..neighbours.pair_search import Cells, push_apart
 from .configuration import Configuration
 
 if TYPE_CHECKING:

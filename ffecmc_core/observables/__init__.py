@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import spelling
-from ..numerics import Array
+from ..compiled import Array
 from ..own_code import reference
+from ..settings import spelling
 from .base import Measure, Observable
 
 if TYPE_CHECKING:
-    from ..parameters import Parameters
+    from ..settings.parameters import Parameters
 
 __all__ = ["OBSERVABLES", "Observable", "label"]
 

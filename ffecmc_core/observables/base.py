@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ..numerics import Array
+from ..compiled import Array
 from ..own_code import Code
 
 if TYPE_CHECKING:
     from ..models import Model
-    from ..parameters import Parameters
+    from ..settings.parameters import Parameters
 
 Measure = Callable[[Array, Array], None]
 """Takes frames of shape (samples, rows, N) and writes one value for each."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..compiled import Array
 from ..models import Model
 from ..models.soft import Soft
-from ..numerics import Array
 from .fourier import structure_factors, weighted_structure_factors
 
 _SHORTEST = 10  # diameters; shorter waves show the structure of a fluid

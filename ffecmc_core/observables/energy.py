@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..compiled import Array
+from ..compiled.compiler import kernel
+from ..compiled.pairs import energy, virial
 from ..models import Configuration, Model
 from ..models.potentials import Potential
 from ..models.soft import Soft
-from ..numerics import Array
-from ..numerics.compiler import kernel
-from ..numerics.neighbours import Cells, collect
-from ..numerics.pairs import energy, virial
+from ..neighbours.pair_search import Cells, collect
 
 _PAIRS_IN_A_CALL = 2**25  # that are looked at, at most, so that signals are heard
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy import float32
 
-from ..numerics import Array
-from ..numerics.compiler import inline, kernel
+from ..compiled import Array
+from ..compiled.compiler import inline, kernel
 
 _UNIT = 2.0**30
 

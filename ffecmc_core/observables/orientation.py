@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from ..compiled import Array
+from ..compiled.compiler import kernel
 from ..models import Model
 from ..models.soft import Soft
-from ..numerics import Array
-from ..numerics.compiler import kernel
-from ..numerics.neighbours import Cells, cells_along, collect, slabs
+from ..neighbours.pair_search import Cells, cells_along, collect, slabs
 
 UNIT = 2.0**36
 BOND = 1.5

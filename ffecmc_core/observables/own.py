@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
-from .. import spelling
+from ..compiled import Array
 from ..models import Configuration, Model
-from ..numerics import Array
 from ..own_code import Code, OwnCodeError
+from ..settings import spelling
 from . import OBSERVABLES
 from .base import Observable
 

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy import int64, uint64
 
+from ..compiled import Array, zeros
+from ..compiled.compiler import inline, kernel, subroutine
+from ..compiled.doubles import add_to_record, put_record, records_at, wholes
+from ..compiled.grid import signed_whole
+from ..compiled.roots import whole_root
+from ..compiled.vectors import WIDTH, packed, put, signed, where, words_at
 from ..models import Model
-from ..numerics import Array, zeros
-from ..numerics.cell_lists import starts
-from ..numerics.compiler import inline, kernel, subroutine
-from ..numerics.doubles import add_to_record, put_record, records_at, wholes
-from ..numerics.grid import signed_whole
-from ..numerics.neighbours import slabs, wrap
-from ..numerics.roots import whole_root
-from ..numerics.vectors import WIDTH, packed, put, signed, where, words_at
+from ..neighbours.linked_cells import starts
+from ..neighbours.pair_search import slabs, wrap
 from .base import Measure
 from .orientation import BOND, UNIT, bond_diameters, global_psi6
 

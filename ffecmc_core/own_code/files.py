@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-from .. import spelling
+from ..settings import spelling
 from . import faults
 from .faults import OwnCodeError
 from .syntax import without_caching

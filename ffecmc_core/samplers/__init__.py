@@ -7,15 +7,15 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .. import spelling
+from ..compiled.roots import power
 from ..models import Model
 from ..models.soft import Soft
-from ..numerics.roots import power
 from ..own_code import Code, reference
-from . import refreshes, rough
+from ..settings import spelling
+from . import costs, refreshes
 
 if TYPE_CHECKING:
-    from ..parameters import Parameters, Values
+    from ..settings.parameters import Parameters, Values
     from .base import Sampler
 
 
@@ -43,7 +43,7 @@ class Entry:
     """The peak memory, checkpoints included."""
     sample_every: "Callable[[Parameters], float]" = Constant(1)
     """The default sweeps between samples, well under the correlation time."""
-    tau_int: "Callable[[Parameters], float]" = rough.disks_across
+    tau_int: "Callable[[Parameters], float]" = costs.disks_across
     """A guess at the correlation time in sweeps, to plan runs that stop at a precision."""
     _: KW_ONLY
     beyond_cache: float = 0
@@ -101,34 +101,34 @@ def _straight(model: str) -> tuple[str, ...]:
 def _of_spheres_and_mixtures(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
     chains = _Ours(
-        "columns.chains.ColumnChains",
+        "chains.columns.chains.ColumnChains",
         settings=(*_straight(model), *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=rough.column_nanoseconds,
+        nanoseconds=costs.column_nanoseconds,
         beyond_cache=0.9,
-        sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * rough.side(p) // 64),
-        tau_int=rough.column_tau,
+        sample_every=lambda p: 1 if p.directions == "x" else 4 * max(1, (p.h_ff == "0") * costs.side(p) // 64),
+        tau_int=costs.column_tau,
         unwraps=True,
     )
     metropolis = _Ours(
-        "metropolis.Metropolis",
+        "metropolis.hard.Metropolis",
         settings=swaps,
         nanoseconds=lambda p: (70 + 15 * deep) * (1 + p.swaps),
         beyond_cache=2.8,
         bytes_per_disk=200,
-        sample_every=lambda p: max(1, round(power(rough.side(p), 2)) // 64),
-        tau_int=lambda p: 0.9 * p.packing_fraction * power(rough.side(p), 2),
+        sample_every=lambda p: max(1, round(power(costs.side(p), 2)) // 64),
+        tau_int=lambda p: 0.9 * p.packing_fraction * power(costs.side(p), 2),
     )
     md = _Ours(
         "md.dynamics.MolecularDynamics",
         version=2,
         settings=("redraw_every", *swaps),
         tallies=("pressure",),
-        nanoseconds=rough.md_nanoseconds,
+        nanoseconds=costs.md_nanoseconds,
         beyond_cache=2.5,
         bytes_per_disk=400 + 300 * deep,
-        sample_every=lambda p: rough.side(p) // 16 / 4 or 0.25,
-        tau_int=lambda p: 3 * p.packing_fraction * rough.side(p),
+        sample_every=lambda p: costs.side(p) // 16 / 4 or 0.25,
+        tau_int=lambda p: 3 * p.packing_fraction * costs.side(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
 
@@ -137,14 +137,14 @@ def _oblique(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps, deep = ("swaps",) * model.startswith("mixed"), model.endswith("spheres")
     return {
         (name, model): _Ours(
-            f"oblique.chains.{name.title()}",
+            f"chains.oblique.chains.{name.title()}",
             settings=("tau_chain", *("redraw_every",) * (name == "newtonian"), *swaps),
             tallies=("pressure",),
-            nanoseconds=rough.oblique_nanoseconds,
+            nanoseconds=costs.oblique_nanoseconds,
             beyond_cache=1.2,
             bytes_per_disk=300 + 200 * deep,
-            sample_every=lambda p: max(2, rough.side(p) // 8),
-            tau_int=partial(rough.oblique_tau, factor),
+            sample_every=lambda p: max(2, costs.side(p) // 8),
+            tau_int=partial(costs.oblique_tau, factor),
             order_factor=factor,
             chain="1 L",  # docs/results/beyond.md
         )
@@ -155,67 +155,67 @@ def _oblique(model: str) -> dict[tuple[str, str | int], Entry]:
 def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
     swaps = ("swaps",) * model.startswith("mixed")
     chains = _Ours(
-        "soft.chains.SoftChains",
+        "chains.soft.chains.SoftChains",
         settings=(*_straight(model), *swaps),
         tallies=("pressure", "drift", "active_x", "active_y"),
-        nanoseconds=rough.veto_nanoseconds,
+        nanoseconds=costs.veto_nanoseconds,
         beyond_cache=0.4,
         bytes_per_disk=200,
         sample_every=lambda p: (
-            1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * rough.side(p) // 32)
+            1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * costs.side(p) // 32)
         ),
-        tau_int=lambda p: (1 + p.model.attracts) * max(27, (p.h_ff == "0") * 1.3 * rough.side(p)),
+        tau_int=lambda p: (1 + p.model.attracts) * max(27, (p.h_ff == "0") * 1.3 * costs.side(p)),
         unwraps=True,
     )
     metropolis = _Ours(
-        "soft.metropolis.SoftMetropolis",
+        "metropolis.soft.SoftMetropolis",
         settings=swaps,
         tallies=("pressure",),
-        nanoseconds=lambda p: ((90 if p.dimension == 2 else 380) + 26 * rough.neighbours(p)) * (1 + p.swaps),
+        nanoseconds=lambda p: ((90 if p.dimension == 2 else 380) + 26 * costs.neighbours(p)) * (1 + p.swaps),
         beyond_cache=2.2,
         bytes_per_disk=200,
-        sample_every=lambda p: max(4, round(power(rough.side(p), 2)) // 64),
-        tau_int=lambda p: 0.6 * power(rough.side(p), 2),
+        sample_every=lambda p: max(4, round(power(costs.side(p), 2)) // 64),
+        tau_int=lambda p: 0.6 * power(costs.side(p), 2),
     )
     md = _Ours(
-        "soft.md.SoftDynamics",
+        "md.soft.SoftDynamics",
         settings=("redraw_every", "time_step", *swaps),
         tallies=("pressure",),
-        nanoseconds=lambda p: (25 + 6.8 * rough.neighbours(p)) * (1 + 4 * p.swaps),
+        nanoseconds=lambda p: (25 + 6.8 * costs.neighbours(p)) * (1 + 4 * p.swaps),
         beyond_cache=0.7,
         bytes_per_disk=600,
-        sample_every=lambda p: max(1, rough.sound_steps(p) // 32),
-        tau_int=lambda p: (0.4 + 0.5 * p.model.attracts) * rough.sound_steps(p),
+        sample_every=lambda p: max(1, costs.sound_steps(p) // 32),
+        tau_int=lambda p: (0.4 + 0.5 * p.model.attracts) * costs.sound_steps(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
 
 
 SAMPLERS: dict[tuple[str, str | int], Entry] = {
     ("ecmc", "disks"): _Ours(
-        "disks.chains.DiskChains",
+        "chains.disks.chains.DiskChains",
         settings=_straight("disks"),
         tallies=("pressure", "drift", "active_x", "active_y"),
         nanoseconds=lambda p: 8 + (p.directions == "xy") * 24 / p.turn_every,
         beyond_cache=0.15,
         bytes_per_disk=200,
-        sample_every=rough.disk_spacing,
-        tau_int=rough.disk_tau,
-        in_tandem=rough.disks_in_tandem,
+        sample_every=costs.disk_spacing,
+        tau_int=costs.disk_tau,
+        in_tandem=costs.disks_in_tandem,
         unwraps=True,
     ),
     ("ecmc", "rods"): _Ours(
-        "rods.RodChains",
+        "chains.rods.RodChains",
         settings=("h_ff", "tau_chain"),
         tallies=("pressure", "drift"),
         nanoseconds=lambda p: 1.5 if p.h_ff == "0" else 6.5,
         bytes_per_disk=120,
-        sample_every=lambda p: max(0.5, rough.rod_tau(p) // 16),
-        tau_int=rough.rod_tau,
+        sample_every=lambda p: max(0.5, costs.rod_tau(p) // 16),
+        tau_int=costs.rod_tau,
         unwraps=True,
     ),
     ("metropolis", "disks"): _Ours(
-        "sites.DiskMetropolis",
-        nanoseconds=lambda p: 25 if rough.has_sites(p) else 60,
+        "metropolis.sites.DiskMetropolis",
+        nanoseconds=lambda p: 25 if costs.has_sites(p) else 60,
         beyond_cache=0.7,
         sample_every=lambda p: max(1, p.N // 64),
         tau_int=lambda p: 0.9 * p.packing_fraction * p.N,
@@ -226,7 +226,7 @@ SAMPLERS: dict[tuple[str, str | int], Entry] = {
         version=2,
         settings=("redraw_every",),
         tallies=("pressure",),
-        nanoseconds=rough.md_nanoseconds,
+        nanoseconds=costs.md_nanoseconds,
         beyond_cache=2.5,
         bytes_per_disk=400,
         sample_every=lambda p: math.sqrt(p.N) // 16 / 4 or 0.25,

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..compiled import Array
 from ..models import Configuration
-from ..numerics import Array
-from ..parameters import Parameters, Values
+from ..settings.parameters import Parameters, Values
 from .pace import CALL_SECONDS, Pace
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import spelling
+from ..compiled import Array
 from ..models import MODELS
-from ..numerics import Array
 from ..observables import OBSERVABLES
 from ..own_code import Code, OwnCodeError
-from ..parameters import KEYS, Parameters, Values
+from ..settings import spelling
+from ..settings.parameters import KEYS, Parameters, Values
 from . import SAMPLERS, Constant, Entry
 from .base import Sampler
 

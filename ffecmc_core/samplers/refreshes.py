@@ -7,11 +7,11 @@ between them counts as a correlation time. Very frequent ones, on the other hand
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..compiled.roots import power
 from ..models.soft import Soft
-from ..numerics.roots import power
 
 if TYPE_CHECKING:
-    from ..parameters import Parameters, Values
+    from ..settings.parameters import Parameters, Values
 
 
 class Refresh(NamedTuple):

@@ -14,7 +14,7 @@ from witnesses import ar1, least_distance
 from ffecmc_analysis import correlation_time, equilibration, local_psi6, mean
 from ffecmc_analysis.statistics.estimator import order_time
 from ffecmc_core import Simulation
-from ffecmc_core.observables import slow_order
+from ffecmc_core.stages import slow_order
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.study import points
 from ffecmc_sweeps.study.loading import Study

@@ -16,7 +16,7 @@ from ffecmc_analysis import (
     pair_distribution,
 )
 from ffecmc_core import Simulation
-from ffecmc_core.numerics import neighbours
+from ffecmc_core.neighbours import pair_search
 from ffecmc_core.observables import OBSERVABLES
 from ffecmc_core.observables.orientation import global_psi6
 from ffecmc_core.observables.psi6 import psi6_of
@@ -220,8 +220,8 @@ def test_the_order_of_a_large_frame_is_the_same_in_slabs(keys, monkeypatch):
     sampler.snapshot((frames := np.empty((1, p.dimension + p.model.is_mixed, p.N)))[0])
     whole, sliced = np.empty((2, 1), complex)
     OBSERVABLES[name].prepare(p, None)(frames, whole)
-    monkeypatch.setattr(neighbours, "_SLAB", 1000)
+    monkeypatch.setattr(pair_search, "_SLAB", 1000)
     monkeypatch.setattr("ffecmc_core.observables.psi6._WHOLE", 0)
-    assert len(list(neighbours.slabs(frames[0], p.L, 2))) == 9
+    assert len(list(pair_search.slabs(frames[0], p.L, 2))) == 9
     OBSERVABLES[name].prepare(p, None)(frames, sliced)
     assert whole == sliced != 0

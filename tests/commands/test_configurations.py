@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial import cKDTree
 from stores import assert_same, ffecmc, fill, study
 
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.commands.export import Frame, _write_gsd, export
 from ffecmc_sweeps.commands.single_precision import centred_apart

@@ -15,10 +15,10 @@ import pytest
 from numba.extending import is_jitted
 
 import ffecmc_core
+from ffecmc_core.compiled.cache import fingerprints
+from ffecmc_core.compiled.cache import folder as cache_folder
+from ffecmc_core.compiled.compiler import kernel, working_seconds
 from ffecmc_core.models.potentials.power import Power
-from ffecmc_core.numerics.cache import fingerprints
-from ffecmc_core.numerics.cache import folder as cache_folder
-from ffecmc_core.numerics.compiler import kernel, working_seconds
 
 
 def triple(x):
@@ -116,7 +116,7 @@ def test_the_users_cache_folder_is_taken_where_it_is_safe_and_lasts(tmp_path, mo
 MODULE = """
 from typing import NamedTuple
 import numpy as np
-from ffecmc_core.numerics.compiler import inline, kernel
+from ffecmc_core.compiled.compiler import inline, kernel
 
 SCALE, TABLE = 2, np.array([1.0, 5.0])
 
@@ -158,7 +158,7 @@ def test_an_edit_compiles_a_kernel_again_if_and_only_if_it_bears_on_it(file, mon
 
 
 def test_functions_that_one_factory_made_are_told_apart(file):
-    code = "from ffecmc_core.numerics.pairs import {} as method\ndef of(shape, s): return method(shape, s)"
+    code = "from ffecmc_core.compiled.pairs import {} as method\ndef of(shape, s): return method(shape, s)"
     for name, expected in (("energy", 2.0**-6), ("inner", 2.0 ** (-1 / 6))):
         exec(code.format(name), names := {"__name__": __name__})
         assert kernel(names["of"])(Power(12.0), 2.0) == pytest.approx(expected)

@@ -10,8 +10,8 @@ import swapping
 from measuring import mean_of
 
 from ffecmc_core import Sampler, Simulation, check_sampler
-from ffecmc_core.models import direct_sampling
 from ffecmc_core.models.disks import Disks
+from ffecmc_core.models.starts import direct_sampling
 
 OURS = [
     {"sampler": "ecmc"},

@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from ffecmc_core import Simulation
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
 

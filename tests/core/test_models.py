@@ -8,11 +8,12 @@ import pytest
 from scipy import special, stats
 from witnesses import pairs_within
 
-from ffecmc_core import Simulation, recorder
+from ffecmc_core import Simulation
+from ffecmc_core.compiled.roots import root, whole_root
 from ffecmc_core.models import Configuration
 from ffecmc_core.models.validity import fit_for_the_grid
-from ffecmc_core.numerics.roots import root, whole_root
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
+from ffecmc_core.stages import recorder
 
 GLASS = {"diameters": "power 2.219"}
 

@@ -9,7 +9,7 @@ from witnesses import pairs_within
 from ffecmc_core import Simulation
 from ffecmc_core.checking import laws
 from ffecmc_core.models import Configuration
-from ffecmc_core.samplers.shells.lists import Shells
+from ffecmc_core.neighbours.verlet_lists import Shells
 
 SAMPLERS = ["reflective", "forward", "newtonian"]
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}

@@ -10,10 +10,11 @@ from scipy import stats
 from witnesses import least_distance
 
 from ffecmc_analysis import pair_distribution
-from ffecmc_core import Simulation, recorder
+from ffecmc_core import Simulation
+from ffecmc_core.neighbours.verlet_lists import Shells
 from ffecmc_core.samplers.md import dynamics
-from ffecmc_core.samplers.metropolis import Metropolis
-from ffecmc_core.samplers.shells.lists import Shells
+from ffecmc_core.samplers.metropolis.hard import Metropolis
+from ffecmc_core.stages import recorder
 
 
 def structure(frames, **kind):

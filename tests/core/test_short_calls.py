@@ -5,15 +5,16 @@ import types
 import numpy as np
 import pytest
 
-from ffecmc_core import Sampler, Simulation, pilot
+from ffecmc_core import Sampler, Simulation
 from ffecmc_core.observables import energy
-from ffecmc_core.parameters import Parameters
 from ffecmc_core.samplers import pace
-from ffecmc_core.samplers.columns import chains as columns
+from ffecmc_core.samplers.chains.columns import chains as columns
+from ffecmc_core.samplers.chains.oblique import chains as oblique
+from ffecmc_core.samplers.chains.soft import chains as soft
 from ffecmc_core.samplers.md import dynamics
-from ffecmc_core.samplers.oblique import chains as oblique
-from ffecmc_core.samplers.soft import chains as soft
-from ffecmc_core.samplers.soft import md as soft_md
+from ffecmc_core.samplers.md import soft as soft_md
+from ffecmc_core.settings.parameters import Parameters
+from ffecmc_core.stages import pilot
 
 MIXED = {"diameters": "binary 1.2", "swaps": 3}
 SOFT = {"potential": "power 12", "rho": 0.8}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from witnesses import least_distance
 
 from ffecmc_core import Simulation
-from ffecmc_core.warmup import drifts
+from ffecmc_core.stages.warmup import drifts
 
 KINDS = [
     {"h_ff": 0},

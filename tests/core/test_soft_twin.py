@@ -8,9 +8,9 @@ from scipy import stats
 from soft_twin import SoftTwin, hashed, shifted
 
 from ffecmc_core import Simulation
+from ffecmc_core.compiled.roots import raised
 from ffecmc_core.models.potentials import KINDS
-from ffecmc_core.numerics.roots import raised
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
 

@@ -10,7 +10,7 @@ from witnesses import pairs_within
 
 from ffecmc_analysis import correlation_time, equilibration
 from ffecmc_core import Simulation
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 SLOW = pytest.mark.verify
 GLASS = {"diameters": "power 2.219", "swaps": 0.2}

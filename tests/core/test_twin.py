@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from twin import Twin, fraction, generators
 
 from ffecmc_core import Simulation
-from ffecmc_core.numerics import random_streams
-from ffecmc_core.parameters import Parameters
-from ffecmc_core.samplers.disks.arrows import look_beyond
+from ffecmc_core.compiled import random_streams
+from ffecmc_core.samplers.chains.disks.arrows import look_beyond
+from ffecmc_core.settings.parameters import Parameters
 
 
 def follow(sim, events):

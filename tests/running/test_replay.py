@@ -11,7 +11,7 @@ from kills import kills
 from stores import assert_same, contents, ffecmc, fill, running, save, study, wait_for
 
 from ffecmc_core.samplers import base, pace
-from ffecmc_core.samplers.metropolis import Metropolis
+from ffecmc_core.samplers.metropolis.hard import Metropolis
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.commands.plan import plan_text
 from ffecmc_sweeps.running.jobs import Job

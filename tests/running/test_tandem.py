@@ -11,9 +11,9 @@ import pytest
 from stores import actors, assert_same, ffecmc, fill, running, save, saved_samples, study, wait_for
 
 from ffecmc_core import Simulation
-from ffecmc_core.numerics.compiler import thread_seconds
-from ffecmc_core.samplers import tandem
-from ffecmc_core.samplers.disks import chains
+from ffecmc_core.compiled.compiler import thread_seconds
+from ffecmc_core.samplers.chains import tandem
+from ffecmc_core.samplers.chains.disks import chains
 
 ASKED = ["pressure", "drift", "structure_factor"]
 

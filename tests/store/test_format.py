@@ -13,11 +13,12 @@ from kills import kills
 from stores import assert_same, contents, ffecmc, fill, study
 
 from ffecmc_analysis import mean
-from ffecmc_core import __version__, recorder
-from ffecmc_core.first_choices import first_choices
+from ffecmc_core import __version__
 from ffecmc_core.models.disks import Disks
 from ffecmc_core.models.soft import Soft
 from ffecmc_core.samplers import SAMPLERS, Entry
+from ffecmc_core.settings.first_choices import first_choices
+from ffecmc_core.stages import recorder
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.errors import InputError
 from ffecmc_sweeps.store.catalog import COPIES, FORMAT, Catalog

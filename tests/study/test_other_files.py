@@ -8,7 +8,7 @@ import pytest
 
 from ffecmc_core import Simulation
 from ffecmc_core.models.validity import closest_pair
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 from ffecmc_sweeps.study.other_files import read_configuration
 
 P = Parameters(N=64, eta=0.67)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from ffecmc_core.numerics.cache.folder import choice
+from ffecmc_core.compiled.cache.folder import choice
 from ffecmc_sweeps.running.on_ray.private_ray import ENVIRONMENT
 
 BIN = Path(sys.executable).parent

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ... import spelling
+from ...settings import spelling
 from .lennard_jones import LennardJones
 from .power import Power
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ...numerics.roots import raised, root
+from ...compiled.roots import raised, root
 
 
 class LennardJones(NamedTuple):

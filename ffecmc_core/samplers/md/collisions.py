@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import int64, uint64
 
-from ...numerics import Array
-from ...numerics.compiler import inline, kernel
-from ...numerics.doubles import as_doubles, least, put_record, records_at, roots, spread, wholes
-from ...numerics.intrinsics import pick, prefetch
-from ...numerics.vectors import WIDTH, lesser, where, words_at
-from ..shells.lists import Point, Shells, along, anchor, between, dot, record
+from ...compiled import Array
+from ...compiled.compiler import inline, kernel
+from ...compiled.doubles import as_doubles, least, put_record, records_at, roots, spread, wholes
+from ...compiled.intrinsics import pick, prefetch
+from ...compiled.vectors import WIDTH, lesser, where, words_at
+from ...neighbours.verlet_lists import Point, Shells, along, anchor, between, dot, record
 
 _FAR, _EXIT = 1e100, -1
 EVENT = np.dtype([(name, "<i4") for name in ("partner", "partner_hits", "hits")])

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int64
 
+from ...compiled import Array, random_streams, zeros
+from ...compiled.compiler import kernel
+from ...compiled.roots import root
+from ...compiled.vectors import WIDTH
 from ...models.bodies import Bodies
-from ...numerics import Array, random_streams, zeros
-from ...numerics.compiler import kernel
-from ...numerics.roots import root
-from ...numerics.vectors import WIDTH
-from ...parameters import Parameters, Values
+from ...neighbours.verlet_lists import Shells, record_length, slots_of
+from ...settings.parameters import Parameters, Values
 from ..base import Sampler
-from ..shells.epochs import draw_velocities, swap
-from ..shells.lists import Shells, record_length, slots_of
-from ..swaps import MOST_TRIALS
+from ..moves.between_flights import draw_velocities, swap
+from ..moves.swaps import MOST_TRIALS
 from .collisions import EVENT, System, predict_all, run
 
 _LONGEST_EPOCH, _LONGEST_WITH_SWAPS = 256, 4  # sweeps

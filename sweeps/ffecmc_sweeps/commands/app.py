@@ -210,7 +210,7 @@ def submit(
 @app.command()
 def studies(name: Annotated[str | None, typer.Argument(help="Print this one.")] = None) -> None:
     """List the shipped studies, or print one to start from."""
-    from ffecmc_core.spelling import suggestion
+    from ffecmc_core.settings.spelling import suggestion
 
     from ..study.study_file import shipped
 

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffecmc_core import __version__, spelling
-from ffecmc_core.keys import Key, key_suggestion
+from ffecmc_core import __version__
+from ffecmc_core.compiled import Array
 from ffecmc_core.models import Configuration
-from ffecmc_core.numerics import Array
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings import spelling
+from ffecmc_core.settings.keys import Key, key_suggestion
+from ffecmc_core.settings.parameters import Parameters
 
 from ..errors import InputError
 from ..store.catalog import Catalog

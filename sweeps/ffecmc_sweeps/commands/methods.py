@@ -8,8 +8,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ffecmc_core import __version__
-from ffecmc_core.describing import FACTOR_FIELD, Phrase, model_phrase, pressure_phrase, sampler_phrase, start_phrase
-from ffecmc_core.parameters import KEYS, Parameters
+from ffecmc_core.settings.parameters import KEYS, Parameters
+from ffecmc_sweeps.commands.describing import (
+    FACTOR_FIELD,
+    Phrase,
+    model_phrase,
+    pressure_phrase,
+    sampler_phrase,
+    start_phrase,
+)
 
 from ..store.catalog import Catalog
 from ..store.records import Record

@@ -5,8 +5,8 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from ffecmc_core.parameters import Parameters
 from ffecmc_core.samplers import refreshes
+from ffecmc_core.settings.parameters import Parameters
 
 from ..errors import DamagedError
 from ..running.remaining import measured_seconds, seconds_left

@@ -11,8 +11,9 @@ import xarray as xr
 from ffecmc_analysis import tables
 from ffecmc_analysis.report import comparison
 from ffecmc_analysis.summary import in_components, observables, summarize, timed
-from ffecmc_core import __version__, spelling
+from ffecmc_core import __version__
 from ffecmc_core.models.hard import Hard
+from ffecmc_core.settings import spelling
 
 from ..errors import InputError
 from ..store.dataset import assemble

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ffecmc_core.compiled import Array
 from ffecmc_core.models import Configuration
-from ffecmc_core.numerics import Array
-from ffecmc_core.numerics.neighbours import Cells, push_apart
+from ffecmc_core.neighbours.pair_search import Cells, push_apart
 
 _CLEAR = 1 + 1e-6  # pair diameters; the diameters are rounded too
 _FARTHEST = 8e-7  # of the box's side; a start trusts the file's exact positions only if they are within 1e-6 of these

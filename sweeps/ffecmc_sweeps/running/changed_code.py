@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from ffecmc_core.observables import Observable
 from ffecmc_core.observables.own import Measurement, alike
 from ffecmc_core.own_code import OwnCodeError
-from ffecmc_core.recorder import Recorder, saved_configuration
+from ffecmc_core.stages.recorder import Recorder, saved_configuration
 
 from ..errors import DamagedError, InputError
 from ..store.catalog import Catalog

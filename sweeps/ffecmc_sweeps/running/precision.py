@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
-from ffecmc_core.parameters import Values
+from ffecmc_core.compiled import Array
 from ffecmc_core.samplers import refreshes
+from ffecmc_core.settings.parameters import Values
 
 from ..store import watch
 from ..store.series import WATCH, Appender

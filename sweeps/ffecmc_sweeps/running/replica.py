@@ -11,8 +11,8 @@ import numba
 import numpy as np
 
 from ffecmc_core import __version__
-from ffecmc_core.numerics.compiler import thread_seconds
-from ffecmc_core.recorder import Recorder
+from ffecmc_core.compiled.compiler import thread_seconds
+from ffecmc_core.stages.recorder import Recorder
 
 from ..store.journal import Journal
 from ..store.records import Record, Replay

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ffecmc_core import spelling
 from ffecmc_core.models import Configuration, Model
+from ffecmc_core.settings import spelling
 
 from ..errors import InputError, SweepError
 from ..store.catalog import open_store

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
-from ffecmc_core.numerics.compiler import working_seconds
-from ffecmc_core.observables import slow_order
-from ffecmc_core.parameters import Values
-from ffecmc_core.recorder import Recorder
-from ffecmc_core.warmup import Warmup
+from ffecmc_core.compiled import Array
+from ffecmc_core.compiled.compiler import working_seconds
+from ffecmc_core.settings.parameters import Values
+from ffecmc_core.stages import slow_order
+from ffecmc_core.stages.recorder import Recorder
+from ffecmc_core.stages.warmup import Warmup
 
 from ..store.journal import Journal
 from ..store.records import Record, Replay

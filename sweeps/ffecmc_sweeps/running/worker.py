@@ -73,7 +73,7 @@ class Worker:
         return ray.get_runtime_context().get_node_id(), objection(self._expected, patient=True)
 
     def work(self, job: Job) -> Outcome:
-        from ffecmc_core.samplers import tandem
+        from ffecmc_core.samplers.chains import tandem
 
         from .replica import Replica
 

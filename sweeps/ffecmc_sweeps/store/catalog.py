@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
-from ffecmc_core import __version__, first_choices
+from ffecmc_core import __version__
 from ffecmc_core.observables import Observable
-from ffecmc_core.parameters import with_one_spelling
 from ffecmc_core.samplers import Entry
+from ffecmc_core.settings import first_choices
+from ffecmc_core.settings.parameters import with_one_spelling
 
 from ..errors import DamagedError, InputError
 from ..study.loading import Study

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from ffecmc_core.compiled import Array
 from ffecmc_core.models import Configuration
-from ffecmc_core.numerics import Array
-from ffecmc_core.recorder import saved_configuration
+from ffecmc_core.stages.recorder import saved_configuration
 
 from ..errors import DamagedError
 from ..study.points import Point

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ffecmc_core.parameters import Values
 from ffecmc_core.samplers import refreshes, without_use_for
+from ffecmc_core.settings.parameters import Values
 
 from ..errors import DamagedError, InputError
 from ..study.points import Point, in_order

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 from ..errors import DamagedError
 from ..study.points import Point

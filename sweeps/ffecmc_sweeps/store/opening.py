@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 from ..errors import InputError
 from .catalog import Catalog, open_store

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numcodecs import zstd
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 from ffecmc_core.observables import Observable
 from ffecmc_core.observables.own import alike
 

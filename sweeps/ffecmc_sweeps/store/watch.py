@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 from ..study.points import Point
 from ..study.separation import WITNESS, separation

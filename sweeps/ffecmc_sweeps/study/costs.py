@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable
 
-from ffecmc_core.observables.slow_order import watch_every
 from ffecmc_core.samplers import refreshes
-from ffecmc_core.warmup import warming
+from ffecmc_core.stages.slow_order import watch_every
+from ffecmc_core.stages.warmup import warming
 
 from .points import Point
 

@@ -10,12 +10,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from ffecmc_core import spelling
 from ffecmc_core.models.potentials import attracts
 from ffecmc_core.own_code import Code, reference
 from ffecmc_core.own_code.files import Module
-from ffecmc_core.parameters import Parameters, with_one_spelling
 from ffecmc_core.samplers.own import described
+from ffecmc_core.settings import spelling
+from ffecmc_core.settings.parameters import Parameters, with_one_spelling
 
 from ..errors import InputError
 from . import schema, study_file, trials

@@ -12,9 +12,9 @@ from typing import Any
 
 from ffecmc_core.models.base import START_AS
 from ffecmc_core.observables import Observable
-from ffecmc_core.observables.slow_order import watch_every
-from ffecmc_core.parameters import KEYS, Parameters
-from ffecmc_core.spelling import label
+from ffecmc_core.settings.parameters import KEYS, Parameters
+from ffecmc_core.settings.spelling import label
+from ffecmc_core.stages.slow_order import watch_every
 
 from .frames import Schedule, schedule
 from .settings import AXES, DENSITIES, Settings

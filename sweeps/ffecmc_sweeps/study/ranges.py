@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
-from ffecmc_core import spelling
+from ffecmc_core.settings import spelling
 
 from ..terminal import say
 from .settings import MOST_REPLICAS

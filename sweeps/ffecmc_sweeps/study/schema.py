@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, PlainValidator, ValidationError, create_model, model_validator
 
-from ffecmc_core import spelling
-from ffecmc_core.keys import Key, meant
+from ffecmc_core.settings import spelling
+from ffecmc_core.settings.keys import Key, meant
 
 from .ranges import MOST_WRITTEN, expanded, refuse_giant_grid
 from .settings import MOST_REPLICAS, STUDY_KEYS

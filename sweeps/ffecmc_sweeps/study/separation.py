@@ -3,7 +3,7 @@
 import math
 
 from ffecmc_core import OBSERVABLES
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 [WITNESS] = [name for name, observable in OBSERVABLES.items() if observable.separation]
 """The observable that shows it. Every point with attraction measures it."""

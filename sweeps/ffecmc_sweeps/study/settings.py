@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ffecmc_core import OBSERVABLES, observables, spelling
-from ffecmc_core.keys import Key, key, keys_of
+from ffecmc_core import OBSERVABLES, observables
 from ffecmc_core.models.base import START_AS
 from ffecmc_core.observables import Observable
 from ffecmc_core.own_code import Code
-from ffecmc_core.parameters import KEYS
 from ffecmc_core.samplers import Entry
+from ffecmc_core.settings import spelling
+from ffecmc_core.settings.keys import Key, key, keys_of
+from ffecmc_core.settings.parameters import KEYS
 
 MOST_REPLICAS = 100_000
 

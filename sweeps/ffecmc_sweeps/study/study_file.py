@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ffecmc_core.spelling import suggestion
+from ffecmc_core.settings.spelling import suggestion
 
 from ..errors import InputError
 

@@ -10,10 +10,10 @@ from ffecmc_core.checking import laws
 from ffecmc_core.models import Configuration, Model
 from ffecmc_core.observables import Observable, own
 from ffecmc_core.own_code import Code
-from ffecmc_core.parameters import KEYS, Parameters
-from ffecmc_core.recorder import values_of
 from ffecmc_core.samplers import Entry
-from ffecmc_core.warmup import warming
+from ffecmc_core.settings.parameters import KEYS, Parameters
+from ffecmc_core.stages.recorder import values_of
+from ffecmc_core.stages.warmup import warming
 
 _MOST_MODELS, _LARGEST_N = 6, 2**18
 TAKEN = {

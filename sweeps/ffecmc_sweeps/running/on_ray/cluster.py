@@ -119,7 +119,7 @@ class RayPool:
             yield
 
     def check(self, expected: Expectation) -> None:
-        from ffecmc_core.numerics.cache.folder import choice
+        from ffecmc_core.compiled.cache.folder import choice
 
         from .nodes import check_nodes
 

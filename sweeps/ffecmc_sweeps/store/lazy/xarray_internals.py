@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 try:
     from xarray.core import indexing as _indexing

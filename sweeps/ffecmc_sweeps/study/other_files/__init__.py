@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ffecmc_core.compiled import Array
 from ffecmc_core.models import Configuration
-from ffecmc_core.numerics import Array
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 from ...terminal import say
 from .found import Found

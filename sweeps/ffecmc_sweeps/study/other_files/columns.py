@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ffecmc_core.numerics import Array
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.compiled import Array
+from ffecmc_core.settings.parameters import Parameters
 
 from .found import sizes_in_unit
 from .text import numbers

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.compiled import Array
+from ffecmc_core.settings.parameters import Parameters
 
 
 class Found(NamedTuple):

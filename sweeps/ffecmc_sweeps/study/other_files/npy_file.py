@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 from .found import Found, with_last_column
 

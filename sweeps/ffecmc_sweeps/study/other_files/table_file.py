@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 from ...terminal import say
 from .columns import KINDS, SIZES, sizes_in_columns

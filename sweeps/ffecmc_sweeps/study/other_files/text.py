@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 FORMATS = 'a start is a store, or a .gsd, .npy or .xyz file, or text with "x y" on each line'
 _WIDE = {codecs.BOM_UTF16_LE: ("utf-16-le", "<u2"), codecs.BOM_UTF16_BE: ("utf-16-be", ">u2")}  # as PowerShell writes

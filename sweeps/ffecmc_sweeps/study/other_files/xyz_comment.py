@@ -6,7 +6,7 @@ import shlex
 
 import numpy as np
 
-from ffecmc_core.numerics import Array
+from ffecmc_core.compiled import Array
 
 from .text import is_number, numbers, quoted
 

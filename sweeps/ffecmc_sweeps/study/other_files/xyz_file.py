@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ffecmc_core.parameters import Parameters
+from ffecmc_core.settings.parameters import Parameters
 
 from ...terminal import say
 from .columns import KINDS, SIZES, sizes_in_columns

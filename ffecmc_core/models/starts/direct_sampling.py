@@ -1,0 +1,107 @@
+"""Samples of a small, dilute box. Hard particles are all thrown at random, and again at the first overlap."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...compiled import Array, random_streams
+from ...compiled.compiler import inline, kernel
+from ...compiled.pairs import energy
+from ..potentials import Potential
+
+if TYPE_CHECKING:
+    from ..soft import Soft
+
+_THROWS = 2_000_000  # in one call, which takes a fraction of a second
+_LEAST_FOUND = 10
+_FIRST_SWEEPS = 400
+
+
+@inline
+def _fits(positions: Array, diameters: Array, i: int, L: float) -> bool:
+    for j in range(i):
+        squared = 0.0
+        for axis in range(positions.shape[1]):
+            d = abs(positions[i, axis] - positions[j, axis])
+            squared += min(d, L - d) ** 2
+        if 4 * squared < (diameters[i] + diameters[j]) ** 2:
+            return False
+    return True
+
+
+@kernel
+def _throw(out: Array, diameters: Array, L: float, streams: Array, throws: int) -> int:
+    """Fill the first rows of `out`, and count them."""
+    found, N = 0, out.shape[1]
+    for _ in range(throws):
+        positions, placed = out[found], 0
+        while placed < N:
+            for axis in range(out.shape[2]):
+                positions[placed, axis] = L * random_streams.uniform(streams)
+            if not _fits(positions, diameters, placed, L):
+                break
+            placed += 1
+        found += placed == N
+        if found == len(out):
+            break
+    return found
+
+
+def thrown(count: int, diameters: Array, dimension: int, L: float, seed: np.random.SeedSequence) -> Array:
+    N, diameters = len(diameters), np.array(diameters)
+    out, streams, found = np.empty((count, N, dimension)), random_streams.seeded(seed), 0
+    while found < count:
+        more = _throw(out[found:], diameters, L, streams, _THROWS)
+        if not found and more < min(count, _LEAST_FOUND):
+            raise ValueError(f"only {more} in {_THROWS:,} throws of {N} particles have no overlap: lower N or eta")
+        found += more
+    return out
+
+
+@inline
+def _energy_at(pair: Potential, positions: Array, diameters: Array, i: int, place: Array, L: float) -> float:
+    total = 0.0
+    for j in range(len(positions)):
+        squared = 0.0
+        for axis in range(len(place)):
+            d = abs(place[axis] - positions[j, axis])
+            squared += min(d, L - d) ** 2
+        s = 4 * squared / (diameters[i] + diameters[j]) ** 2
+        if s < pair.cut and j != i:
+            total += energy(pair.shape, s) - pair.shift
+    return total
+
+
+@kernel
+def _relocate(
+    pair: Potential, T: float, L: float, diameters: Array, streams: Array, sweeps: int, out: Array, moves: Array
+) -> None:
+    """Each configuration of `out` is the one before it, some sweeps on. Their last row is working space."""
+    for k in range(1, len(out)):
+        positions, place = out[k, :-1], out[k, -1]
+        for i in range(len(positions)):
+            for axis in range(len(place)):
+                positions[i, axis] = out[k - 1, i, axis]
+        for trial in range(sweeps * len(positions)):
+            i = trial % len(positions)
+            for axis in range(len(place)):
+                place[axis] = L * random_streams.uniform(streams)
+            gain = _energy_at(pair, positions, diameters, i, place, L)
+            gain -= _energy_at(pair, positions, diameters, i, positions[i], L)
+            if gain < T * random_streams.minus_log(random_streams.uniform(streams)):
+                moves[i] += 1
+                for axis in range(len(place)):
+                    positions[i, axis] = place[axis]
+
+
+def relocated(count: int, model: "Soft", seed: np.random.SeedSequence) -> Array:
+    """With attraction no throw can be accepted exactly. Instead one particle at a time is thrown anywhere in the box,
+    and kept by Metropolis's rule, over all pairs. In a dilute box that forgets everything within a few sweeps."""
+    out, moves = np.empty((count + 1, model.N + 1, model.dimension)), np.zeros(model.N, np.int64)
+    box = model.pair, model.temperature, model.L, np.array(model.particle_diameters), random_streams.seeded(seed)
+    out[0] = model.L * np.random.default_rng(seed).random(out[0].shape)
+    _relocate(*box, _FIRST_SWEEPS, out[:2], moves)
+    if moves.min() < _LEAST_FOUND:
+        raise ValueError(f"a particle found only {moves.min()} places in {_FIRST_SWEEPS} throws: lower rho")
+    _relocate(*box, 3, out[1:], moves)
+    return out[1:, :-1]

@@ -1,0 +1,1 @@
+"""Structures that find the particles near one: cells and lists. No trajectory depends on them."""

@@ -1,0 +1,144 @@
+"""The near neighbours in a fixed configuration of disks or spheres, and its overlaps."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..compiled import Array
+from ..compiled.compiler import inline, kernel
+from ..compiled.roots import whole_root
+
+_SLAB = 2**15  # particles, at least
+
+
+def cells_along(L: float, reach: float, N: int, dimension: int) -> int:
+    return max(1, min(int(L / reach), whole_root(N, dimension)))
+
+
+class Cells(NamedTuple):
+    """Particles sorted into cells so wide that neighbours are in adjacent ones. Every periodic image counts."""
+
+    L: float
+    cutoff: float
+    """In pair diameters."""
+    side: int
+    layers: int
+    """Along z; 0 for disks."""
+    starts: Array
+    number: Array
+    points: Array
+    """Rows of x, y, z and the diameter."""
+    near: Array
+    """What `collect` found: rows of dx, dy, dz and place."""
+
+    @classmethod
+    def of(cls, coordinates: Array, diameters: Array, L: float, cutoff: float, side: int = 0) -> Self:
+        """From (dimension, N) coordinates."""
+        dimension, N = coordinates.shape
+        side = side or cells_along(L, cutoff * diameters.max(), N, dimension)
+        scratch = np.zeros(side**dimension + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
+        cells = cls(L, cutoff, side, side * (dimension - 2), *scratch, np.empty((0, 4)))
+        fullest = _fill(cells, np.ascontiguousarray(coordinates), np.array(diameters))
+        return cells._replace(near=np.empty((3**dimension * fullest + 1, 4)))
+
+
+@inline
+def wrap(x: float, L: float) -> Any:
+    return x - L * np.floor(x * (1 / L))
+
+
+@inline
+def _cell(c: Cells, x: float) -> int:
+    return min(int(x * (c.side / c.L)), c.side - 1)
+
+
+@inline
+def _located(c: Cells, coordinates: Array, i: int) -> tuple[float, float, float, int]:
+    x, y = wrap(coordinates[0, i], c.L), wrap(coordinates[1, i], c.L)
+    z = wrap(coordinates[2, i], c.L) if c.layers else 0.0
+    return x, y, z, (_cell(c, z) * c.side + _cell(c, y)) * c.side + _cell(c, x)
+
+
+@kernel
+def _fill(c: Cells, coordinates: Array, diameters: Array) -> int:
+    """Gives the most particles in one cell."""
+    fullest = 0
+    for i in range(len(diameters)):
+        c.starts[2 + _located(c, coordinates, i)[3]] += 1
+    for k in range(1, len(c.starts)):
+        fullest = max(fullest, c.starts[k])
+        c.starts[k] += c.starts[k - 1]
+    for i in range(len(diameters)):
+        x, y, z, cell = _located(c, coordinates, i)
+        place = c.starts[1 + cell]
+        c.starts[1 + cell] += 1
+        c.number[place] = i
+        c.points[place, 0], c.points[place, 1], c.points[place, 2], c.points[place, 3] = x, y, z, diameters[i]
+    return fullest
+
+
+@inline
+def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool, once: bool) -> int:
+    x, y, z, diameter = c.points[place, 0], c.points[place, 1], c.points[place, 2], c.points[place, 3]
+    column, row, lap_z = _cell(c, x), _cell(c, y), (layer >= c.side) - (layer < 0)
+    for r in range(row - 1, row + 2):
+        lap_y = (r >= c.side) - (r < 0)
+        first = ((layer - lap_z * c.side) * c.side + r - lap_y * c.side) * c.side
+        for lap_x in range(-1 if column == 0 else 0, 2 if column == c.side - 1 else 1):
+            low, high = max(column - 1 - lap_x * c.side, 0), min(column + 2 - lap_x * c.side, c.side)
+            for other in range(max(c.starts[first + low], (place + 1) * once), c.starts[first + high]):
+                point, found = c.points[np.uint64(other)], c.near[np.uint64(n)]
+                dx, dy = point[0] + lap_x * c.L - x, point[1] + lap_y * c.L - y
+                dz, reach = 0.0 if flat else point[2] + lap_z * c.L - z, c.cutoff / 2 * (diameter + point[3])
+                found[0], found[1], found[2], found[3] = dx, dy, dz, other
+                n += (dx * dx + dy * dy + dz * dz < reach * reach) & (other != place)
+    return n
+
+
+@inline
+def collect(c: Cells, place: int, once: bool = False) -> int:
+    """List the neighbours of a particle in `near`, and count them. To have each pair `once`, only those after it."""
+    if not c.layers:
+        return _collect_layer(c, place, 0, 0, True, once)
+    n, own = 0, _cell(c, c.points[place, 2])
+    for layer in range(own - 1, own + 2):
+        n = _collect_layer(c, place, layer, n, False, once)
+    return n
+
+
+@kernel
+def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
+    """Add to `shifts` the moves that would part close pairs to the distance `to`; give the closest pair.
+
+    Distances are in pair diameters. The one given is the cut-off if no pair is closer.
+    """
+    closest = (c.cutoff, -1, -1)
+    for place in range(len(c.number)):
+        i = c.number[place]
+        for k in range(collect(c, place)):
+            dx, dy, dz, other = c.near[k, 0], c.near[k, 1], c.near[k, 2], int(c.near[k, 3])
+            r, pair = math.sqrt(dx * dx + dy * dy + dz * dz), (c.points[place, 3] + c.points[other, 3]) / 2
+            if r / pair < closest[0]:
+                closest = (r / pair, np.int64(i), np.int64(c.number[other]))  # type: ignore[assignment]
+            ratio = c.points[place, 3] / c.points[other, 3]  # a large particle gives way less: many push it
+            for axis in range(shifts.shape[1]):
+                shifts[i, axis] -= c.near[k, axis] * (to * pair - r) / ((1 + ratio * ratio) * r)
+    return closest
+
+
+def slabs(frame: Array, L: float, reach: float) -> Iterator[tuple[Array, float, float]]:
+    """A large frame in parts, to bound the memory of a sum over its particles.
+
+    Each has those with a y from `low` to under `high`, and all others within `reach` of them.
+    """
+    count, margin = min(frame.shape[1] // _SLAB, 32), math.ceil(reach / L * 256) + 1  # in 256ths of the box
+    if count < 4 or margin > 32:
+        yield frame, -math.inf, math.inf
+        return
+    slices = np.multiply(frame[1], 256 / L, out=np.empty(frame.shape[1], np.int16), casting="unsafe").astype(np.uint8)
+    for low, high in itertools.pairwise(256 * k // count for k in range(count + 1)):
+        near = np.flatnonzero(slices - np.uint8((low - margin) % 256) < high - low + 2 * margin)
+        yield frame.take(near, axis=1), L * low / 256 if low else -math.inf, L * high / 256 if high < 256 else math.inf

@@ -1,0 +1,233 @@
+"""Who can be hit. The box is 1 long.
+
+Each particle stays within a *shell* round its *anchor*, and lists those whose shells could bring them into contact with
+it. One that would leave its shell is anchored afresh. No trajectory depends on the anchors or on the lists' order.
+
+Particles are stored by *slot*, as records of x, y, z and the diameter; equal disks as x and y alone. A *point* is any
+four numbers, or vectors of them, of which the first three are a place or a direction.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy import int64, uint64
+
+from ..compiled import Array, zeros
+from ..compiled.compiler import inline, kernel, subroutine
+from ..compiled.doubles import TAG, least, put_record, records_at, roots, tagged, wholes
+from ..compiled.roots import whole_root
+from ..compiled.vectors import WIDTH, greater, lesser, packed, where, words_at
+from ..models import Model
+from .bags import Bags, add, pour, remove
+
+Point = tuple[Any, Any, Any, Any]
+_FAR = 1e100
+_MARGIN = 1.001  # for rounding
+
+
+def record_length(model: Model) -> int:
+    return 4 if model.dimension == 3 or model.is_mixed else 2
+
+
+class Shells(NamedTuple):
+    shape: tuple[int, ...]
+    """As long as a record."""
+    dimension: int
+    diameter: float
+    """The mean one."""
+    radius: float
+    points: Array
+    anchors: Array
+    lists: Bags
+    """For each slot. The places that are not in use hold the slot itself, which it cannot hit."""
+    side: int
+    cells: Bags
+    """Of the anchors, `side` along each axis."""
+    near: Array
+    """Working space."""
+
+    @classmethod
+    def allocate(cls, model: Model, longest: float, room: float) -> Self:
+        """For flights up to that length, and lists with at least that room."""
+        N, D, radius = model.N, model.dimension, _MARGIN * longest
+        side = min(int(1 / (model.largest / model.L + 2 * _MARGIN * radius)), whole_root(N, D))
+        side, length = side if side >= 3 else 1, record_length(model)
+        lists, cells = Bags.allocate(N, room), Bags.allocate(side**D, room / 2 if side > 1 else N)
+        lists.members.reshape(N, -1)[:] = np.arange(N)[:, None]
+        points, anchors = zeros(N * length), zeros(N * length)
+        near = np.zeros(3**D * cells.room + lists.room, np.uint32)
+        return cls((0,) * length, D, 1 / model.L, radius, points, anchors, lists, side, cells, near)
+
+    @classmethod
+    def holding(cls, model: Model, longest: float, room: float, places: Array, diameters: Array, slots: Array) -> Self:
+        """Each particle in its slot, and anchored at its place. The lists get as much more room as they need."""
+        while True:
+            g = cls.allocate(model, longest, room)
+            points = g.points.reshape(model.N, -1)
+            points[slots, : model.dimension], points[slots, 3:] = places, diameters[:, None] / model.L
+            if _build(g):
+                return g
+            room = max(room + WIDTH, 1.25 * room)
+
+
+def slots_of(positions: Array) -> Array:
+    """For each particle, so that neighbours share lines of the cache."""
+    slots = np.empty(len(positions), np.uint32)
+    slots[np.lexsort((positions[:, 0], *(positions[:, 1:].T // 4)))] = np.arange(len(positions))
+    return slots
+
+
+@inline
+def record(g: Shells, records: Array, slot: Any) -> Point:
+    n = len(g.shape)
+    at = uint64(n * slot)
+    if n == 2:
+        return records[at], records[at + uint64(1)], 0.0, g.diameter
+    return records[at], records[at + uint64(1)], records[at + uint64(2)], records[at + uint64(3)]
+
+
+@inline
+def dot(g: Shells, a: Point, b: Point) -> Any:
+    flat = a[0] * b[0] + a[1] * b[1]
+    return flat if len(g.shape) == 2 else flat + a[2] * b[2]
+
+
+@inline
+def along(a: Point, factor: Any, b: Point) -> Point:
+    """a + factor × b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3]
+
+
+@inline
+def scaled(factor: float, a: Point) -> Point:
+    return factor * a[0], factor * a[1], factor * a[2], 0.0
+
+
+@inline
+def between(a: Point, b: Point) -> Point:
+    """From a to the nearest image of b, and the pair's diameter."""
+    x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
+    return x - np.rint(x), y - np.rint(y), z - np.rint(z), (a[3] + b[3]) / 2
+
+
+@inline
+def _to_each(g: Shells, here: Point, records: Array, slots: Array, start: int) -> Point:
+    """`between` here and WIDTH slots."""
+    x, y, z, size = records_at(records, g.shape, slots, start)
+    x, y, z, pair = x - here[0], y - here[1], z - here[2], (size + here[3]) * 0.5
+    return x - wholes(x), y - wholes(y), z - wholes(z), pair
+
+
+@inline
+def _clearance(g: Shells, d: Point, slack: float) -> Any:
+    """The squared distances, less what they would be within `slack` of contact."""
+    if len(g.shape) == 2:
+        return dot(g, d, d) - (g.diameter + slack) * (g.diameter + slack)
+    return dot(g, d, d) - (d[3] + slack) * (d[3] + slack)
+
+
+@inline
+def _hits(g: Shells, here: Point, v: Point, start: int) -> Any:
+    d = _to_each(g, here, g.points, g.lists.members, start)
+    closing = dot(g, d, v)
+    discriminant = closing * closing - _clearance(g, d, -0.0) * dot(g, v, v)  # adding −0 is no instruction
+    hits = tagged(greater(closing - roots(discriminant), 0.0), words_at(g.lists.members, start))
+    return where(lesser(closing, discriminant) > 0.0, hits, _FAR)
+
+
+@inline
+def first_hit(g: Shells, i: int, here: Point, v: Point) -> tuple[float, Any]:
+    """When slot i hits one on its list, and whom. The time is cut to 29 bits, and a tie goes to the lower slot."""
+    first = i * g.lists.room
+    hits = _hits(g, here, v, first)
+    for start in range(first + WIDTH, first + g.lists.counts[uint64(i)], WIDTH):
+        hits = lesser(hits, _hits(g, here, v, start))
+    bits = np.float64(least(hits)).view(int64)
+    return int64(bits & ~TAG).view(np.float64) * (1 / dot(g, v, v)), bits & TAG
+
+
+@inline
+def is_outside(g: Shells, i: int, point: Point) -> Any:
+    d = between(record(g, g.anchors, i), point)
+    return dot(g, d, d) > g.radius * g.radius
+
+
+@inline
+def _row(g: Shells, x: float) -> int:
+    return min(int((x - np.floor(x)) * g.side), g.side - 1)
+
+
+@inline
+def _cell(g: Shells, x: int, y: int, z: int) -> int:
+    """The rows may lie just outside the box."""
+    x, y, z = (
+        x + g.side * ((x < 0) - (x == g.side)),
+        y + g.side * ((y < 0) - (y == g.side)),
+        z + g.side * ((z < 0) - (z == g.side)),
+    )
+    return (z * g.side + y) * g.side + x
+
+
+@inline
+def _cell_at(g: Shells, point: Point) -> int:
+    return _cell(g, _row(g, point[0]), _row(g, point[1]), _row(g, point[2]))
+
+
+@inline
+def _find(g: Shells, records: Array, point: Point, slack: float) -> int:
+    """List in `near` the slots of adjacent cells whose records are within `slack` of touching a point; count them."""
+    x, y, z, wide = _row(g, point[0]), _row(g, point[1]), _row(g, point[2]), int(g.side > 1)
+    near, count, n = g.near, 0, 0
+    for layer in range(z - wide * (g.dimension - 2), z + wide * (g.dimension - 2) + 1):
+        for row in range(y - wide, y + wide + 1):
+            for column in range(x - wide, x + wide + 1):
+                count = pour(g.cells, _cell(g, column, row, layer), near, count)
+    for start in range(0, count, WIDTH):
+        found = packed(_clearance(g, _to_each(g, point, records, near, start), slack) < 0.0)
+        found &= (1 << min(WIDTH, count - start)) - 1
+        for k in range(WIDTH):
+            near[uint64(n)], n = near[uint64(start + k)], n + (found >> k & 1)
+    return n
+
+
+@inline
+def overlaps(g: Shells, i: int) -> bool:
+    """For a slot that has grown. Its list has the likely ones, but no longer all."""
+    here, members, first, found = record(g, g.points, i), g.lists.members, i * g.lists.room, 0
+    for start in range(first, first + g.lists.counts[i], WIDTH):
+        touch = _clearance(g, _to_each(g, here, g.points, members, start), 0.0) < 0.0
+        found |= packed(touch & (words_at(members, start) != i))
+    return found != 0 or _find(g, g.points, here, 0.0) > 1
+
+
+@inline
+def _join(g: Shells, i: int, point: Point) -> bool:
+    """Anchor a slot that is in no cell or list. False if there is no room."""
+    lists, n = g.lists, _find(g, g.anchors, point, 2 * _MARGIN * g.radius)
+    fits = n <= lists.room and add(g.cells, _cell_at(g, point), i)
+    for k in range(min(lists.room, max(n, lists.counts[i]))):
+        lists.members[uint64(i * lists.room + k)] = g.near[uint64(k)] if k < n else i
+    for k in range(n):
+        fits &= add(lists, int64(g.near[uint64(k)]), i)
+    lists.counts[i] = n
+    put_record(g.anchors, g.shape, i, point)
+    return fits
+
+
+@subroutine
+def anchor(g: Shells, i: int, point: Point) -> bool:
+    """Anchor slot i afresh. False if there is no room; all must then be built again, with more."""
+    for k in range(i * g.lists.room, i * g.lists.room + g.lists.counts[i]):
+        j = int64(g.lists.members[uint64(k)])
+        remove(g.lists, j, i, j)
+    remove(g.cells, _cell_at(g, record(g, g.anchors, i)), i, 0)
+    return _join(g, i, point)
+
+
+@kernel
+def _build(g: Shells) -> bool:
+    """Anchor each slot where it is, in new `Shells`. False if there is no room."""
+    for i in range(len(g.lists.counts)):  # noqa: SIM110
+        if not _join(g, i, record(g, g.points, i)):
+            return False
+    return True

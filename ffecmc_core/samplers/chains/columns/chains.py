@@ -1,0 +1,316 @@
+"""The event loop. An *event* is one word: the free path to it, tagged with the slot that it makes active."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int64, uint64
+
+from ....compiled import Array, give_back_memory
+from ....compiled.compiler import Flag, flag, inline, kernel, subroutine
+from ....compiled.intrinsics import pick, prefetch
+from ....compiled.random_streams import WAITS
+from ....settings.parameters import Parameters, Values
+from ...moves.swaps import MOST_TRIALS
+from ..side_field import Side, clear, pass_time, place, track, until_lift
+from ..straight import JAMMED, EventChains, account, begin_chain, refill, sample_in_calls, take_pressures
+from .layout import (
+    BEHIND,
+    EIGHT,
+    HORIZON,
+    IN_FRONT,
+    ONE,
+    SIZE,
+    TAG,
+    X0,
+    Layout,
+    Y,
+    Z,
+    as_length,
+    as_ticks,
+    number_in,
+)
+from .sorting import sort
+from .swapping import swap
+from .targets import aim_all, search
+
+_BURST = 1 << 18  # events; so many in next to no time mean a ring of touching particles
+_ZERO = uint64(0)
+
+
+class State(NamedTuple):
+    chain: Array
+    """Its `active` is a particle's number."""
+    streams: Array
+    waits: Array
+    laps: Array
+    """For each number and axis; empty if nobody needs them."""
+    directions: int
+    swaps_per_tick: float
+    swaps_due: Array
+    most_swaps: int
+    """In one call. It is at least N, since each call sorts the particles again."""
+    diameters: Array | None
+    """None if they are equal."""
+    side: Side | None
+    """It knows disks by their numbers."""
+    field: Flag
+
+
+@inline
+def _collision(g: Layout, node: Any, k: int) -> Any:
+    """Its x, not yet its free path."""
+    arrow = g.nodes[node + uint64(k)]
+    j = int64(arrow & TAG)
+    prefetch(g.nodes, 8 * j)
+    if len(g.axes) == 3:
+        prefetch(g.nodes, 8 * (j + 3))  # about where the event after the next will be, by trial
+        prefetch(g.x, j + 8)
+    return g.x[arrow & TAG] + arrow
+
+
+@inline
+def _earlier(one: Any, other: Any) -> Any:
+    return pick(one < other, one, other)
+
+
+@inline
+def _next_collision(g: Layout, i: Any, x: Any) -> tuple[Any, bool]:
+    """The first along its arrows, and whether there may be a tie."""
+    node = EIGHT * i
+    a, b = _collision(g, node, 0) - x, _collision(g, node, 1) - x
+    c, d = _collision(g, node, 2) - x, _collision(g, node, 3) - x
+    ab, cd = _earlier(a, b), _earlier(c, d)
+    if len(g.axes) == 2:
+        return _earlier(ab, cd), min(a ^ b, c ^ d, ab ^ cd) <= TAG
+    e, f = _collision(g, node, 4) - x, _collision(g, node, 5) - x
+    rest = _earlier(cd, _earlier(e, f))
+    return _earlier(rest, ab), min(a ^ b, c ^ d, e ^ f, cd ^ _earlier(e, f), rest ^ ab) <= TAG
+
+
+@subroutine
+def _overtake(g: Layout, i: Any, step: Any) -> None:
+    """Keep the lane in order as slot i is about to move by `step`.
+
+    An order frozen at the start of the leg would not do: it would depend on the past, and break balance.
+    """
+    links, first = g.links, g.links[i, IN_FRONT]
+    while links[i, IN_FRONT] != i:
+        j = links[i, IN_FRONT]
+        if (g.x[j] | number_in(g, j)) - (g.x[i] | number_in(g, i)) >= step:
+            break
+        before, after = links[i, BEHIND], links[j, IN_FRONT]
+        if before != j:
+            links[before, IN_FRONT], links[j, IN_FRONT], links[i, IN_FRONT] = j, i, after
+            links[j, BEHIND], links[i, BEHIND], links[after, BEHIND] = before, j, i
+        if links[i, IN_FRONT] == first:
+            break
+
+
+@subroutine
+def _events(g: Layout, s: State, time: Any) -> tuple[int, int]:
+    """It runs for up to `time` ticks, and gives the ticks and the events that passed."""
+    chain, field = s.chain[0], len(s.field) > 0
+    i, left = uint64(g.slots[chain.active]), as_length(g, time)
+    wait, used = chain.wait_left, chain.waits_used  # ticks until the next lift; of the random `waits`
+    events, forward, backward, box = 0, 0, 0, 1 << g.grid.bits
+    while events < _BURST and not (field and used == WAITS):
+        x = g.x[i]
+        if field:
+            prefetch(g.nodes, 8 * int64(g.links[i, BEHIND]))
+        collision, tied = _next_collision(g, i, x)
+        lift = as_length(g, min(wait, box - 1)) if field else ~TAG
+        step = min(collision & ~TAG, lift, left)
+        if tied or step >= g.nodes[EIGHT * i + HORIZON] - x:
+            if g.searches[0] > len(g.x):
+                break
+            collision = search(g, i)
+            step = min(collision & ~TAG, lift, left)
+        if field and step >= g.x[g.links[i, IN_FRONT]] - x:
+            _overtake(g, i, step)
+
+        g.x[i] = stop = x + step
+        track(s.side, number_in(g, i), stop)
+        if stop < x:
+            g.facts[i, X0] += ONE
+            if len(s.laps):
+                s.laps[number_in(g, i), chain.axis] += 1
+        left, wait = left - step, wait - as_ticks(g, step) * field
+        if left == _ZERO:  # the end of the chain, or a sample, comes first
+            break
+
+        lifts = field and (lift | TAG) < collision
+        j = pick(lifts, uint64(g.links[i, BEHIND]), collision & TAG) if field else collision & TAG
+        forward += pick(lifts, 0, as_ticks(g, g.x[j] - stop))  # the sums of eq. 1
+        if field:
+            backward += pick(lifts, pick(j == i, box, as_ticks(g, stop - g.x[j])), 0)
+            wait, used = pick(lifts, s.waits[uint64(used)], wait), used + lifts
+        i, events = j, events + 1
+    chain.active, chain.wait_left, chain.waits_used = number_in(g, i), wait, used
+    time -= as_ticks(g, left)
+    account(chain, time, events, forward, backward)
+    return time, events
+
+
+@inline
+def _fill_cross_lanes(g: Layout, side: Side | None) -> None:
+    if side is not None:
+        clear(side)
+        for i in range(len(g.x)):
+            place(side, number_in(g, i), g.x[i], g.facts[i, Y])
+
+
+@inline
+def _swap(g: Layout, diameters: Array | None, streams: Array, trials: int) -> None:
+    if diameters is not None and trials:
+        swap(g, diameters, streams, trials)
+
+
+@kernel
+def _build(g: Layout, side: Side | None, diameters: Array | None, streams: Array, turn: int, swaps: int) -> None:
+    sort(g, turn)
+    _fill_cross_lanes(g, side)
+    _swap(g, diameters, streams, swaps)
+    aim_all(g)
+
+
+@inline
+def _turn(g: Layout, s: State, chain: Any) -> None:
+    """To the next direction, with a leg's worth of swaps; or on with the swaps of a turn that had too many."""
+    s.swaps_due[0] += s.swaps_per_tick * (chain.leg_time - chain.leg_left)
+    axis, swaps = (chain.axis + (chain.leg_left <= 0)) % s.directions, min(int(s.swaps_due[0]), s.most_swaps)
+    _build(g, s.side, s.diameters, s.streams, (axis - chain.axis) % len(g.axes), swaps)
+    chain.axis, chain.leg_left, s.swaps_due[0] = axis, chain.leg_time, s.swaps_due[0] - swaps
+
+
+@inline
+def _advance(g: Layout, s: State, ticks: int) -> int:
+    """Gives the ticks that are left, if swaps are still due, or JAMMED."""
+    chain = s.chain[0]
+    while ticks > 0:
+        if chain.chain_left == 0:
+            if chain.leg_left <= 0 or s.swaps_due[0] >= 1:
+                _turn(g, s, chain)
+            if s.swaps_due[0] >= 1:
+                break
+            begin_chain(chain, s.streams, len(g.x))
+        if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
+            _build(g, s.side, s.diameters, s.streams, 0, 0)
+        time = min(ticks, chain.chain_left, 1 << (g.grid.bits - 1))  # so that no idle arrow is reached
+        time = until_lift(s.side, s.streams, time)
+        if len(s.field):
+            refill(chain, s.streams, s.waits)
+        time, events = _events(g, s, time)
+        pass_time(s.side, chain, time)
+        if events == _BURST and time * g.grid.tick < 0.1:
+            return JAMMED
+        ticks -= time
+    return ticks
+
+
+@inline
+def _ticks_along(g: Layout, chain: Any, slot: Any, axis: int) -> Any:
+    word = (axis - chain.axis) % len(g.axes)
+    return as_ticks(g, g.facts[slot, word] if word else g.x[slot])
+
+
+@kernel
+def _ticks(g: Layout, chain: Any, rows: Array) -> None:
+    for number in range(len(rows)):
+        for axis in range(len(g.axes)):
+            rows[number, axis] = _ticks_along(g, chain, g.slots[number], axis)
+
+
+@inline
+def _add_diameters(g: Layout, diameters: Array | None, frame: Array) -> None:
+    if diameters is not None and len(frame) > len(g.axes):
+        for number in range(frame.shape[1]):
+            frame[-1, number] = diameters[number]
+
+
+@kernel
+def _snapshot(g: Layout, s: State, frame: Array) -> None:
+    """In order of number, which does not depend on the layout."""
+    chain, L = s.chain[0], g.grid.tick * (1 << g.grid.bits)
+    for axis in range(min(len(frame), len(g.axes))):
+        row, word = frame[axis], (axis - chain.axis) % len(g.axes)
+        words = g.facts[:, word] if word else g.x[:]
+        for number in range(len(row)):
+            row[number] = as_ticks(g, words[g.slots[number]]) * g.grid.tick
+    for number in range(frame.shape[1] if len(frame) and s.directions == 1 else 0):
+        frame[0, number] += L * (s.laps[number, 0] - s.laps[0, 0])  # from one particle's, so that no digits are lost
+    _add_diameters(g, s.diameters, frame)
+
+
+@kernel
+def _sample(
+    g: Layout, s: State, density: float, interval: int, due: int, tallies: Array, frames: Array
+) -> tuple[int, int]:
+    chain = s.chain[0]
+    for k in range(max(1, len(tallies))):
+        left = _advance(g, s, interval if k else due)
+        if left:
+            return k, left
+        if len(tallies):
+            take_pressures(chain, interval, density, tallies[k])
+            for axis in range(2):
+                tallies[k, 2 + axis] = _ticks_along(g, chain, g.slots[chain.active], axis) * g.grid.tick
+            _snapshot(g, s, frames[k])
+    return len(tallies), 0
+
+
+class ColumnChains(EventChains):
+    def __init__(self, parameters: Parameters, values: Values) -> None:
+        super().__init__(parameters, values)
+        self.layout = Layout.allocate(parameters, bool(values.h_ff))
+        self.arrays["swaps_due"] = np.zeros(1)
+        if parameters.directions == "x":
+            self.arrays["laps"] = np.zeros((parameters.N, parameters.dimension), np.int32)
+
+    @property
+    def _state(self) -> State:
+        p = self.parameters
+        arrays = self.chain, self.streams, self.waits, self.arrays.get("laps", self._images)
+        swaps = p.swaps * p.N / self.ticks_per_sweep, self.arrays["swaps_due"], max(MOST_TRIALS, p.N)
+        diameters = self.diameters if p.model.is_mixed else None
+        return State(*arrays, len(p.directions), *swaps, diameters, self.side, flag(self.layout.lanes))
+
+    def _place(self, words: Callable[[int], Array]) -> None:
+        """From the coordinates along each axis."""
+        p, g = self.parameters, self.layout
+        for word, target in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[: p.dimension]):
+            target[:] = words((self.chain["axis"][0] + word) % p.dimension)
+        g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)
+        g.facts[:, SIZE] = self.grid.sizes(self.diameters)
+        give_back_memory(p.N)
+        _build(g, self.side, self._state.diameters, self.streams, 0, 0)
+
+    def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
+        self._place(lambda axis: self.grid.to_words(positions[:, axis]))
+        self.start_clocks(seed)
+
+    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
+        call = partial(_sample, self.layout, self._state, self.parameters.density, interval)
+        if not sample_in_calls(call, due, tallies, frames):
+            raise ValueError(f"the {self.parameters.model.name} are jammed: a ring of touching ones spans the box")
+
+    def snapshot(self, frame: Array) -> None:
+        _snapshot(self.layout, self._state, frame)
+
+    def _laps(self) -> Array | int:
+        return self.arrays.get("laps", 0)
+
+    @property
+    def positions(self) -> Array:
+        _ticks(self.layout, self.chain[0], positions := np.empty((self.parameters.N, self.parameters.dimension)))
+        positions *= self.grid.tick
+        return positions
+
+    def state(self) -> dict[str, Array]:
+        _ticks(self.layout, self.chain[0], ticks := np.empty((self.parameters.N, self.parameters.dimension), int64))
+        return super().state() | {"ticks": ticks}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        self._place(lambda axis: state["ticks"][:, axis].view(uint64) << uint64(64 - self.grid.bits))

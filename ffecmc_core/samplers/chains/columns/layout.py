@@ -1,0 +1,154 @@
+"""Particles in columns along the direction of motion, which is called x here. Disks have z = 0.
+
+Particles are stored by *slot*: column by column, and within a column by x₀, their x when the layout was built. Each
+column also has a *list* in that order, of its own particles and those within a largest diameter of it. Particles only
+move forward, and never pass one that they could hit. So the next few in a list are the likely targets.
+
+Lengths are 64-bit *words*: ticks in the high `grid.bits` bits, so that arithmetic is periodic by itself, and a *tag* in
+the low ones. A slot's *node* is one cache line, of *arrows* and a *horizon*. An arrow is the length −b, tagged with the
+slot j, so `x[j] − x[i] + arrow` is the free path from i to j, tagged with j. Up to the horizon, an x, no particle
+without an arrow can be hit.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy import int64, uint64
+
+from ....compiled import Array, zeros
+from ....compiled.compiler import inline
+from ....compiled.grid import MOST_BITS, Grid, part
+from ....compiled.intrinsics import WINDOW, load
+from ....compiled.roots import power, whole_root
+from ....neighbours.sieve import rough_shift
+from ....settings.parameters import Parameters
+
+ONE, EIGHT = uint64(1), uint64(8)  # a signed constant would make a float
+TAG = uint64(2 ** (64 - MOST_BITS) - 1)
+HORIZON = uint64(7)
+BATCH = 6 * 32
+"""Arrows that are worked out at once."""
+X0, Y, Z, SIZE = range(4)
+"""The words of a slot's `facts`. x₀ is tagged with the laps run since, and y with the particle's number."""
+BEHIND, IN_FRONT = range(2)
+
+
+class Layout(NamedTuple):
+    grid: Grid
+    axes: tuple[int, ...]
+    """As long as the dimension, which the compiler then knows."""
+    largest: int
+    """In ticks."""
+    shift: int
+    """From ticks to the rough values in `table`."""
+    side: int
+    """Columns along y, and for spheres along z."""
+    lanes: int
+    """The same of lanes; 0 without a field."""
+    copies: int
+    """How far `aim_all` looks along a list: one WINDOW, or two if one would end too near."""
+    x: Array
+    nodes: Array
+    facts: Array
+    links: Array
+    """The slots behind and in front in the lane, which is a ring in order of x and then of number."""
+    slots: Array
+    """For each number."""
+    places: Array
+    """Where each slot is in its own column's list; with swaps, in the up to three others too."""
+    slot_ends: Array
+    list_ends: Array
+    """Each list is followed by its first `copies` members again, since the box is periodic."""
+    members: Array
+    table: Array
+    """Beside `members`: rough radii, y and z, and for swaps x₀."""
+    lane_ends: Array
+    pairs: Array
+    """Working space: BATCH each of dy, the sum of the sizes, and dz."""
+    searches: Array
+    """The windows searched since it was built."""
+
+    @classmethod
+    def allocate(cls, p: Parameters, field: bool) -> Self:
+        N, across, grid, largest = p.N, p.dimension - 1, p.model.grid, p.model.largest
+        side = max(1, min(int(p.L / (2.001 * largest)), whole_root(N // 4, across)))
+        reached = WINDOW / (p.density * power(min(p.L, p.L / side + 2 * largest), across))
+        copies = WINDOW if reached > 2.2 * largest else 2 * WINDOW
+        lanes, room = p.lanes * field, 2**across * N + (side**across + 1) * copies
+        return cls(
+            grid,
+            (0,) * p.dimension,
+            int(grid.sizes(np.array(largest))),
+            rough_shift(grid, largest),
+            side,
+            lanes,
+            copies,
+            x=zeros(N, np.uint64),
+            nodes=zeros(8 * N, np.uint64),
+            facts=zeros(4 * N, np.uint64).reshape(N, 4),
+            links=zeros(2 * N * field, np.uint32).reshape(-1, 2),
+            slots=zeros(N, np.uint32),
+            places=np.zeros((N, 4 if p.swaps else 1), np.uint32),
+            slot_ends=np.zeros(side**across, np.uint32),
+            list_ends=np.zeros(side**across, np.uint32),
+            members=zeros(room, np.uint32),
+            table=zeros((4 if p.swaps else 3) * room, np.uint16),
+            lane_ends=np.zeros((lanes**across, 2), np.uint32),
+            pairs=np.zeros(3 * BATCH, np.uint64),
+            searches=np.zeros(1, np.int64),
+        )
+
+
+@inline
+def arrows_of(g: Layout) -> int:
+    """In a node."""
+    return 2 * len(g.axes)
+
+
+@inline
+def as_length(g: Layout, ticks: Any) -> Any:
+    return uint64(ticks) << uint64(64 - g.grid.bits)
+
+
+@inline
+def as_ticks(g: Layout, word: Any) -> Any:
+    return int64(word >> uint64(64 - g.grid.bits))
+
+
+@inline
+def between(g: Layout, word: Any, other: Any) -> Any:
+    """The ticks from one coordinate to the nearest image of another. Their tags do not count."""
+    return int64((other | TAG) - word) >> (64 - g.grid.bits)
+
+
+@inline
+def rough(g: Layout, word: Any) -> Any:
+    return int64(word >> uint64(64 - g.grid.bits + g.shift))
+
+
+@inline
+def fact(g: Layout, slot: Any, word: int) -> Any:
+    """`g.facts[slot, word]`, without the multiplication by a length that the compiler does not know."""
+    return load(g.facts, uint64(4) * uint64(slot) + uint64(word))
+
+
+@inline
+def size_of(facts: Array) -> Any:
+    return int64(facts[SIZE])
+
+
+@inline
+def number_in(g: Layout, slot: Any) -> Any:
+    return fact(g, slot, Y) & TAG
+
+
+@inline
+def list_of(g: Layout, column: Any) -> tuple[int, int]:
+    """Its first place, and its length."""
+    first = g.list_ends[column - ONE] + g.copies if column else 0
+    return first, g.list_ends[column] - first
+
+
+@inline
+def column_of(g: Layout, slot: Any) -> Any:
+    return part(g.facts[slot, Z], g.side) * uint64(g.side) + part(g.facts[slot, Y], g.side)

@@ -1,0 +1,78 @@
+"""Swaps between two legs, while the lists are in order and the nodes have yet to be made."""
+
+from typing import Any
+
+from numpy import uint64
+
+from ....compiled import Array
+from ....compiled.compiler import inline, subroutine
+from ....compiled.grid import contact
+from ....compiled.intrinsics import WINDOW, lowest_bit, touching
+from ....neighbours.sieve import first_bits, rough_radius
+from ...moves.swaps import draw_pair, exchange
+from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, rough, size_of
+
+
+@inline
+def _overlaps_among(g: Layout, i: Any, start: int, count: int) -> bool:
+    own = g.facts[i]
+    point = rough(g, own[Y]), rough(g, own[Z]), rough(g, own[X0])
+    found = touching(g.table, start, len(g.members), rough_radius(size_of(own), g.shift), point) & first_bits(count)
+    while found:
+        other, found = g.facts[g.members[start + lowest_bit(found)]], found & (found - 1)
+        pair, squared = float(contact(size_of(own), size_of(other))), 0.0
+        for word in (X0, Y, Z):
+            squared += float(between(g, own[word], other[word])) ** 2
+        if squared < pair * pair:
+            return True
+    return False
+
+
+@inline
+def _overlaps(g: Layout, i: Any) -> bool:
+    """It looks along the list both ways, a window at a time."""
+    (first, n), reach = list_of(g, column_of(g, i)), contact(size_of(g.facts[i]), g.largest)
+    place = g.places[i, 0] - first
+    for seen in range(0, n - 1, WINDOW):
+        count = min(WINDOW, n - 1 - seen)
+        ahead, behind = place + 1 + seen, place - seen - count
+        ahead, behind = first + ahead - n * (ahead >= n), first + behind + n * (behind < 0)
+        nearest_ahead, nearest_behind = g.x[g.members[ahead]], g.x[g.members[behind + count - 1]]
+        if min(as_ticks(g, nearest_ahead - g.x[i]), as_ticks(g, g.x[i] - nearest_behind)) >= reach:
+            break
+        if _overlaps_among(g, i, ahead, count) or _overlaps_among(g, i, behind, count):
+            return True
+    return False
+
+
+@inline
+def _note_size(g: Layout, i: Any) -> None:
+    """In each of its lists. The copy that follows a list stays as it is: see `_inflate_copies`."""
+    for place in g.places[i]:
+        g.table[place] = rough_radius(size_of(g.facts[i]), g.shift)
+
+
+@inline
+def _inflate_copies(g: Layout, inflate: bool) -> None:
+    """While sizes change, the members that are repeated after a list count as the largest."""
+    for column in range(len(g.list_ends)):
+        first, n = list_of(g, uint64(column))
+        for k in range(first, first + min(n, g.copies)):
+            g.table[k + n] = rough_radius(g.largest, g.shift) if inflate else g.table[k]
+
+
+@subroutine
+def swap(g: Layout, diameters: Array, streams: Array, trials: int) -> None:
+    sizes = g.facts[:, SIZE]
+    _inflate_copies(g, True)
+    for _ in range(trials):
+        small, large = draw_pair(streams, diameters)
+        i, j = g.slots[small], g.slots[large]
+        exchange(sizes, i, j)
+        if i == j or _overlaps(g, i):
+            exchange(sizes, i, j)
+        else:
+            exchange(diameters, small, large)
+            _note_size(g, i)
+            _note_size(g, j)
+    _inflate_copies(g, False)

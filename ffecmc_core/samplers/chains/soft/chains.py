@@ -1,0 +1,265 @@
+"""The event loop. The active particle goes in *moves*, each to a veto, a lift, the chain's end or a longest length.
+
+Budgets have no memory, so each move draws new ones. A move that a sample interrupts is not yet made: the state holds
+its key and how much of it has passed, and it is worked out again.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int64, uint64
+
+from ....compiled import Array
+from ....compiled.compiler import Flag, flag, inline, kernel, subroutine
+from ....compiled.grid import nearest
+from ....compiled.random_streams import WAITS, word
+from ....models.soft import Soft
+from ....settings.parameters import Parameters, Values
+from ...costs import veto_nanoseconds
+from ...moves.soft_pairs import Forces
+from ..side_field import Side, clear, pass_time, place, track, until_lift
+from ..straight import JAMMED, EventChains, account, begin_chain, refill, sample_in_calls, take_pressures
+from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, build, column_at, lane_neighbour, move, read, turn
+from .swapping import swap
+from .vetoes import Move, first_veto
+
+_MOST_STUCK = 2**18  # events; so many in next to no time mean a ring of deep overlaps
+_CALL_NANOSECONDS = 1e8  # after about so long the kernel returns, however little Monte Carlo time has passed
+_FREE_PATHS = 2  # in the longest move: a longer one leaves more for the sieve to let through
+_MOVE = np.dtype([("key", "<i8"), ("passed", "<i8"), ("collisions", "<i8"), ("swaps_due", "<f8")])
+
+
+class State(NamedTuple):
+    chain: Array
+    """Its `active` is a particle's number."""
+    move: Array
+    streams: Array
+    waits: Array
+    laps: Array
+    starts: Array
+    """Working space."""
+    stuck: Array
+    """The events in a row that have taken next to no time."""
+    directions: int
+    sense: int
+    """−1 if the field lifts to the predecessor, 1 if to the successor, and 0 without a field."""
+    longest: int
+    reach: float
+    free_path: float
+    """The shortest mean one that the particles may have. It is in ticks, as are the reach and the longest move."""
+    most_events: int
+    """In one call, or as many swaps."""
+    swaps_per_tick: float
+    attraction: Flag
+    side: Side | None
+    """It knows disks by their numbers."""
+
+
+@subroutine
+def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
+    """It runs for up to `ticks` within one chain, and gives the ticks that are left and the events that passed."""
+    chain, state, attracts = s.chain[0], s.move[0], len(s.attraction) > 0
+    number, key, left = chain.active, state.key, ticks + state.passed
+    wait, used, slot = chain.wait_left if s.sense else BOX, chain.waits_used, int64(g.slots[chain.active])
+    time, events, lifts, forward, backward, state.passed = 0, 0, 0, 0, 0, 0
+    until = until_lift(s.side, s.streams, chain.chain_left)
+    while events < s.most_events and time < until and not (s.sense and used == WAITS):
+        x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
+        length = min(s.longest, wait, until - time)
+        veto = first_veto(g, f, Move(x, y, z, number, key, length), s.reach, s.starts, attracts)
+        step, column = veto >> 32, column_at(g, y, z)
+        if step >= left:
+            state.passed, left = left, 0
+            break
+        slot, key = move(g, column, slot, step), word(s.streams)
+        track(s.side, number, uint64(x + step) << uint64(32))
+        time, left, wait = time + step, left - step, wait - step * (s.sense != 0)
+        if x + step >= BOX:
+            s.laps[number, chain.axis] += 1
+        if step < length:
+            number = veto & (BOX - 1)
+            slot, events = int64(g.slots[uint64(number)]), events + 1
+            ahead = read(g, X, slot) - x - step
+            forward += nearest(ahead, 32) if attracts else nearest(ahead - BOX // 4, 32) + BOX // 4
+        elif wait == 0:
+            other = lane_neighbour(g, column, slot, s.sense)
+            backward -= s.sense * (BOX if other == slot else s.sense * (read(g, X, other) - x - step) & (BOX - 1))
+            slot, number, wait = other, read(g, NUMBER, other), s.waits[uint64(used)]
+            used, events, lifts = used + 1, events + 1, lifts + 1
+    chain.active, chain.wait_left, chain.waits_used = number, wait, used
+    state.key, state.collisions = key, state.collisions + events - lifts
+    account(chain, time, events, forward, backward)
+    pass_time(s.side, chain, time)
+    return left, events
+
+
+@kernel
+def _fill_cross_lanes(g: Rings, side: Side | None) -> None:
+    if side is not None:
+        clear(side)
+        for number, slot in enumerate(g.slots):
+            place(side, number, uint64(read(g, X, slot) << 32), uint64(read(g, Y, slot) << 32 | number))
+
+
+@inline
+def _turn(g: Rings, s: State, chain: Any) -> None:
+    """To the next direction. A leg's worth of swaps falls due."""
+    s.move[0].swaps_due += s.swaps_per_tick * (chain.leg_time - chain.leg_left)
+    axis = (chain.axis + 1) % s.directions
+    turn(g, (axis - chain.axis) % g.dimension)
+    build(g)
+    _fill_cross_lanes(g, s.side)
+    chain.axis, chain.leg_left = axis, chain.leg_time
+
+
+@inline
+def _advance(g: Rings, f: Forces, s: State, ticks: int, last_event: int) -> int:
+    """Gives the ticks that are left, if it has passed the `last_event` or swaps are still due; or JAMMED."""
+    chain, state = s.chain[0], s.move[0]
+    while ticks > 0 and chain.events <= last_event:
+        if chain.chain_left == 0:
+            if chain.leg_left <= 0:
+                _turn(g, s, chain)
+            if state.swaps_due >= 1:
+                trials = min(int(state.swaps_due), s.most_events)
+                swap(g, f, s.reach, s.streams, trials)
+                state.swaps_due -= trials
+                if state.swaps_due >= 1:
+                    break
+            begin_chain(chain, s.streams, len(g.slots))
+        if s.sense:
+            refill(chain, s.streams, s.waits)
+        left, events = _moves(g, f, s, ticks)
+        is_stuck = events == s.most_events and ticks - left < events * s.free_path / 500
+        s.stuck[0] = s.stuck[0] + events if is_stuck else 0
+        if s.stuck[0] >= _MOST_STUCK:
+            return JAMMED
+        ticks = left
+    return ticks
+
+
+@inline
+def _ticks_along(g: Rings, s: State, number: int, axis: int) -> Any:
+    """Beyond the box, if the move that is under way has left it."""
+    chain = s.chain[0]
+    under_way = s.move[0].passed * (number == chain.active and axis == chain.axis)
+    return read(g, axis - chain.axis + g.dimension * (axis < chain.axis), g.slots[number]) + under_way
+
+
+@kernel
+def _snapshot(g: Rings, f: Forces, s: State, frame: Array) -> None:
+    """In order of number, which does not depend on the rings."""
+    for axis in range(min(len(frame), g.dimension)):
+        for number in range(frame.shape[1]):
+            ticks = _ticks_along(g, s, number, axis)
+            if axis or s.directions > 1:
+                frame[axis, number] = (ticks & (BOX - 1)) * f.tick
+            else:  # laps are counted from one particle's, so that no digits are lost
+                frame[axis, number] = (ticks + BOX * int64(s.laps[number, 0] - s.laps[0, 0])) * f.tick
+    for number in range(frame.shape[1] if len(frame) > g.dimension else 0):
+        frame[-1, number] = f.diameters[number]
+
+
+@kernel
+def _sample(
+    g: Rings, f: Forces, s: State, density: float, interval: int, due: int, tallies: Array, frames: Array
+) -> tuple[int, int]:
+    chain = s.chain[0]
+    last_event = chain.events + s.most_events - 1
+    for k in range(max(1, len(tallies))):
+        left = _advance(g, f, s, interval if k else due, last_event)
+        if left:
+            return k, left
+        if len(tallies):
+            take_pressures(chain, interval, density, tallies[k])
+            for axis in range(2):
+                tallies[k, 2 + axis] = (_ticks_along(g, s, chain.active, axis) & (BOX - 1)) * f.tick
+            _snapshot(g, f, s, frames[k])
+    return len(tallies), 0
+
+
+class SoftChains(EventChains):
+    def __init__(self, parameters: Parameters, values: Values) -> None:
+        super().__init__(parameters, values)
+        assert isinstance(parameters.model, Soft)
+        self.model = parameters.model
+        self.rings = Rings.allocate(self.model, parameters.lanes * bool(values.h_ff))
+        self.move, self.laps = np.zeros(1, _MOVE), np.zeros((parameters.N, parameters.dimension), np.int32)
+        self.arrays |= {"move": self.move, "laps": self.laps}
+
+    @property
+    def _shortest_free_path(self) -> float:
+        """In ticks. Within a droplet it is that of a crystal's vibrations, however thin the gas around it."""
+        bound = 0.05 * math.sqrt(self.model.temperature) * self.diameters.min() if self.model.attracts else math.inf
+        return float(min(self.longest_move / _FREE_PATHS, bound / self.grid.tick))
+
+    @property
+    def longest_move(self) -> int:
+        """In ticks. It is so short that only one periodic image of a particle can veto it."""
+        free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff) - abs(self.h_side))
+        L, pair = self.model.L, self.model.pair
+        most = min(L / 4, L / 2 - math.sqrt(pair.well) * self.model.largest * pair.attracts)
+        return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick))
+
+    def _place(self, ticks: Array) -> None:
+        p, spare, h_ff = self.parameters, self.rings.spare, self.values.h_ff
+        self.forces = Forces.of(self.model, self.diameters)
+        starts, stuck = np.zeros(8, np.int64), np.zeros(1, np.int64)
+        arrays = self.chain, self.move, self.streams, self.waits, self.laps, starts, stuck
+        lengths = self.longest_move, self.model.reach / self.grid.tick, self._shortest_free_path
+        most_events = 1 + int(_CALL_NANOSECONDS / veto_nanoseconds(p))
+        sense, swaps = -int(np.sign(h_ff)), p.swaps * p.N / self.ticks_per_sweep
+        self._state = State(
+            *arrays, len(p.directions), sense, *lengths, most_events, swaps, flag(self.model.attracts), self.side
+        )
+        spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
+        spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
+        build(self.rings)
+        _fill_cross_lanes(self.rings, self.side)
+
+    def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
+        self._place(self.grid.to_ticks(positions))
+        self.start_clocks(seed)
+        self.move["key"] = seed.generate_state(128, np.uint64)[-1:].view(np.int64)  # beyond the streams' words
+
+    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
+        call = partial(_sample, self.rings, self.forces, self._state, self.parameters.density, interval)
+        if not sample_in_calls(call, due, tallies, frames):
+            raise ValueError(
+                f"the {self.model.name} are jammed: a ring of deep overlaps spans the box; warm them up, or lower rho"
+            )
+
+    def snapshot(self, frame: Array) -> None:
+        _snapshot(self.rings, self.forces, self._state, frame)
+
+    @property
+    def collisions(self) -> int:
+        return int(self.move["collisions"][0])
+
+    def _ticks(self) -> Array:
+        """Before the move that is under way."""
+        rows = self.rings.table.reshape(5, -1)[: self.parameters.dimension]
+        return np.roll(rows.T[self.rings.slots], self.chain["axis"][0], axis=1)
+
+    def _unwrapped(self) -> Array:
+        ticks, chain = self._ticks().astype(np.int64), self.chain[0]
+        ticks[chain["active"], chain["axis"]] += self.move["passed"][0]
+        return ticks
+
+    def _laps(self) -> Array:
+        laps: Array = self.laps + (self._unwrapped() >= BOX)
+        return laps
+
+    @property
+    def positions(self) -> Array:
+        return self.grid.to_positions(self._unwrapped())
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | {"ticks": self._ticks()}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        self._place(state["ticks"])

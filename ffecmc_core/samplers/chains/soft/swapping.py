@@ -1,0 +1,52 @@
+"""Swaps between two legs of the event chains."""
+
+from typing import Any
+
+import numpy as np
+from numpy import int64, uint64
+
+from ....compiled import Array
+from ....compiled.compiler import inline, subroutine
+from ....compiled.grid import nearest
+from ...moves.soft_pairs import Forces, accepts, whole_energy
+from ...moves.swaps import draw_pair, exchange
+from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, beside, bin_of, column_at, read, ring_of, write
+
+
+@inline
+def _energy(g: Rings, f: Forces, reach: float, i: Any, other: Any) -> int:
+    """What particle i gains with the `other`'s diameter. The energy between the two stays the same."""
+    slot, total, around = int64(g.slots[i]), 0, min(3, g.side)
+    x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
+    origin = (x - int(reach + 2)) >> g.shift << g.shift
+    for layer in range(around if g.dimension == 3 else 1):
+        for row in range(around):
+            column = beside(g, z, layer)[0] * g.side + beside(g, y, row)[0]
+            (first, n), k = ring_of(g, column), int64(g.bins[bin_of(g, column, origin)])
+            for _ in range(n):
+                if (read(g, X, first + k) - origin) & (BOX - 1) > x + reach - origin:
+                    break
+                dx, dy = float(nearest(read(g, X, first + k) - x, 32)), float(nearest(read(g, Y, first + k) - y, 32))
+                dz, j = float(nearest(read(g, Z, first + k) - z, 32)), read(g, NUMBER, first + k)
+                squared = dx * dx + dy * dy + dz * dz
+                if squared < reach * reach and j != i and j != other:
+                    total += whole_energy(f, other, j, squared) - whole_energy(f, i, j, squared)
+                k += 1 - n * (k + 1 == n)
+    return total
+
+
+@inline
+def _note_size(g: Rings, f: Forces, i: Any) -> None:
+    slot = int64(g.slots[i])
+    first, n = ring_of(g, column_at(g, read(g, Y, slot), read(g, Z, slot)))
+    write(g, SIZE, first, n, slot - first, np.float32(f.diameters[uint64(i)]).view(np.uint32))
+
+
+@subroutine
+def swap(g: Rings, f: Forces, reach: float, streams: Array, trials: int) -> None:
+    for _ in range(trials):
+        i, j = draw_pair(streams, f.diameters)
+        if i != j and accepts(streams, _energy(g, f, reach, i, j) + _energy(g, f, reach, j, i)):
+            exchange(f.diameters, i, j)
+            _note_size(g, f, i)
+            _note_size(g, f, j)

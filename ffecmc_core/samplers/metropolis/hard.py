@@ -1,0 +1,170 @@
+"""Local Metropolis Monte Carlo of hard disks and spheres. A tick is one trial, and a sweep N of them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...compiled import Array, random_streams, zeros
+from ...compiled.compiler import inline, kernel, subroutine
+from ...compiled.random_streams import below, uniform
+from ...compiled.roots import root
+from ...neighbours.cell_list import Buckets, Place, overlaps, place_of, side_for, update
+from ...settings.parameters import Parameters, Values
+from ..base import Sampler
+from ..moves.swaps import draw_pair, exchange
+
+_ACCEPTANCE = 0.35
+_TUNINGS, _SWEEPS_EACH = 32, 4
+
+_CLOCK = np.dtype([("trials", "<i8"), ("accepted", "<i8"), ("step", "<f8"), ("longest_step", "<f8")])
+
+
+class State(NamedTuple):
+    clock: Array
+    streams: Array
+    images: Array
+    swaps: float
+    swaps_due: Array
+    diameters: Array
+    """Empty without swaps."""
+
+
+@inline
+def shifted(x: int, clock: Any, streams: Array) -> int:
+    return x + int((2 * uniform(streams) - 1) * clock.step)
+
+
+@inline
+def proposed(b: Buckets, s: State, clock: Any) -> tuple[int, Place]:
+    """A particle, and a place that may lie outside the box."""
+    i = below(s.streams, len(b.ticks))
+    x, y, z = place_of(b, i)
+    x, y = shifted(x, clock, s.streams), shifted(y, clock, s.streams)
+    return i, (x, y, shifted(z, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
+
+
+@inline
+def wrapped(b: Buckets, place: Place) -> Place:
+    mask = (1 << b.grid.bits) - 1
+    return place[0] & mask, place[1] & mask, place[2] & mask
+
+
+@inline
+def settle(b: Buckets, s: State, clock: Any, i: int, place: Place) -> bool:
+    """Make a move. False if it has filled a cell."""
+    for axis in range(b.ticks.shape[1]):
+        b.ticks[i, axis] = wrapped(b, place)[axis]
+        if len(s.images):
+            s.images[i, axis] += place[axis] >> b.grid.bits
+    clock.accepted += 1
+    return update(b, i)
+
+
+@inline
+def until_tuning(clock: Any, N: int) -> int:
+    """The trials that have the present step. It is frozen after the last tuning."""
+    batch = _SWEEPS_EACH * N
+    return int(batch - clock.trials % batch) if clock.trials < _TUNINGS * batch else 2**62
+
+
+@inline
+def book(clock: Any, N: int, trials: int) -> None:
+    """No more than `until_tuning`."""
+    clock.trials, batch = clock.trials + trials, _SWEEPS_EACH * N
+    if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:
+        change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (1 - clock.trials / (_TUNINGS * batch + batch))
+        clock.step, clock.accepted = min(clock.step * change, clock.longest_step), 0
+
+
+@inline
+def count(b: Buckets, s: State, clock: Any) -> int:
+    """Book a trial, and give the swaps that are due."""
+    book(clock, len(b.ticks), 1)
+    if not s.swaps:
+        return 0
+    due = s.swaps_due[0] + s.swaps
+    s.swaps_due[0] = due - int(due)
+    return int(due)
+
+
+@subroutine
+def _swap(b: Buckets, s: State) -> None:
+    small, large = draw_pair(s.streams, s.diameters)
+    if small != large:
+        exchange(b.sizes, small, large)
+        if overlaps(b, small, place_of(b, small)):
+            exchange(b.sizes, small, large)
+        else:
+            exchange(s.diameters, small, large)
+            update(b, small)
+            update(b, large)
+
+
+@kernel
+def _trials(b: Buckets, s: State, trials: int) -> int:
+    """Gives the trials left if a cell has filled, and otherwise −1."""
+    clock = s.clock[0]
+    for left in range(trials - 1, -1, -1):
+        i, place = proposed(b, s, clock)
+        has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
+        for _ in range(count(b, s, clock)):
+            _swap(b, s)
+        if not has_room:
+            return left
+    return -1
+
+
+class Metropolis(Sampler):
+    """A trial moves a random particle within a square or cube, whose side is tuned to accept 35 %, but stays local."""
+
+    tuning_sweeps = _TUNINGS * _SWEEPS_EACH
+
+    def __init__(self, parameters: Parameters, values: Values) -> None:
+        super().__init__(parameters, values)
+        self.ticks_per_sweep, self.grid = parameters.N, parameters.model.grid
+        self.arrays = {
+            "xy": zeros(parameters.N * parameters.dimension, np.int64).reshape(parameters.N, -1),
+            "clock": np.zeros(1, _CLOCK),
+            "streams": random_streams.seeded(np.random.SeedSequence(0)),
+        }
+        if parameters.swaps:
+            self.arrays["swaps_due"] = np.zeros(1)
+
+    def _ranges(self) -> Array:
+        return self.diameters
+
+    def _run(self, state: State, trials: int) -> int:
+        return _trials(self.buckets, state, trials)
+
+    def _sort(self, side: int = 0) -> None:
+        """The cells leave no trace in the trajectory."""
+        side = side or side_for(self.parameters.N, self.parameters.dimension)
+        self.buckets = Buckets.holding(self.grid, self.arrays["xy"], self._ranges(), side)
+
+    def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
+        p, clock = self.parameters, self.arrays["clock"]
+        self.arrays["xy"][:] = self.grid.to_ticks(positions)
+        self.arrays["streams"][:] = random_streams.seeded(seed)
+        clock["longest_step"] = p.L / root(p.N, p.dimension) / self.grid.tick  # the spacing of the particles
+        clock["step"] = min(2 * self.values.sweep_time / p.N / self.grid.tick, clock["longest_step"][0])
+        self._sort()
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        self._sort()
+
+    def advance(self, ticks: int) -> None:
+        swaps, nothing = self.parameters.swaps, np.empty(0)
+        swapping = (swaps, self.arrays["swaps_due"], self.diameters) if swaps else (0.0, nothing, nothing)
+        state = State(self.arrays["clock"], self.arrays["streams"], self._images, *swapping)
+        while (ticks := self._run(state, ticks)) >= 0:
+            self._sort(self.buckets.side + 1)
+
+    @property
+    def positions(self) -> Array:
+        return self.grid.to_positions(self.arrays["xy"])
+
+    @property
+    def events(self) -> int:
+        return int(self.arrays["clock"]["trials"][0])

@@ -1,0 +1,46 @@
+"""Local Metropolis Monte Carlo of soft particles, with the trials and the tuning of the hard ones'."""
+
+import numpy as np
+
+from ...compiled import Array
+from ...compiled.compiler import kernel
+from ...models.soft import Soft
+from ...neighbours.cell_list import Buckets, place_of
+from ...observables.energy import pressure_of
+from ..moves.soft_energies import energy_at, swap
+from ..moves.soft_pairs import Forces, accepts
+from .hard import Metropolis, State, count, proposed, settle, wrapped
+
+
+@kernel
+def _trials(b: Buckets, s: State, f: Forces, found: Array, trials: int) -> int:
+    """Gives the trials left if a cell has filled, and otherwise −1."""
+    clock = s.clock[0]
+    for left in range(trials - 1, -1, -1):
+        i, place = proposed(b, s, clock)
+        gain = energy_at(b, f, found, i, wrapped(b, place)) - energy_at(b, f, found, i, place_of(b, i))
+        has_room = not accepts(s.streams, gain) or settle(b, s, clock, i, place)
+        for _ in range(count(b, s, clock)):
+            swap(b, f, found, s.streams)
+        if not has_room:
+            return left
+    return -1
+
+
+class SoftMetropolis(Metropolis):
+    """Its pressure is the virial of the configuration at the sample."""
+
+    def _ranges(self) -> Array:
+        return self.diameters * (self.parameters.cutoff or 1)
+
+    def _sort(self, side: int = 0) -> None:
+        super()._sort(side)
+        model = self.parameters.model
+        assert isinstance(model, Soft)
+        self._rest = Forces.of(model, self.diameters), np.zeros(model.N, np.uint32)
+
+    def _run(self, state: State, trials: int) -> int:
+        return _trials(self.buckets, state, *self._rest, trials)
+
+    def take_tallies(self, ticks: int) -> tuple[float, ...]:
+        return (pressure_of(self.configuration, self.parameters.model),)

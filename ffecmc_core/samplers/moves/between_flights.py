@@ -1,0 +1,43 @@
+"""What happens between *epochs*, while no particle is in flight: swaps, and new velocities."""
+
+import math
+
+import numpy as np
+
+from ...compiled import Array
+from ...compiled.compiler import kernel
+from ...compiled.doubles import put_record
+from ...compiled.random_streams import two_normals
+from ...neighbours.verlet_lists import Shells, along, anchor, dot, overlaps, record, scaled
+from .swaps import draw_pair, exchange
+
+
+@kernel
+def swap(g: Shells, slots: Array, diameters: Array, streams: Array, trials: int) -> tuple[int, bool]:
+    """Gives the trials made, and whether the lists had room. If not, it stops, and they must be built again."""
+    sizes = g.points[3::4]
+    for made in range(1, trials + 1):
+        small, large = draw_pair(streams, diameters)
+        i, j = int(np.int64(slots[small])), int(np.int64(slots[large]))
+        exchange(sizes, i, j)
+        if i == j or overlaps(g, i):
+            exchange(sizes, i, j)
+            continue
+        exchange(diameters, small, large)
+        if not (anchor(g, i, record(g, g.points, i)) and anchor(g, j, record(g, g.points, j))):
+            return made, False
+    return trials, True
+
+
+@kernel
+def draw_velocities(g: Shells, velocities: Array, streams: Array, mean_square: float) -> None:
+    """Maxwell's, with no total momentum and exactly that mean square."""
+    N, total, squares = len(velocities) // len(g.shape), (0.0, 0.0, 0.0, 0.0), 0.0
+    for i in range(N):
+        x, y = two_normals(streams)
+        v = x, y, two_normals(streams)[0] if g.dimension == 3 else 0.0, 0.0
+        put_record(velocities, g.shape, i, v)
+        total, squares = along(total, 1.0, v), squares + dot(g, v, v)
+    scale = math.sqrt(N * mean_square / (squares - dot(g, total, total) / N))
+    for i in range(N):
+        put_record(velocities, g.shape, i, scaled(scale, along(record(g, velocities, i), -1 / N, total)))

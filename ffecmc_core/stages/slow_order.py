@@ -1,0 +1,37 @@
+"""The slow order near melting and in a glass, which every other series depends on and none shows: the complex ψ₆."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..compiled import Array
+from ..observables import OBSERVABLES
+
+if TYPE_CHECKING:
+    from ..samplers.base import Sampler
+    from ..settings.parameters import Parameters
+
+_SHARE = 0.01  # of the run's time, by the rough costs in the registries; benchmarks/watch.py measures it
+_CALL_NANOSECONDS = 120_000  # to stop the sampler, and to call and store a measurement
+_LEAST_NANOSECONDS = 90  # for each particle: a look keeps no memory, and so must ask for it
+
+
+def watch_every(p: Parameters) -> float:
+    """The sweeps between two looks at it; 0 if there is no slow order."""
+    if not p.model.slow_order_time:
+        return 0
+    look = max(_LEAST_NANOSECONDS, OBSERVABLES[p.model.watched[-1]].nanoseconds) + _CALL_NANOSECONDS / p.N
+    return max(32, look / (_SHARE * p.entry.nanoseconds(p)))
+
+
+def measure(sampler: Sampler) -> Array:
+    """Its real and imaginary part. This only reads the sampler."""
+    from ..observables.psi6 import psi6_of
+
+    model = sampler.parameters.model
+    frames, value = np.empty((1, model.dimension + model.is_mixed, model.N)), np.empty(1, complex)
+    sampler.snapshot(frames[0])
+    psi6_of(model)(frames, value)
+    return value.view(float)

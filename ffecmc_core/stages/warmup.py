@@ -1,0 +1,150 @@
+"""From nothing to equilibrium.
+
+Whatever a point's own settings, it is warmed up by event chains in all directions with the optimal field, and a
+mixture with swaps, because nothing else is as fast. The pressure, any energy and the orientational order are watched
+for drift.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from ..compiled import Array
+from ..models import Configuration
+from ..models.hard import Hard
+from ..observables import OBSERVABLES, Observable
+from ..samplers.base import Sampler
+from ..settings.parameters import Parameters
+from .recorder import Recorder, started
+
+_SAMPLES = 32  # in the first round; each further round doubles the total
+_MOST_SAMPLES = 8 * _SAMPLES
+
+
+warming = functools.lru_cache(maxsize=64)(Parameters.warming)
+
+
+def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Configuration:
+    rng, tiles = np.random.Generator(np.random.SFC64(seed)), p.auto["tiles"]
+    if (start := p.start(start_as)) != "tiles":
+        return Configuration(p.model.start(start, rng), p.model.particle_diameters)
+    from ..models.starts.packing import tiled
+
+    assert isinstance(p.model, Hard)
+    tile = p.model.tile(tiles)
+    small = dataclasses.replace(warming(p.model), N=tile.N, eta=tile.eta)
+    sampler = started(small, Configuration(tile.start("ordered", rng), tile.particle_diameters), seed.spawn(1)[0])
+    for ticks in sampler.calls(sampler.ticks(p.auto["tile_warmup"])):
+        sampler.advance(ticks)
+    return Configuration(tiled(sampler.positions, tiles, p.model, rng), p.model.particle_diameters)
+
+
+def _in_rows_of(diameters: Array, configuration: Configuration) -> Configuration:
+    """With its particles renumbered, so that they have these diameters."""
+    positions = np.empty_like(configuration.positions)
+    positions[np.argsort(diameters, kind="stable")] = configuration.positions[
+        np.argsort(configuration.diameters, kind="stable")
+    ]
+    return Configuration(positions, diameters)
+
+
+def drifts(series: Array) -> bool:
+    """Whether the second half of a series still has a slope, by four standard errors of 16 block means."""
+    blocks = series[len(series) // 2 :].reshape(16, -1).mean(axis=1)
+    time = np.arange(16) - 7.5
+    slope = (time * blocks).sum() / (time * time).sum()
+    residuals = blocks - blocks.mean() - slope * time
+    return bool(slope * slope * (time * time).sum() > 4**2 * (residuals * residuals).sum() / 14)
+
+
+class Warmup:
+    """A warm-up of `sweeps`, or with None an automatic one that doubles, up to three times, while it drifts.
+
+    Call `step` until `done`, then `production`.
+    """
+
+    def __init__(
+        self,
+        p: Parameters,
+        sweeps: float | None,
+        seed: np.random.SeedSequence,
+        start: Configuration | None = None,
+        start_as: str = "auto",
+    ) -> None:
+        place, move = seed.spawn(2)
+        self.parameters, self.automatic = p, sweeps is None
+        self.every = (p.auto["warmup"] if sweeps is None else sweeps) / _SAMPLES
+        self.start = start or _first(p, place, start_as)
+        self.series = np.empty((len(self._watched), 0))
+        self.recorder: Recorder | None = None
+        if self.every:
+            sampler = started(warming(p.model), p.model.eased(self.start), move)
+            self.start = self.start._replace(positions=np.empty(0))
+            self.recorder = Recorder(sampler, self._watched, self.every)
+
+    @property
+    def _watched(self) -> dict[str, Observable]:
+        return {name: OBSERVABLES[name] for name in self.parameters.model.watched}
+
+    @property
+    def sweeps(self) -> float:
+        """So far."""
+        return self.every * int(self.series.shape[1])
+
+    @property
+    def settled(self) -> bool:
+        """Once done: whether the drift had stopped."""
+        return not (self.series.size and any(drifts(series) for series in self.series))
+
+    @property
+    def done(self) -> bool:
+        n = self.series.shape[1]
+        if self.recorder is None:
+            return True
+        round_ends = n >= _SAMPLES and n & (n - 1) == 0
+        return round_ends and (not self.automatic or n == _MOST_SAMPLES or self.settled)
+
+    def step(self) -> None:
+        assert self.recorder is not None
+        if samples := self.recorder.step(_SAMPLES - self.series.shape[1] % _SAMPLES):
+            self.series = np.hstack([self.series, [samples[name] for name in self._watched]])
+
+    def production(self, seed: np.random.SeedSequence) -> Sampler:
+        """The point's own sampler, where the warm-up has ended. It has yet to run its `tuning_sweeps`.
+
+        If it makes no swaps, each row has the diameter that it had in the start.
+        """
+        p, measured = self.parameters, self._measured()
+        if self.recorder is not None:
+            sampler, self.recorder = self.recorder.sampler, None  # each step frees some memory for the next
+            reached = sampler.configuration
+            del sampler
+            self.start = _in_rows_of(self.start.diameters, reached) if p.model.is_mixed and not p.swaps else reached
+        start, self.start = self.start, self.start._replace(positions=np.empty(0))
+        return started(p, start, seed, *measured)
+
+    def _measured(self) -> tuple[float, ...]:
+        """The pressure and the rate of collisions. A few events measure nothing; the guess is then the better value."""
+        p, late = self.parameters, self.series[0, self.series.shape[1] // 2 :]
+        if self.recorder is None or p.model.pressure_is_known or self.sweeps * p.N < (1e5 if p.model.is_soft else 1e4):
+            return ()
+        events, values = self.recorder.sampler.events, self.recorder.sampler.values
+        return math.fsum(late) / len(late), max(0.0, events / (self.sweeps * values.sweep_time) - abs(values.h_ff))
+
+    def state(self) -> dict[str, Array]:
+        assert self.recorder is not None
+        state = self.recorder.state() | {"watched": self.series, "plan": np.array([self.every, self.automatic])}
+        return state | {"first_diameters": self.start.diameters} if self.parameters.model.is_mixed else state
+
+    @classmethod
+    def from_state(cls, p: Parameters, state: Mapping[str, Array]) -> Self:
+        self = cls.__new__(cls)
+        self.parameters, self.series = p, state["watched"]
+        self.every, self.automatic = float(state["plan"][0]), bool(state["plan"][1])
+        self.start = Configuration(np.empty(0), state.get("first_diameters", p.model.particle_diameters))
+        self.recorder = Recorder.from_state(warming(p.model), self._watched, state)
+        return self
