@@ -67,4 +67,4 @@ def _whole_part(_: Any, value: Any) -> Any:
 
 overload(roots.split, jit_options=INLINE)(lambda value: lambda value: _split(value))
 overload(roots.whole_part, jit_options=INLINE)(lambda value: lambda value: _whole_part(value))
-overload(roots.raised, jit_options=INLINE, strict=False)(lambda value, exponent: roots.raised)
+overload(roots.real_power, jit_options=INLINE, strict=False)(lambda value, exponent: roots.real_power)

@@ -17,7 +17,7 @@ _FINE = 20  # bits of a coordinate that choose its cell
 Place = tuple[int, int, int]
 
 
-class Buckets(NamedTuple):
+class CellList(NamedTuple):
     grid: Grid
     side: int
     shift: int
@@ -41,8 +41,8 @@ class Buckets(NamedTuple):
             cells = side ** ticks.shape[1]
             lists = np.zeros(cells, np.int64), zeros(cells * WINDOW, np.int64)
             table, seats = zeros(cells * 4 * WINDOW, np.uint16), zeros(len(ticks), np.int64)
-            if refill(buckets := cls(grid, side, shift, int(sizes.max()), ticks, sizes, *lists, table, seats)):
-                return buckets
+            if refill(made := cls(grid, side, shift, int(sizes.max()), ticks, sizes, *lists, table, seats)):
+                return made
             side += 1 + side // 16
 
 
@@ -51,24 +51,24 @@ def side_for(N: int, dimension: int) -> int:
 
 
 @inline
-def place_of(b: Buckets, i: int) -> Place:
+def place_of(b: CellList, i: int) -> Place:
     row = b.ticks[uint64(i)]
     return row[0], row[1], row[2] if len(row) == 3 else 0
 
 
 @inline
-def _slice(b: Buckets, x: int) -> int:
+def _slice(b: CellList, x: int) -> int:
     """Beyond the box the count goes on."""
     return ((x >> (b.grid.bits - _FINE)) * b.side) >> _FINE
 
 
 @inline
-def _cell(b: Buckets, place: Place) -> int:
+def _cell(b: CellList, place: Place) -> int:
     return (_slice(b, place[2]) * b.side + _slice(b, place[1])) * b.side + _slice(b, place[0])
 
 
 @inline
-def _seat(b: Buckets, i: int, seat: int) -> None:
+def _seat(b: CellList, i: int, seat: int) -> None:
     (x, y, z), k = place_of(b, i), uint64(seat // WINDOW * 3 * WINDOW + seat)
     b.seats[uint64(i)], b.members[uint64(seat)], rough = seat, i, b.table[k:]
     rough[0] = rough_radius(b.sizes[uint64(i)], b.shift)
@@ -76,14 +76,14 @@ def _seat(b: Buckets, i: int, seat: int) -> None:
 
 
 @inline
-def _enter(b: Buckets, i: int, cell: int) -> bool:
+def _enter(b: CellList, i: int, cell: int) -> bool:
     _seat(b, i, cell * WINDOW + b.counts[cell])
     b.counts[cell] += 1
     return bool(b.counts[cell] < WINDOW)
 
 
 @kernel
-def refill(b: Buckets) -> bool:
+def refill(b: CellList) -> bool:
     """False if a cell is full."""
     b.counts[:] = 0
     for i in range(len(b.ticks)):  # noqa: SIM110
@@ -93,8 +93,8 @@ def refill(b: Buckets) -> bool:
 
 
 @inline
-def update(b: Buckets, i: int) -> bool:
-    """Take note of a particle's new place or size. If that fills a cell, it gives False: make finer buckets."""
+def update(b: CellList, i: int) -> bool:
+    """Take note of a particle's new place or size. If that fills a cell, it gives False: make finer cells."""
     seat, cell = b.seats[uint64(i)], _cell(b, place_of(b, i))
     old = seat // WINDOW
     if old == cell:
@@ -106,7 +106,7 @@ def update(b: Buckets, i: int) -> bool:
 
 
 @inline
-def _may_touch(b: Buckets, cell: int, i: int, place: Place) -> Any:
+def _may_touch(b: CellList, cell: int, i: int, place: Place) -> Any:
     """A bit for each of a cell's other particles."""
     rough = place[0] >> b.shift, place[1] >> b.shift, place[2] >> b.shift
     found = touching(b.table, cell * 4 * WINDOW, WINDOW, rough_radius(b.sizes[uint64(i)], b.shift), rough)
@@ -115,7 +115,7 @@ def _may_touch(b: Buckets, cell: int, i: int, place: Place) -> Any:
 
 
 @inline
-def _overlaps_in(b: Buckets, cell: int, i: int, place: Place) -> bool:
+def _overlaps_in(b: CellList, cell: int, i: int, place: Place) -> bool:
     (x, y, z), size, bits, found = place, b.sizes[uint64(i)], b.grid.bits, _may_touch(b, cell, i, place)
     while found:
         j = b.members[uint64(cell * WINDOW + lowest_bit(found))]
@@ -129,12 +129,12 @@ def _overlaps_in(b: Buckets, cell: int, i: int, place: Place) -> bool:
 
 
 @inline
-def _inside(b: Buckets, k: int) -> int:
+def _inside(b: CellList, k: int) -> int:
     return k + b.side * ((k < 0) - (k >= b.side))
 
 
 @inline
-def overlaps(b: Buckets, i: int, place: Place) -> bool:
+def overlaps(b: CellList, i: int, place: Place) -> bool:
     """Whether particle i would overlap another at a place in the box."""
     (x, y, z), reach, own = place, contact(b.sizes[uint64(i)], b.largest), _cell(b, place)
     if _overlaps_in(b, own, i, place):
@@ -151,14 +151,14 @@ def overlaps(b: Buckets, i: int, place: Place) -> bool:
 
 
 @inline
-def _slices(b: Buckets, x: int, reach: int) -> range:
+def _slices(b: CellList, x: int, reach: int) -> range:
     """Those within reach along one axis, each once."""
     low = _slice(b, x - reach)
     return range(low, min(_slice(b, x + reach) + 1, low + b.side))
 
 
 @inline
-def near(b: Buckets, i: int, place: Place, out: Array, first_cell: int = 0) -> int:
+def near(b: CellList, i: int, place: Place, out: Array, first_cell: int = 0) -> int:
     """Write to `out` the particles that i would overlap at a place in the box, and perhaps more. It counts them."""
     (x, y, z), reach, n = place, contact(b.sizes[uint64(i)], b.largest), 0
     for layer in _slices(b, z, reach * (b.ticks.shape[1] == 3)):

@@ -8,7 +8,7 @@ from ..compiled.compiler import inline
 END = -1
 
 
-class CellLists(NamedTuple):
+class LinkedCells(NamedTuple):
     side: int
     first: Array
     """For each cell, row by row, a particle in it or END."""
@@ -17,12 +17,12 @@ class CellLists(NamedTuple):
 
 
 @inline
-def enter(lists: CellLists, i: int, cell: int) -> None:
+def enter(lists: LinkedCells, i: int, cell: int) -> None:
     lists.following[i], lists.first[cell] = lists.first[cell], i
 
 
 @inline
-def leave(lists: CellLists, i: int, cell: int) -> None:
+def leave(lists: LinkedCells, i: int, cell: int) -> None:
     j = lists.first[cell]
     if j == i:
         lists.first[cell] = lists.following[i]

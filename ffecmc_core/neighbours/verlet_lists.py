@@ -29,7 +29,7 @@ def record_length(model: Model) -> int:
     return 4 if model.dimension == 3 or model.is_mixed else 2
 
 
-class Shells(NamedTuple):
+class VerletLists(NamedTuple):
     shape: tuple[int, ...]
     """As long as a record."""
     dimension: int
@@ -78,7 +78,7 @@ def slots_of(positions: Array) -> Array:
 
 
 @inline
-def record(g: Shells, records: Array, slot: Any) -> Point:
+def record(g: VerletLists, records: Array, slot: Any) -> Point:
     n = len(g.shape)
     at = uint64(n * slot)
     if n == 2:
@@ -87,7 +87,7 @@ def record(g: Shells, records: Array, slot: Any) -> Point:
 
 
 @inline
-def dot(g: Shells, a: Point, b: Point) -> Any:
+def dot(g: VerletLists, a: Point, b: Point) -> Any:
     flat = a[0] * b[0] + a[1] * b[1]
     return flat if len(g.shape) == 2 else flat + a[2] * b[2]
 
@@ -111,7 +111,7 @@ def between(a: Point, b: Point) -> Point:
 
 
 @inline
-def _to_each(g: Shells, here: Point, records: Array, slots: Array, start: int) -> Point:
+def _to_each(g: VerletLists, here: Point, records: Array, slots: Array, start: int) -> Point:
     """`between` here and WIDTH slots."""
     x, y, z, size = records_at(records, g.shape, slots, start)
     x, y, z, pair = x - here[0], y - here[1], z - here[2], (size + here[3]) * 0.5
@@ -119,7 +119,7 @@ def _to_each(g: Shells, here: Point, records: Array, slots: Array, start: int) -
 
 
 @inline
-def _clearance(g: Shells, d: Point, slack: float) -> Any:
+def _clearance(g: VerletLists, d: Point, slack: float) -> Any:
     """The squared distances, less what they would be within `slack` of contact."""
     if len(g.shape) == 2:
         return dot(g, d, d) - (g.diameter + slack) * (g.diameter + slack)
@@ -127,7 +127,7 @@ def _clearance(g: Shells, d: Point, slack: float) -> Any:
 
 
 @inline
-def _hits(g: Shells, here: Point, v: Point, start: int) -> Any:
+def _hits(g: VerletLists, here: Point, v: Point, start: int) -> Any:
     d = _to_each(g, here, g.points, g.lists.members, start)
     closing = dot(g, d, v)
     discriminant = closing * closing - _clearance(g, d, -0.0) * dot(g, v, v)  # adding −0 is no instruction
@@ -136,7 +136,7 @@ def _hits(g: Shells, here: Point, v: Point, start: int) -> Any:
 
 
 @inline
-def first_hit(g: Shells, i: int, here: Point, v: Point) -> tuple[float, Any]:
+def first_hit(g: VerletLists, i: int, here: Point, v: Point) -> tuple[float, Any]:
     """When slot i hits one on its list, and whom. The time is cut to 29 bits, and a tie goes to the lower slot."""
     first = i * g.lists.room
     hits = _hits(g, here, v, first)
@@ -147,18 +147,18 @@ def first_hit(g: Shells, i: int, here: Point, v: Point) -> tuple[float, Any]:
 
 
 @inline
-def is_outside(g: Shells, i: int, point: Point) -> Any:
+def is_outside(g: VerletLists, i: int, point: Point) -> Any:
     d = between(record(g, g.anchors, i), point)
     return dot(g, d, d) > g.radius * g.radius
 
 
 @inline
-def _row(g: Shells, x: float) -> int:
+def _row(g: VerletLists, x: float) -> int:
     return min(int((x - np.floor(x)) * g.side), g.side - 1)
 
 
 @inline
-def _cell(g: Shells, x: int, y: int, z: int) -> int:
+def _cell(g: VerletLists, x: int, y: int, z: int) -> int:
     """The rows may lie just outside the box."""
     x, y, z = (
         x + g.side * ((x < 0) - (x == g.side)),
@@ -169,12 +169,12 @@ def _cell(g: Shells, x: int, y: int, z: int) -> int:
 
 
 @inline
-def _cell_at(g: Shells, point: Point) -> int:
+def _cell_at(g: VerletLists, point: Point) -> int:
     return _cell(g, _row(g, point[0]), _row(g, point[1]), _row(g, point[2]))
 
 
 @inline
-def _find(g: Shells, records: Array, point: Point, slack: float) -> int:
+def _find(g: VerletLists, records: Array, point: Point, slack: float) -> int:
     """List in `near` the slots of adjacent cells whose records are within `slack` of touching a point; count them."""
     x, y, z, wide = _row(g, point[0]), _row(g, point[1]), _row(g, point[2]), int(g.side > 1)
     near, count, n = g.near, 0, 0
@@ -191,7 +191,7 @@ def _find(g: Shells, records: Array, point: Point, slack: float) -> int:
 
 
 @inline
-def overlaps(g: Shells, i: int) -> bool:
+def overlaps(g: VerletLists, i: int) -> bool:
     """For a slot that has grown. Its list has the likely ones, but no longer all."""
     here, members, first, found = record(g, g.points, i), g.lists.members, i * g.lists.room, 0
     for start in range(first, first + g.lists.counts[i], WIDTH):
@@ -201,7 +201,7 @@ def overlaps(g: Shells, i: int) -> bool:
 
 
 @inline
-def _join(g: Shells, i: int, point: Point) -> bool:
+def _join(g: VerletLists, i: int, point: Point) -> bool:
     """Anchor a slot that is in no cell or list. False if there is no room."""
     lists, n = g.lists, _find(g, g.anchors, point, 2 * _MARGIN * g.radius)
     fits = n <= lists.room and add(g.cells, _cell_at(g, point), i)
@@ -215,7 +215,7 @@ def _join(g: Shells, i: int, point: Point) -> bool:
 
 
 @subroutine
-def anchor(g: Shells, i: int, point: Point) -> bool:
+def anchor(g: VerletLists, i: int, point: Point) -> bool:
     """Anchor slot i afresh. False if there is no room; all must then be built again, with more."""
     for k in range(i * g.lists.room, i * g.lists.room + g.lists.counts[i]):
         j = int64(g.lists.members[uint64(k)])
@@ -225,8 +225,8 @@ def anchor(g: Shells, i: int, point: Point) -> bool:
 
 
 @kernel
-def _build(g: Shells) -> bool:
-    """Anchor each slot where it is, in new `Shells`. False if there is no room."""
+def _build(g: VerletLists) -> bool:
+    """Anchor each slot where it is, in new `VerletLists`. False if there is no room."""
     for i in range(len(g.lists.counts)):  # noqa: SIM110
         if not _join(g, i, record(g, g.points, i)):
             return False

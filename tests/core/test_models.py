@@ -210,8 +210,8 @@ def test_images_unwrap_each_path_across_checkpoints(keys):
 def test_metropolis_makes_finer_cells_when_one_fills_and_goes_the_same_way():
     first, second = (Simulation(400, 0.01, sampler="metropolis", warmup=10, seed=1) for _ in range(2))
     second._sampler._sort(20)
-    sides = first._sampler.buckets.side
+    sides = first._sampler.cells.side
     for sim in (first, second):
         sim.run(500)
-    assert first._sampler.buckets.side > sides
+    assert first._sampler.cells.side > sides
     assert np.array_equal(first.positions, second.positions)

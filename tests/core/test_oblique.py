@@ -9,7 +9,7 @@ from witnesses import pairs_within
 from ffecmc_core import Simulation
 from ffecmc_core.checking import laws
 from ffecmc_core.models import Configuration
-from ffecmc_core.neighbours.verlet_lists import Shells
+from ffecmc_core.neighbours.verlet_lists import VerletLists
 
 SAMPLERS = ["reflective", "forward", "newtonian"]
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
@@ -65,12 +65,12 @@ def test_a_dense_run_may_be_split_and_restored_anywhere(box, sampler):
 @pytest.mark.parametrize("keys", [{"eta": 0.3}, {"eta": 0.2, "diameters": "binary 1.4", "swaps": 2}], ids=str)
 def test_lists_that_run_out_of_room_change_nothing(keys, monkeypatch):
     start = Simulation(600, **keys, sampler="newtonian", start_as="ordered", warmup=0)
-    tight, room = Simulation.from_state(start.state()), start._sampler.shells.lists.room
+    tight, room = Simulation.from_state(start.state()), start._sampler.verlet.lists.room
     tight.run(2000)
-    allocate = Shells.allocate
-    monkeypatch.setattr(Shells, "allocate", lambda model, longest, _: allocate(model, longest, 160))
+    allocate = VerletLists.allocate
+    monkeypatch.setattr(VerletLists, "allocate", lambda model, longest, _: allocate(model, longest, 160))
     (roomy := Simulation.from_state(start.state())).run(2000)
-    assert room < tight._sampler.shells.lists.room < 160
+    assert room < tight._sampler.verlet.lists.room < 160
     assert np.array_equal(tight.positions, roomy.positions)
     assert np.array_equal(tight.diameters, roomy.diameters)
 

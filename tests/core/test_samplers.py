@@ -11,7 +11,7 @@ from witnesses import least_distance
 
 from ffecmc_analysis import pair_distribution
 from ffecmc_core import Simulation
-from ffecmc_core.neighbours.verlet_lists import Shells
+from ffecmc_core.neighbours.verlet_lists import VerletLists
 from ffecmc_core.samplers.md import dynamics
 from ffecmc_core.samplers.metropolis.hard import Metropolis
 from ffecmc_core.stages import recorder
@@ -104,13 +104,13 @@ def test_molecular_dynamics_has_the_collisions_of_its_twin(keys):
 def test_the_lists_of_molecular_dynamics_leave_no_trace(keys, monkeypatch):
     def samples():
         sim = Simulation(200, **keys, sampler="md", warmup=20)
-        room = sim._sampler.shells.lists.room
-        return sim.measure(["pressure", "structure_factor"], 4000, 0.25), sim._sampler.shells.lists.room > room
+        room = sim._sampler.verlet.lists.room
+        return sim.measure(["pressure", "structure_factor"], 4000, 0.25), sim._sampler.verlet.lists.room > room
 
     expected, has_grown = samples()
     monkeypatch.setattr(dynamics, "_SORT_EVERY", 10)
-    allocate = Shells.allocate
-    monkeypatch.setattr(Shells, "allocate", lambda model, longest, _: allocate(model, 1.3 * longest, 160))
+    allocate = VerletLists.allocate
+    monkeypatch.setattr(VerletLists, "allocate", lambda model, longest, _: allocate(model, 1.3 * longest, 160))
     assert has_grown
     np.testing.assert_equal(samples()[0], expected)
 

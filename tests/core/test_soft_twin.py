@@ -8,7 +8,7 @@ from scipy import stats
 from soft_twin import SoftTwin, hashed, shifted
 
 from ffecmc_core import Simulation
-from ffecmc_core.compiled.roots import raised
+from ffecmc_core.compiled.roots import real_power
 from ffecmc_core.models.potentials import KINDS
 from ffecmc_core.settings.parameters import Parameters
 
@@ -124,7 +124,7 @@ def test_the_budgets_of_neighbouring_numbers_are_independent(step):
 def test_powers_in_plain_arithmetic():
     values = np.exp(np.random.default_rng(0).uniform(-2, 2, 10_000))
     for exponent in (-128, -3.75, -1 / 3, -1 / 128):
-        assert raised(values, exponent) == pytest.approx(values**exponent, rel=1e-13 * max(1, -exponent))
+        assert real_power(values, exponent) == pytest.approx(values**exponent, rel=1e-13 * max(1, -exponent))
 
 
 @pytest.mark.parametrize("kind", KINDS)

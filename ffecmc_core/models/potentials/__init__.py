@@ -17,7 +17,7 @@ class Shape(Protocol):
     """A NamedTuple of floats. Its potential falls from infinity to one well, if any, and then rises to 0.
 
     Distances are given as s = (r/σ)², and energies in ε, before the cut and the shift. The methods are compiled as they
-    stand, and do not call each other. So that bits are the same everywhere, they use only + − × /, `raised` and, in
+    stand, and do not call each other. So that bits are the same everywhere, they use only + − × /, `real_power` and, in
     the last two, `math.sqrt`.
     """
 

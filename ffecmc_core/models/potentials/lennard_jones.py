@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ...compiled.roots import raised, root
+from ...compiled.roots import real_power, root
 
 
 class LennardJones(NamedTuple):
@@ -21,7 +21,7 @@ class LennardJones(NamedTuple):
         return 24 * self.depth * sixth * (sixth + sixth - 1.0)
 
     def inner(self, energy: float) -> Any:
-        return raised((1 + math.sqrt(max(0.0, 1 + energy / self.depth))) / 2, -1 / 3)
+        return real_power((1 + math.sqrt(max(0.0, 1 + energy / self.depth))) / 2, -1 / 3)
 
     def outer(self, energy: float) -> Any:
-        return raised((1 - math.sqrt(max(0.0, 1 + energy / self.depth))) / 2, -1 / 3)
+        return real_power((1 - math.sqrt(max(0.0, 1 + energy / self.depth))) / 2, -1 / 3)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ...compiled.roots import raised
+from ...compiled.roots import real_power
 
 
 class Power(NamedTuple):
@@ -15,13 +15,13 @@ class Power(NamedTuple):
     def energy(self, s: Any) -> Any:
         if self.exponent == 12:  # the usual one
             return 1.0 / ((s * s) * (s * s) * (s * s))
-        return raised(s, -self.exponent / 2)
+        return real_power(s, -self.exponent / 2)
 
     def virial(self, s: Any, energy: Any) -> Any:
         return self.exponent * energy
 
     def inner(self, energy: float) -> Any:
-        return raised(energy, -2 / self.exponent)
+        return real_power(energy, -2 / self.exponent)
 
     def outer(self, energy: float) -> Any:
         return math.inf

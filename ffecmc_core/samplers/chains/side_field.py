@@ -16,7 +16,7 @@ from ...compiled import Array
 from ...compiled.compiler import inline
 from ...compiled.grid import part
 from ...compiled.random_streams import minus_log, uniform
-from ...neighbours.linked_cells import END, CellLists, enter, leave
+from ...neighbours.linked_cells import END, LinkedCells, enter, leave
 
 
 class Side(NamedTuple):
@@ -27,7 +27,7 @@ class Side(NamedTuple):
     wait: Array
     """The ticks until the next lift; 0 if they have yet to be drawn."""
     lanes: int
-    cells: CellLists
+    cells: LinkedCells
     """Each cross lane is cut into `side` rows."""
     lane: Array
     across: Array
@@ -37,7 +37,7 @@ class Side(NamedTuple):
     def allocate(cls, N: int, lanes: int, rate: float) -> Self:
         """The `rate` is for each tick."""
         rows = max(1, N // lanes)
-        cells = CellLists(rows, np.full(rows * lanes, END, np.int32), np.full(N, END, np.int32))
+        cells = LinkedCells(rows, np.full(rows * lanes, END, np.int32), np.full(N, END, np.int32))
         arrays = np.zeros(N, np.int32), np.zeros(N, np.uint64)
         return cls(1 / abs(rate), int(np.sign(rate)), np.zeros(1, np.int64), lanes, cells, *arrays)
 

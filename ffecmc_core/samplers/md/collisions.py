@@ -16,7 +16,7 @@ from ...compiled.compiler import inline, kernel
 from ...compiled.doubles import as_doubles, least, put_record, records_at, roots, spread, wholes
 from ...compiled.intrinsics import pick, prefetch
 from ...compiled.vectors import WIDTH, lesser, where, words_at
-from ...neighbours.verlet_lists import Point, Shells, along, anchor, between, dot, record
+from ...neighbours.verlet_lists import Point, VerletLists, along, anchor, between, dot, record
 
 _FAR, _EXIT = 1e100, -1
 EVENT = np.dtype([(name, "<i4") for name in ("partner", "partner_hits", "hits")])
@@ -25,7 +25,7 @@ EVENT = np.dtype([(name, "<i4") for name in ("partner", "partner_hits", "hits")]
 
 class System(NamedTuple):
     velocities: Array
-    """A record for each slot, as the points of the lines are in `Shells`."""
+    """A record for each slot, as the points of the lines are in `VerletLists`."""
     events: Array
     tree: Array
     """Pairs of a time's bits and a slot. Slot i's is pair N + i, and pair k is the earlier of 2k and 2k + 1."""
@@ -35,7 +35,7 @@ class System(NamedTuple):
 
 
 @inline
-def _collision_times(g: Shells, s: System, here: Point, v: Point, now: float, start: int) -> Any:
+def _collision_times(g: VerletLists, s: System, here: Point, v: Point, now: float, start: int) -> Any:
     """With WIDTH members of a list; NaN or far for those that it misses. It has the same bits from either side."""
     x, y, z, size = records_at(g.points, g.shape, g.lists.members, start)
     vx, vy, vz, _ = records_at(s.velocities, g.shape, g.lists.members, start)
@@ -49,7 +49,7 @@ def _collision_times(g: Shells, s: System, here: Point, v: Point, now: float, st
 
 
 @inline
-def _exit_time(g: Shells, i: int, here: Point, v: Point, now: float) -> float:
+def _exit_time(g: VerletLists, i: int, here: Point, v: Point, now: float) -> float:
     d = between(record(g, g.anchors, i), along(here, now, v))
     outward, squared = dot(g, d, v), dot(g, v, v)
     room = max(0.0, outward * outward + squared * (g.radius * g.radius - dot(g, d, d)))
@@ -70,7 +70,7 @@ def _schedule(s: System, i: int, time: float) -> None:
 
 
 @inline
-def _predict(g: Shells, s: System, i: Any, now: float) -> None:
+def _predict(g: VerletLists, s: System, i: Any, now: float) -> None:
     here, v, first = record(g, g.points, i), record(g, s.velocities, i), i * g.lists.room
     times, partners = spread(_exit_time(g, i, here, v, now)), spread(_EXIT)
     for start in range(first, first + g.lists.counts[uint64(i)], WIDTH):
@@ -83,13 +83,13 @@ def _predict(g: Shells, s: System, i: Any, now: float) -> None:
 
 
 @kernel
-def predict_all(g: Shells, s: System, now: float) -> None:
+def predict_all(g: VerletLists, s: System, now: float) -> None:
     for i in range(len(s.events)):
         _predict(g, s, i, now)
 
 
 @inline
-def _collide(g: Shells, s: System, i: Any, j: Any, now: float) -> float:
+def _collide(g: VerletLists, s: System, i: Any, j: Any, now: float) -> float:
     """Exchange the momentum along the line of centres, and give the virial Δp·r."""
     a, b, v, w = record(g, g.points, i), record(g, g.points, j), record(g, s.velocities, i), record(g, s.velocities, j)
     d = between(along(a, now, v), along(b, now, w))
@@ -103,7 +103,7 @@ def _collide(g: Shells, s: System, i: Any, j: Any, now: float) -> float:
 
 
 @kernel
-def run(g: Shells, s: System, until: float) -> tuple[float, bool]:
+def run(g: VerletLists, s: System, until: float) -> tuple[float, bool]:
     """Gives the time reached, and whether the lists had room. If not, they must be built again."""
     clock = s.clock[0]
     while True:

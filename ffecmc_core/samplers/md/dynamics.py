@@ -16,7 +16,7 @@ from ...compiled.compiler import kernel
 from ...compiled.roots import root
 from ...compiled.vectors import WIDTH
 from ...models.bodies import Bodies
-from ...neighbours.verlet_lists import Shells, record_length, slots_of
+from ...neighbours.verlet_lists import VerletLists, record_length, slots_of
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..moves.between_flights import draw_velocities, swap
@@ -48,7 +48,7 @@ class Box(NamedTuple):
 
 
 @kernel
-def _snapshot(g: Shells, s: System, box: Box, frame: Array) -> None:
+def _snapshot(g: VerletLists, s: System, box: Box, frame: Array) -> None:
     now, length = s.clock[0].now * s.clock[0].tick, len(g.shape)
     for axis in range(min(len(frame), g.dimension)):
         for number, slot in enumerate(box.slots):
@@ -59,7 +59,9 @@ def _snapshot(g: Shells, s: System, box: Box, frame: Array) -> None:
 
 
 @kernel
-def _sample(g: Shells, s: System, box: Box, interval: int, tallies: Array, frames: Array) -> tuple[int, int, float]:
+def _sample(
+    g: VerletLists, s: System, box: Box, interval: int, tallies: Array, frames: Array
+) -> tuple[int, int, float]:
     """One now, and more while the epoch lasts and the lists have room.
 
     Gives their number, the ticks to the next, and if the lists must be built again, the time at which; or else −1.
@@ -98,7 +100,7 @@ class MolecularDynamics(Sampler):
         return rows
 
     def _lines(self) -> tuple[Array, Array]:
-        return self._by_number(self.shells.points), self._by_number(self.system.velocities)
+        return self._by_number(self.verlet.points), self._by_number(self.system.velocities)
 
     def _place(self, points: Array, velocities: Array, now: float) -> None:
         """Sort the particles, list their neighbours and find their events."""
@@ -107,13 +109,13 @@ class MolecularDynamics(Sampler):
         # Chosen by trial; and so small that only the nearest image of a particle can be hit.
         radius = min((1.4 if D == 2 else 0.75) * root(flight, D), 0.24 * (p.L / 2 - p.model.largest))
         self.slots, self._sorted_at = slots_of(places % 1 * p.L), self.events
-        self.shells = Shells.holding(p.model, radius / p.L, self._room, places, self.diameters, self.slots)
-        self._room = self.shells.lists.room
+        self.verlet = VerletLists.holding(p.model, radius / p.L, self._room, places, self.diameters, self.slots)
+        self._room = self.verlet.lists.room
         queue = zeros(p.N, EVENT), zeros(4 * p.N, int64)
         self.system = System(zeros(self._length * p.N), *queue, self.clock, min(flight, 0.9 * radius) / p.L)
-        for records, rows in ((self.shells.points, points), (self.system.velocities, velocities)):
+        for records, rows in ((self.verlet.points, points), (self.system.velocities, velocities)):
             records.reshape(-1, self._length)[self.slots, :D] = rows
-        predict_all(self.shells, self.system, now)
+        predict_all(self.verlet, self.system, now)
 
     def _make_room(self, now: float) -> None:
         self._room += WIDTH
@@ -137,14 +139,14 @@ class MolecularDynamics(Sampler):
         each = p.swaps * p.N * int(self.clock["epoch_ticks"][0]) / _TICKS_PER_SWEEP
         trials = int(epoch * each) - int((epoch - 1) * each)
         while trials:
-            made, fits = swap(self.shells, self.slots, self.diameters, self.streams, min(trials, MOST_TRIALS))
+            made, fits = swap(self.verlet, self.slots, self.diameters, self.streams, min(trials, MOST_TRIALS))
             trials -= made
             if not fits:
                 self._make_room(0.0)
 
     def _begin_epoch(self) -> None:
         p, D, clock = self.parameters, self.parameters.dimension, self.clock[0]
-        points = self.shells.points.reshape(-1, self._length)[:, :D]
+        points = self.verlet.points.reshape(-1, self._length)[:, :D]
         points += self._now * self.system.velocities.reshape(-1, self._length)[:, :D]
         points -= (boxes := np.floor(points))
         self._whole_boxes += boxes[self.slots].astype(np.int32)
@@ -153,17 +155,17 @@ class MolecularDynamics(Sampler):
         if clock["epoch"] % clock["epochs_per_redraw"] == 0:
             # An energy of ½ for each degree of freedom that is left makes the virial give the canonical pressure.
             drawn, mean_square = np.empty((p.N, self._length)), D * (p.N - 1) / (p.N * p.L * p.L)
-            draw_velocities(self.shells, drawn.ravel(), self.streams, mean_square)
+            draw_velocities(self.verlet, drawn.ravel(), self.streams, mean_square)
             self.system.velocities.reshape(-1, self._length)[self.slots] = drawn
         clock["now"], clock["epoch"] = 0, clock["epoch"] + 1
         if self.events - self._sorted_at > _SORT_EVERY * p.N:
             self._place(*self._lines(), 0.0)
         else:
-            predict_all(self.shells, self.system, 0.0)
+            predict_all(self.verlet, self.system, 0.0)
 
     def _catch_up(self) -> None:
         """With the clock."""
-        while not (outcome := run(self.shells, self.system, self._now))[1]:
+        while not (outcome := run(self.verlet, self.system, self._now))[1]:
             self._make_room(outcome[0])
 
     def advance(self, ticks: int) -> None:
@@ -187,7 +189,7 @@ class MolecularDynamics(Sampler):
         done = 0
         while done < len(tallies):
             self.advance(due)
-            taken, due, crowded = _sample(self.shells, self.system, self._box, interval, tallies[done:], frames[done:])
+            taken, due, crowded = _sample(self.verlet, self.system, self._box, interval, tallies[done:], frames[done:])
             done += taken
             if crowded >= 0:
                 self._make_room(crowded)
@@ -198,10 +200,10 @@ class MolecularDynamics(Sampler):
         return tuple(row[0])
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.shells, self.system, self._box, frame)
+        _snapshot(self.verlet, self.system, self._box, frame)
 
     def _laps(self) -> Array:
-        places = self._by_number(self.shells.points + self._now * self.system.velocities)
+        places = self._by_number(self.verlet.points + self._now * self.system.velocities)
         laps: Array = self._whole_boxes + np.floor(places).astype(np.int32)
         return laps
 

@@ -17,7 +17,7 @@ from ...compiled.intrinsics import WINDOW
 from ...compiled.pairs import energy, virial
 from ...compiled.random_streams import two_normals
 from ...models.soft import Soft
-from ...neighbours.cell_list import Buckets, near, place_of, refill, side_for
+from ...neighbours.cell_list import CellList, near, place_of, refill, side_for
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..costs import neighbours
@@ -62,7 +62,7 @@ class System(NamedTuple):
 
 
 @subroutine
-def _list(b: Buckets, s: System) -> int:
+def _list(b: CellList, s: System) -> int:
     work = s.work[0]
     first, done, work.cell, work.done = work.cell, work.done, 0, 0
     if not first and not refill(b):
@@ -86,7 +86,7 @@ def _list(b: Buckets, s: System) -> int:
 
 
 @inline
-def _add_forces(b: Buckets, f: Forces, s: System, deep: bool) -> float:
+def _add_forces(b: CellList, f: Forces, s: System, deep: bool) -> float:
     """Gives the largest virial of a pair, over its distance squared. Unless it has paused, the forces are known."""
     work, largest = s.work[0], 0.0
     first, total, work.done = work.done, work.virial if work.done else 0, 0
@@ -127,7 +127,7 @@ def _kick(f: Forces, s: System) -> None:
 
 
 @subroutine
-def _drift(b: Buckets, f: Forces, s: System) -> bool:
+def _drift(b: CellList, f: Forces, s: System) -> bool:
     """False if a particle has leapt so far that the step is too long."""
     furthest, fastest = 0.0, 0.0
     for i in range(len(b.ticks)):
@@ -153,8 +153,8 @@ def _redraw(f: Forces, s: System) -> None:
 
 
 @inline
-def _swaps(b: Buckets, f: Forces, s: System, clock: Any) -> None:
-    """The buckets hold the present places."""
+def _swaps(b: CellList, f: Forces, s: System, clock: Any) -> None:
+    """The cells hold the present places."""
     trials = min(int(clock.swaps_due), s.most_swaps)
     for _ in range(trials):
         swap(b, f, s.found, s.streams)
@@ -162,7 +162,7 @@ def _swaps(b: Buckets, f: Forces, s: System, clock: Any) -> None:
 
 
 @kernel
-def _run(b: Buckets, f: Forces, s: System) -> int:
+def _run(b: CellList, f: Forces, s: System) -> int:
     """Up to the clock's ticks. If it gives another cause than _DONE, it can go on once that is mended."""
     clock, work = s.clock[0], s.work[0]
     while True:
@@ -214,7 +214,7 @@ class SoftDynamics(Sampler):
 
     def _sort(self, side: int) -> None:
         ranges = self.diameters * self.model.cutoff + _SKIN
-        self.buckets = Buckets.holding(self.model.grid, self.arrays["ticks"], ranges, side)
+        self.cells = CellList.holding(self.model.grid, self.arrays["ticks"], ranges, side)
 
     def _prepare(self) -> None:
         p, (clock, streams, velocities, ticks) = self.parameters, self.arrays.values()
@@ -248,14 +248,14 @@ class SoftDynamics(Sampler):
 
     def advance(self, ticks: int) -> None:
         self.arrays["clock"]["ticks"] += ticks
-        while cause := _run(self.buckets, self.forces, self.system):
+        while cause := _run(self.cells, self.forces, self.system):
             if cause == _UNSTABLE:
                 raise ValueError(
                     f"time_step: the dynamics is unstable at {self.parameters.step:g}; shorten it, or warm up a start "
                     "whose particles overlap"
                 )
             if cause == _CELL_FULL:
-                self._sort(self.buckets.side + 1)
+                self._sort(self.cells.side + 1)
             elif cause == _LISTS_FULL:
                 self.system = self.system._replace(partners=np.zeros(len(self.system.partners) * 3 // 2, np.uint32))
 

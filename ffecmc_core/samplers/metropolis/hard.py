@@ -9,7 +9,7 @@ from ...compiled import Array, random_streams, zeros
 from ...compiled.compiler import inline, kernel, subroutine
 from ...compiled.random_streams import below, uniform
 from ...compiled.roots import root
-from ...neighbours.cell_list import Buckets, Place, overlaps, place_of, side_for, update
+from ...neighbours.cell_list import CellList, Place, overlaps, place_of, side_for, update
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..moves.swaps import draw_pair, exchange
@@ -36,7 +36,7 @@ def shifted(x: int, clock: Any, streams: Array) -> int:
 
 
 @inline
-def proposed(b: Buckets, s: State, clock: Any) -> tuple[int, Place]:
+def proposed(b: CellList, s: State, clock: Any) -> tuple[int, Place]:
     """A particle, and a place that may lie outside the box."""
     i = below(s.streams, len(b.ticks))
     x, y, z = place_of(b, i)
@@ -45,13 +45,13 @@ def proposed(b: Buckets, s: State, clock: Any) -> tuple[int, Place]:
 
 
 @inline
-def wrapped(b: Buckets, place: Place) -> Place:
+def wrapped(b: CellList, place: Place) -> Place:
     mask = (1 << b.grid.bits) - 1
     return place[0] & mask, place[1] & mask, place[2] & mask
 
 
 @inline
-def settle(b: Buckets, s: State, clock: Any, i: int, place: Place) -> bool:
+def settle(b: CellList, s: State, clock: Any, i: int, place: Place) -> bool:
     """Make a move. False if it has filled a cell."""
     for axis in range(b.ticks.shape[1]):
         b.ticks[i, axis] = wrapped(b, place)[axis]
@@ -78,7 +78,7 @@ def book(clock: Any, N: int, trials: int) -> None:
 
 
 @inline
-def count(b: Buckets, s: State, clock: Any) -> int:
+def count(b: CellList, s: State, clock: Any) -> int:
     """Book a trial, and give the swaps that are due."""
     book(clock, len(b.ticks), 1)
     if not s.swaps:
@@ -89,7 +89,7 @@ def count(b: Buckets, s: State, clock: Any) -> int:
 
 
 @subroutine
-def _swap(b: Buckets, s: State) -> None:
+def _swap(b: CellList, s: State) -> None:
     small, large = draw_pair(s.streams, s.diameters)
     if small != large:
         exchange(b.sizes, small, large)
@@ -102,7 +102,7 @@ def _swap(b: Buckets, s: State) -> None:
 
 
 @kernel
-def _trials(b: Buckets, s: State, trials: int) -> int:
+def _trials(b: CellList, s: State, trials: int) -> int:
     """Gives the trials left if a cell has filled, and otherwise −1."""
     clock = s.clock[0]
     for left in range(trials - 1, -1, -1):
@@ -135,12 +135,12 @@ class Metropolis(Sampler):
         return self.diameters
 
     def _run(self, state: State, trials: int) -> int:
-        return _trials(self.buckets, state, trials)
+        return _trials(self.cells, state, trials)
 
     def _sort(self, side: int = 0) -> None:
         """The cells leave no trace in the trajectory."""
         side = side or side_for(self.parameters.N, self.parameters.dimension)
-        self.buckets = Buckets.holding(self.grid, self.arrays["xy"], self._ranges(), side)
+        self.cells = CellList.holding(self.grid, self.arrays["xy"], self._ranges(), side)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         p, clock = self.parameters, self.arrays["clock"]
@@ -159,7 +159,7 @@ class Metropolis(Sampler):
         swapping = (swaps, self.arrays["swaps_due"], self.diameters) if swaps else (0.0, nothing, nothing)
         state = State(self.arrays["clock"], self.arrays["streams"], self._images, *swapping)
         while (ticks := self._run(state, ticks)) >= 0:
-            self._sort(self.buckets.side + 1)
+            self._sort(self.cells.side + 1)
 
     @property
     def positions(self) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from ...compiled import Array
 from ...compiled.compiler import kernel
 from ...models.soft import Soft
-from ...neighbours.cell_list import Buckets, place_of
+from ...neighbours.cell_list import CellList, place_of
 from ...observables.energy import pressure_of
 from ..moves.soft_energies import energy_at, swap
 from ..moves.soft_pairs import Forces, accepts
@@ -13,7 +13,7 @@ from .hard import Metropolis, State, count, proposed, settle, wrapped
 
 
 @kernel
-def _trials(b: Buckets, s: State, f: Forces, found: Array, trials: int) -> int:
+def _trials(b: CellList, s: State, f: Forces, found: Array, trials: int) -> int:
     """Gives the trials left if a cell has filled, and otherwise −1."""
     clock = s.clock[0]
     for left in range(trials - 1, -1, -1):
@@ -40,7 +40,7 @@ class SoftMetropolis(Metropolis):
         self._rest = Forces.of(model, self.diameters), np.zeros(model.N, np.uint32)
 
     def _run(self, state: State, trials: int) -> int:
-        return _trials(self.buckets, state, *self._rest, trials)
+        return _trials(self.cells, state, *self._rest, trials)
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
         return (pressure_of(self.configuration, self.parameters.model),)

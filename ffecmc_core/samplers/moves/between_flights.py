@@ -8,12 +8,12 @@ from ...compiled import Array
 from ...compiled.compiler import kernel
 from ...compiled.doubles import put_record
 from ...compiled.random_streams import two_normals
-from ...neighbours.verlet_lists import Shells, along, anchor, dot, overlaps, record, scaled
+from ...neighbours.verlet_lists import VerletLists, along, anchor, dot, overlaps, record, scaled
 from .swaps import draw_pair, exchange
 
 
 @kernel
-def swap(g: Shells, slots: Array, diameters: Array, streams: Array, trials: int) -> tuple[int, bool]:
+def swap(g: VerletLists, slots: Array, diameters: Array, streams: Array, trials: int) -> tuple[int, bool]:
     """Gives the trials made, and whether the lists had room. If not, it stops, and they must be built again."""
     sizes = g.points[3::4]
     for made in range(1, trials + 1):
@@ -30,7 +30,7 @@ def swap(g: Shells, slots: Array, diameters: Array, streams: Array, trials: int)
 
 
 @kernel
-def draw_velocities(g: Shells, velocities: Array, streams: Array, mean_square: float) -> None:
+def draw_velocities(g: VerletLists, velocities: Array, streams: Array, mean_square: float) -> None:
     """Maxwell's, with no total momentum and exactly that mean square."""
     N, total, squares = len(velocities) // len(g.shape), (0.0, 0.0, 0.0, 0.0), 0.0
     for i in range(N):

@@ -1,4 +1,4 @@
-"""Energies of single particles that are kept in `Buckets`, and swaps by them."""
+"""Energies of single particles that are kept in `CellList`, and swaps by them."""
 
 from typing import Any
 
@@ -7,20 +7,20 @@ from numpy import uint64
 from ...compiled import Array
 from ...compiled.compiler import inline, subroutine
 from ...compiled.grid import nearest
-from ...neighbours.cell_list import Buckets, Place, near, place_of, update
+from ...neighbours.cell_list import CellList, Place, near, place_of, update
 from .soft_pairs import Forces, accepts, whole_energy
 from .swaps import draw_pair, exchange
 
 
 @inline
-def apart(b: Buckets, place: Place, j: Any) -> tuple[float, float, float]:
+def apart(b: CellList, place: Place, j: Any) -> tuple[float, float, float]:
     """From a place to the nearest image of a particle, in ticks."""
     x, y, z = place_of(b, j)
     return float(nearest(x - place[0], 32)), float(nearest(y - place[1], 32)), float(nearest(z - place[2], 32))
 
 
 @subroutine
-def energy_at(b: Buckets, f: Forces, found: Array, i: int, place: Place) -> int:
+def energy_at(b: CellList, f: Forces, found: Array, i: int, place: Place) -> int:
     """Of particle i, if it were at a place in the box. `found` is working space."""
     total = 0
     for j in found[: near(b, i, place, found)]:
@@ -30,13 +30,13 @@ def energy_at(b: Buckets, f: Forces, found: Array, i: int, place: Place) -> int:
 
 
 @inline
-def _both(b: Buckets, f: Forces, found: Array, i: int, j: int) -> int:
+def _both(b: CellList, f: Forces, found: Array, i: int, j: int) -> int:
     """The energy between the two is counted twice, but a swap does not change it."""
     return energy_at(b, f, found, i, place_of(b, i)) + energy_at(b, f, found, j, place_of(b, j))
 
 
 @inline
-def _exchange(b: Buckets, f: Forces, i: int, j: int) -> None:
+def _exchange(b: CellList, f: Forces, i: int, j: int) -> None:
     exchange(b.sizes, i, j)
     exchange(f.diameters, i, j)
     update(b, i)
@@ -44,7 +44,7 @@ def _exchange(b: Buckets, f: Forces, i: int, j: int) -> None:
 
 
 @subroutine
-def swap(b: Buckets, f: Forces, found: Array, streams: Array) -> None:
+def swap(b: CellList, f: Forces, found: Array, streams: Array) -> None:
     i, j = draw_pair(streams, f.diameters)
     if i != j:
         before = _both(b, f, found, i, j)

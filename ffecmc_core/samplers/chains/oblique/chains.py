@@ -19,7 +19,7 @@ from ....compiled.roots import root
 from ....compiled.vectors import WIDTH
 from ....neighbours.verlet_lists import (
     Point,
-    Shells,
+    VerletLists,
     along,
     anchor,
     between,
@@ -81,7 +81,7 @@ def _wrapped(point: Point) -> Point:
 
 
 @inline
-def _move(g: Shells, s: State, i: int, there: Point) -> None:
+def _move(g: VerletLists, s: State, i: int, there: Point) -> None:
     put_record(g.points, g.shape, i, _wrapped(there))
     if np.floor(there[0]) != 0 or np.floor(there[1]) != 0 or (len(g.shape) > 2 and np.floor(there[2]) != 0):
         for axis in range(g.dimension):
@@ -89,7 +89,7 @@ def _move(g: Shells, s: State, i: int, there: Point) -> None:
 
 
 @inline
-def _flights(g: Shells, s: State, ticks: int) -> tuple[int, int]:
+def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     """It runs for up to `ticks` within one chain and epoch. Gives the ticks that are left, and how it went."""
     chain, per_box = s.chain[0], 1 / s.tick
     i, left, until = chain.active, ticks + chain.passed, min(chain.chain_left, chain.epoch_left)
@@ -132,7 +132,7 @@ def _flights(g: Shells, s: State, ticks: int) -> tuple[int, int]:
 
 
 @kernel
-def _advance(g: Shells, s: State, ticks: int) -> tuple[int, int]:
+def _advance(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     chain, outcome = s.chain[0], _GOING
     while ticks > 0 and outcome == _GOING:
         if chain.epoch_left == 0:
@@ -154,7 +154,7 @@ def _advance(g: Shells, s: State, ticks: int) -> tuple[int, int]:
 
 
 @inline
-def _active_place(g: Shells, s: State) -> Point:
+def _active_place(g: VerletLists, s: State) -> Point:
     """Beyond the box, if the flight that is under way has left it."""
     chain = s.chain[0]
     v = record(g, s.velocities, chain.active * (s.rule == NEWTONIAN))
@@ -162,7 +162,7 @@ def _active_place(g: Shells, s: State) -> Point:
 
 
 @kernel
-def _snapshot(g: Shells, s: State, L: float, frame: Array) -> None:
+def _snapshot(g: VerletLists, s: State, L: float, frame: Array) -> None:
     """In order of slot."""
     for axis in range(min(len(frame), g.dimension)):
         for i in range(len(s.slots)):
@@ -198,7 +198,7 @@ class ObliqueChains(Sampler):
         """In order of slot, in boxes."""
         p, slots = self.parameters, self.arrays["slots"]
         longest, room = float(self.chain["longest"][0]), max(room + WIDTH, 1.25 * room)
-        self.shells = Shells.holding(p.model, longest, room, places[slots], self.diameters, slots)
+        self.verlet = VerletLists.holding(p.model, longest, room, places[slots], self.diameters, slots)
         swaps = p.swaps * p.N * int(self.chain["epoch_time"][0]) / self.ticks_per_sweep
         diameters = self.diameters if p.model.is_mixed else np.empty(0)
         self._state = State(
@@ -207,7 +207,7 @@ class ObliqueChains(Sampler):
 
     @property
     def _points(self) -> Array:
-        return self.shells.points.reshape(-1, self.length)
+        return self.verlet.points.reshape(-1, self.length)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         p, chain, tau = self.parameters, self.chain[0], self.values.tau_chain
@@ -222,11 +222,11 @@ class ObliqueChains(Sampler):
 
     def advance(self, ticks: int) -> None:
         while ticks:
-            ticks, outcome = _advance(self.shells, self._state, ticks)
+            ticks, outcome = _advance(self.verlet, self._state, ticks)
             if outcome == _JAMMED:
                 raise ValueError(f"the {self.parameters.model.name} are jammed: a ring of touching ones spans the box")
             if outcome == _CROWDED:
-                self._place(self._points[:, : self.parameters.dimension], self.shells.lists.room)
+                self._place(self._points[:, : self.parameters.dimension], self.verlet.lists.room)
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
         p, chain = self.parameters, self.chain[0]
@@ -235,7 +235,7 @@ class ObliqueChains(Sampler):
         return (p.density * (1 + virial / (squared * ticks * self._state.tick)),)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.shells, self._state, self.parameters.L, frame)
+        _snapshot(self.verlet, self._state, self.parameters.L, frame)
 
     @property
     def events(self) -> int:

@@ -9,7 +9,7 @@ from ....compiled import Array
 from ....compiled.compiler import inline
 from ....compiled.doubles import put_record
 from ....compiled.random_streams import uniform
-from ....neighbours.verlet_lists import Point, Shells, along, dot, record, scaled
+from ....neighbours.verlet_lists import Point, VerletLists, along, dot, record, scaled
 
 REFLECTIVE, FORWARD, NEWTONIAN = range(3)
 MEAN_SQUARE_SPEED = 4 / math.pi, 3 * math.pi / 8
@@ -19,13 +19,13 @@ The velocities have exactly that mean square, by which the pressure is divided."
 
 
 @inline
-def reflected(g: Shells, v: Point, d: Point) -> Point:
+def reflected(g: VerletLists, v: Point, d: Point) -> Point:
     """Bernard, Krauth and Wilson, Phys. Rev. E 80, 056704 (2009)."""
     return along(scaled(-1.0, v), 2 * dot(g, v, d) / dot(g, d, d), d)
 
 
 @inline
-def forwarded(g: Shells, v: Point, d: Point, streams: Array) -> Point:
+def forwarded(g: VerletLists, v: Point, d: Point, streams: Array) -> Point:
     """Reflected, with a new size for its part across d (Michel, Durmus and Sénécal, JCGS 29, 689, 2020)."""
     u, squared = uniform(streams), dot(g, d, d)
     if g.dimension == 2:
@@ -38,7 +38,7 @@ def forwarded(g: Shells, v: Point, d: Point, streams: Array) -> Point:
 
 
 @inline
-def exchanged(g: Shells, v: Point, d: Point, velocities: Array, i: int, j: int) -> Point:
+def exchanged(g: VerletLists, v: Point, d: Point, velocities: Array, i: int, j: int) -> Point:
     """That of j, once the two have exchanged their parts along d (Klement and Engel, JCP 150, 174108, 2019)."""
     other = record(g, velocities, j)
     share = dot(g, along(v, -1.0, other), d) / dot(g, d, d)
@@ -47,7 +47,7 @@ def exchanged(g: Shells, v: Point, d: Point, velocities: Array, i: int, j: int) 
 
 
 @inline
-def direction(g: Shells, streams: Array) -> Point:
+def direction(g: VerletLists, streams: Array) -> Point:
     """At random."""
     while True:
         x, y = 2 * uniform(streams) - 1, 2 * uniform(streams) - 1
