@@ -156,8 +156,7 @@ def _redraw(f: Forces, s: System) -> None:
 def _swaps(b: CellList, f: Forces, s: System, clock: Any) -> None:
     """The cells hold the present places."""
     trials = min(int(clock.swaps_due), s.most_swaps)
-    for _ in range(trials):
-        swap(b, f, s.found, s.streams)
+    swap((b, f, s.found), f.diameters, s.streams, trials)
     clock.swaps_due -= trials
 
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled import Array, random_streams, zeros
-from ...compiled.compiler import inline, kernel, subroutine
+from ...compiled.compiler import inline, kernel
 from ...compiled.random_streams import below, uniform
 from ...compiled.roots import root
 from ...neighbours.cell_list import CellList, Place, overlaps, place_of, side_for, update
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
-from ..moves.swaps import draw_pair, exchange
+from ..moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
 
 _ACCEPTANCE = 0.35
 _TUNINGS, _SWEEPS_EACH = 32, 4
@@ -88,17 +88,19 @@ def count(b: CellList, s: State, clock: Any) -> int:
     return int(due)
 
 
-@subroutine
-def _swap(b: CellList, s: State) -> None:
-    small, large = draw_pair(s.streams, s.diameters)
-    if small != large:
+@inline
+def try_exchange(b: CellList, diameters: Array, small: int, large: int, _: float) -> int:
+    exchange(b.sizes, small, large)
+    if overlaps(b, small, place_of(b, small)):
         exchange(b.sizes, small, large)
-        if overlaps(b, small, place_of(b, small)):
-            exchange(b.sizes, small, large)
-        else:
-            exchange(s.diameters, small, large)
-            update(b, small)
-            update(b, large)
+        return REFUSED
+    exchange(diameters, small, large)
+    update(b, small)
+    update(b, large)
+    return EXCHANGED
+
+
+_swap = swap_move(try_exchange, soft=False)
 
 
 @kernel
@@ -108,8 +110,8 @@ def _trials(b: CellList, s: State, trials: int) -> int:
     for left in range(trials - 1, -1, -1):
         i, place = proposed(b, s, clock)
         has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
-        for _ in range(count(b, s, clock)):
-            _swap(b, s)
+        if swaps := count(b, s, clock):
+            _swap(b, s.diameters, s.streams, swaps)
         if not has_room:
             return left
     return -1

@@ -8,7 +8,7 @@ from ...models.soft import Soft
 from ...neighbours.cell_list import CellList, place_of
 from ...observables.energy import pressure_of
 from ..moves.soft_energies import energy_at, swap
-from ..moves.soft_pairs import Forces, accepts
+from ..moves.soft_pairs import Forces, draw_budget
 from .hard import Metropolis, State, count, proposed, settle, wrapped
 
 
@@ -19,9 +19,9 @@ def _trials(b: CellList, s: State, f: Forces, found: Array, trials: int) -> int:
     for left in range(trials - 1, -1, -1):
         i, place = proposed(b, s, clock)
         gain = energy_at(b, f, found, i, wrapped(b, place)) - energy_at(b, f, found, i, place_of(b, i))
-        has_room = not accepts(s.streams, gain) or settle(b, s, clock, i, place)
-        for _ in range(count(b, s, clock)):
-            swap(b, f, found, s.streams)
+        has_room = gain >= draw_budget(s.streams) or settle(b, s, clock, i, place)
+        if swaps := count(b, s, clock):
+            swap((b, f, found), f.diameters, s.streams, swaps)
         if not has_room:
             return left
     return -1

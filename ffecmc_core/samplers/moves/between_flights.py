@@ -5,28 +5,32 @@ import math
 import numpy as np
 
 from ...compiled import Array
-from ...compiled.compiler import kernel
+from ...compiled.compiler import inline, kernel
 from ...compiled.doubles import put_record
 from ...compiled.random_streams import two_normals
 from ...neighbours.verlet_lists import VerletLists, along, anchor, dot, overlaps, record, scaled
-from .swaps import draw_pair, exchange
+from .swaps import CROWDED, EXCHANGED, REFUSED, exchange, swap_move
+
+
+@inline
+def try_exchange(structure: tuple[VerletLists, Array], diameters: Array, small: int, large: int, _: float) -> int:
+    g, slots = structure
+    sizes, i, j = g.points[3::4], int(np.int64(slots[small])), int(np.int64(slots[large]))
+    exchange(sizes, i, j)
+    if overlaps(g, i):
+        exchange(sizes, i, j)
+        return REFUSED
+    exchange(diameters, small, large)
+    return EXCHANGED if anchor(g, i, record(g, g.points, i)) and anchor(g, j, record(g, g.points, j)) else CROWDED
+
+
+_swap = swap_move(try_exchange, soft=False)
 
 
 @kernel
 def swap(g: VerletLists, slots: Array, diameters: Array, streams: Array, trials: int) -> tuple[int, bool]:
     """Gives the trials made, and whether the lists had room. If not, it stops, and they must be built again."""
-    sizes = g.points[3::4]
-    for made in range(1, trials + 1):
-        small, large = draw_pair(streams, diameters)
-        i, j = int(np.int64(slots[small])), int(np.int64(slots[large]))
-        exchange(sizes, i, j)
-        if i == j or overlaps(g, i):
-            exchange(sizes, i, j)
-            continue
-        exchange(diameters, small, large)
-        if not (anchor(g, i, record(g, g.points, i)) and anchor(g, j, record(g, g.points, j))):
-            return made, False
-    return trials, True
+    return _swap((g, slots), diameters, streams, trials)
 
 
 @kernel

@@ -8,8 +8,8 @@ from ...compiled import Array
 from ...compiled.compiler import inline, subroutine
 from ...compiled.grid import nearest
 from ...neighbours.cell_list import CellList, Place, near, place_of, update
-from .soft_pairs import Forces, accepts, whole_energy
-from .swaps import draw_pair, exchange
+from .soft_pairs import Forces, whole_energy
+from .swaps import EXCHANGED, REFUSED, exchange, swap_move
 
 
 @inline
@@ -43,11 +43,15 @@ def _exchange(b: CellList, f: Forces, i: int, j: int) -> None:
     update(b, j)
 
 
-@subroutine
-def swap(b: CellList, f: Forces, found: Array, streams: Array) -> None:
-    i, j = draw_pair(streams, f.diameters)
-    if i != j:
-        before = _both(b, f, found, i, j)
-        _exchange(b, f, i, j)
-        if not accepts(streams, _both(b, f, found, i, j) - before):
-            _exchange(b, f, i, j)
+@inline
+def try_exchange(structure: tuple[CellList, Forces, Array], _: Array, i: int, j: int, budget: float) -> int:
+    b, f, found = structure
+    before = _both(b, f, found, i, j)
+    _exchange(b, f, i, j)
+    if _both(b, f, found, i, j) - before < budget:
+        return EXCHANGED
+    _exchange(b, f, i, j)
+    return REFUSED
+
+
+swap = swap_move(try_exchange, soft=True)

@@ -47,6 +47,6 @@ def whole_energy(f: Forces, i: Any, j: Any, squared: float) -> int:
 
 
 @inline
-def accepts(streams: Array, gain: int) -> bool:
-    """Metropolis's rule, for a sum of `whole_energy`."""
-    return gain < _UNIT * minus_log(uniform(streams))
+def draw_budget(streams: Array) -> float:
+    """Metropolis's rule accepts a move if the sum of its `whole_energy` rises by less than this."""
+    return _UNIT * minus_log(uniform(streams))

@@ -1,23 +1,44 @@
-"""The exchange of two particles' diameters (Ninarello, Berthier and Coslovich, 2017). Positions keep their rows.
+"""The swap move: two particles exchange their diameters (Ninarello, Berthier and Coslovich, 2017), and stay in place.
 
-It is accepted if the particle that grows overlaps no other. Each sampler tests that in its own cells.
+The move draws and counts. Each neighbour structure supplies only
+
+    try_exchange(structure, diameters, small, large, budget) -> REFUSED, EXCHANGED or CROWDED
+
+`small` and `large` are the numbers of two particles of unequal diameter. Hard ones are exchanged if `small` then
+overlaps no other, and soft ones if their energy rises by less than the `budget`. An exchange brings both `diameters`
+and the structure up to date, and a refusal leaves both as they were.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 from ...compiled import Array
-from ...compiled.compiler import inline
+from ...compiled.compiler import inline, subroutine
 from ...compiled.random_streams import below
+from .soft_pairs import draw_budget
 
 MOST_TRIALS = 2**19
 """Of hard particles, in one call of a kernel, so that signals are heard. Where the calls end changes no result."""
-
-
-@inline
-def draw_pair(streams: Array, diameters: Array) -> tuple[int, int]:
-    """Two particles at random, the smaller first; twice the same one if they are alike."""
-    i, j = below(streams, len(diameters)), below(streams, len(diameters))
-    return i if diameters[i] <= diameters[j] else j, j if diameters[i] < diameters[j] else i
+REFUSED, EXCHANGED, CROWDED = range(3)
+"""CROWDED is an exchange after which the structure has run out of room, and must be built again."""
 
 
 @inline
 def exchange(values: Array, i: int, j: int) -> None:
     values[i], values[j] = values[j], values[i]
+
+
+def swap_move(try_exchange: Callable[..., int], *, soft: bool) -> Callable[[Any, Array, Array, int], tuple[int, bool]]:
+    """The move for one neighbour structure. Kernels call it; it gives the trials made, and False if it ends CROWDED."""
+
+    @subroutine
+    def swap(structure: Any, diameters: Array, streams: Array, trials: int) -> tuple[int, bool]:
+        for made in range(1, trials + 1):
+            i, j = below(streams, len(diameters)), below(streams, len(diameters))
+            if diameters[i] != diameters[j]:
+                small, large = (i, j) if diameters[i] < diameters[j] else (j, i)
+                if try_exchange(structure, diameters, small, large, draw_budget(streams) if soft else 0.0) == CROWDED:
+                    return made, False
+        return trials, True
+
+    return swap

@@ -9,7 +9,7 @@ from ....compiled.compiler import inline, subroutine
 from ....compiled.grid import contact
 from ....compiled.intrinsics import WINDOW, lowest_bit, touching
 from ....neighbours.sieve import first_bits, rough_radius
-from ...moves.swaps import draw_pair, exchange
+from ...moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
 from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, rough, size_of
 
 
@@ -61,18 +61,24 @@ def _inflate_copies(g: Layout, inflate: bool) -> None:
             g.table[k + n] = rough_radius(g.largest, g.shift) if inflate else g.table[k]
 
 
+@inline
+def try_exchange(g: Layout, diameters: Array, small: int, large: int, _: float) -> int:
+    sizes, i, j = g.facts[:, SIZE], g.slots[small], g.slots[large]
+    exchange(sizes, i, j)
+    if _overlaps(g, i):
+        exchange(sizes, i, j)
+        return REFUSED
+    exchange(diameters, small, large)
+    _note_size(g, i)
+    _note_size(g, j)
+    return EXCHANGED
+
+
+_swap = swap_move(try_exchange, soft=False)
+
+
 @subroutine
 def swap(g: Layout, diameters: Array, streams: Array, trials: int) -> None:
-    sizes = g.facts[:, SIZE]
     _inflate_copies(g, True)
-    for _ in range(trials):
-        small, large = draw_pair(streams, diameters)
-        i, j = g.slots[small], g.slots[large]
-        exchange(sizes, i, j)
-        if i == j or _overlaps(g, i):
-            exchange(sizes, i, j)
-        else:
-            exchange(diameters, small, large)
-            _note_size(g, i)
-            _note_size(g, j)
+    _swap(g, diameters, streams, trials)
     _inflate_copies(g, False)

@@ -125,7 +125,7 @@ def _advance(g: Rings, f: Forces, s: State, ticks: int, last_event: int) -> int:
                 _turn(g, s, chain)
             if state.swaps_due >= 1:
                 trials = min(int(state.swaps_due), s.most_events)
-                swap(g, f, s.reach, s.streams, trials)
+                swap((g, f, s.reach), f.diameters, s.streams, trials)
                 state.swaps_due -= trials
                 if state.swaps_due >= 1:
                     break

@@ -6,10 +6,10 @@ import numpy as np
 from numpy import int64, uint64
 
 from ....compiled import Array
-from ....compiled.compiler import inline, subroutine
+from ....compiled.compiler import inline
 from ....compiled.grid import nearest
-from ...moves.soft_pairs import Forces, accepts, whole_energy
-from ...moves.swaps import draw_pair, exchange
+from ...moves.soft_pairs import Forces, whole_energy
+from ...moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
 from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, beside, bin_of, column_at, read, ring_of, write
 
 
@@ -42,11 +42,15 @@ def _note_size(g: Rings, f: Forces, i: Any) -> None:
     write(g, SIZE, first, n, slot - first, np.float32(f.diameters[uint64(i)]).view(np.uint32))
 
 
-@subroutine
-def swap(g: Rings, f: Forces, reach: float, streams: Array, trials: int) -> None:
-    for _ in range(trials):
-        i, j = draw_pair(streams, f.diameters)
-        if i != j and accepts(streams, _energy(g, f, reach, i, j) + _energy(g, f, reach, j, i)):
-            exchange(f.diameters, i, j)
-            _note_size(g, f, i)
-            _note_size(g, f, j)
+@inline
+def try_exchange(structure: tuple[Rings, Forces, float], diameters: Array, i: int, j: int, budget: float) -> int:
+    g, f, reach = structure
+    if _energy(g, f, reach, i, j) + _energy(g, f, reach, j, i) >= budget:
+        return REFUSED
+    exchange(diameters, i, j)
+    _note_size(g, f, i)
+    _note_size(g, f, j)
+    return EXCHANGED
+
+
+swap = swap_move(try_exchange, soft=True)
