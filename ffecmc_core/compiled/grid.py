@@ -94,12 +94,6 @@ def signed_float(whole: Any) -> float:
 
 
 @inline
-def contact(size: int, other: int) -> int:
-    """The least distance in ticks between two particles of these sizes."""
-    return (size + other + 1) >> 1
-
-
-@inline
 def nearest(difference: int, bits: int) -> int:
     """A difference of coordinates, taken to the nearest periodic image."""
     return (difference << (64 - bits)) >> (64 - bits)

@@ -7,9 +7,10 @@ from numpy import int64, uint64
 
 from ..compiled import Array, zeros
 from ..compiled.compiler import inline, kernel
-from ..compiled.grid import Grid, contact, nearest
+from ..compiled.grid import Grid, nearest
 from ..compiled.intrinsics import WINDOW, lowest_bit, touching
 from ..compiled.roots import root
+from .contact import contact
 from .sieve import first_bits, rough_radius, rough_shift
 
 _IN_A_CELL = 20

@@ -19,6 +19,7 @@ from ..compiled.roots import whole_root
 from ..compiled.vectors import WIDTH, greater, lesser, packed, where, words_at
 from ..models import Model
 from .bags import Bags, add, pour, remove
+from .contact import pair_diameter
 
 Point = tuple[Any, Any, Any, Any]
 _FAR = 1e100
@@ -107,14 +108,14 @@ def scaled(factor: float, a: Point) -> Point:
 def between(a: Point, b: Point) -> Point:
     """From a to the nearest image of b, and the pair's diameter."""
     x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    return x - np.rint(x), y - np.rint(y), z - np.rint(z), (a[3] + b[3]) / 2
+    return x - np.rint(x), y - np.rint(y), z - np.rint(z), pair_diameter(a[3], b[3])
 
 
 @inline
 def _to_each(g: VerletLists, here: Point, records: Array, slots: Array, start: int) -> Point:
     """`between` here and WIDTH slots."""
     x, y, z, size = records_at(records, g.shape, slots, start)
-    x, y, z, pair = x - here[0], y - here[1], z - here[2], (size + here[3]) * 0.5
+    x, y, z, pair = x - here[0], y - here[1], z - here[2], pair_diameter(size, here[3])
     return x - wholes(x), y - wholes(y), z - wholes(z), pair
 
 

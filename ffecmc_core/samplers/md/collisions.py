@@ -16,6 +16,7 @@ from ...compiled.compiler import inline, kernel
 from ...compiled.doubles import as_doubles, least, put_record, records_at, roots, spread, wholes
 from ...compiled.intrinsics import pick, prefetch
 from ...compiled.vectors import WIDTH, lesser, where, words_at
+from ...neighbours.contact import pair_diameter
 from ...neighbours.verlet_lists import Point, VerletLists, along, anchor, between, dot, record
 
 _FAR, _EXIT = 1e100, -1
@@ -43,7 +44,7 @@ def _collision_times(g: VerletLists, s: System, here: Point, v: Point, now: floa
     d = x - wholes(x + u[0] * now), y - wholes(y + u[1] * now), z - wholes(z + u[2] * now), size
     slowness = 1.0 / dot(g, u, u)
     nearest = (0.0 - dot(g, d, u)) * slowness  # the time of the closest approach
-    miss, pair = along(d, nearest, u), (size + here[3]) * 0.5
+    miss, pair = along(d, nearest, u), pair_diameter(size, here[3])
     gap = g.diameter * g.diameter - dot(g, miss, miss) if len(g.shape) == 2 else pair * pair - dot(g, miss, miss)
     return where(nearest < now, _FAR, nearest - roots(gap * slowness))
 

@@ -11,6 +11,7 @@ from ...compiled.pairs import energy
 from ...compiled.random_streams import minus_log, uniform
 from ...models.potentials import Potential
 from ...models.soft import Soft
+from ...neighbours.contact import pair_diameter
 
 _UNIT, _MOST = 2.0**32, 2.0**20  # of a pair's energy, in T. Whole numbers have the same sum in any order.
 
@@ -36,7 +37,7 @@ def scale_of(f: Forces, i: Any, j: Any) -> float:
     """From ticks squared to pair diameters squared."""
     if not f.mixed:
         return f.tick * f.tick
-    return float(4 * f.tick * f.tick / (f.diameters[i] + f.diameters[j]) ** 2)
+    return float(f.tick * f.tick / pair_diameter(f.diameters[i], f.diameters[j]) ** 2)
 
 
 @inline

@@ -64,7 +64,7 @@ class Layout(NamedTuple):
     """Beside `members`: rough radii, y and z, and for swaps x₀."""
     lane_ends: Array
     pairs: Array
-    """Working space: BATCH each of dy, the sum of the sizes, and dz."""
+    """Working space: BATCH each of dy, the pair's diameter, and dz."""
     searches: Array
     """The windows searched since it was built."""
 

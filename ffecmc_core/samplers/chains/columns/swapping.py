@@ -6,8 +6,8 @@ from numpy import uint64
 
 from ....compiled import Array
 from ....compiled.compiler import inline, subroutine
-from ....compiled.grid import contact
 from ....compiled.intrinsics import WINDOW, lowest_bit, touching
+from ....neighbours.contact import contact
 from ....neighbours.sieve import first_bits, rough_radius
 from ...moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
 from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, rough, size_of

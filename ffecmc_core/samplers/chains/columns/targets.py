@@ -7,14 +7,14 @@ import numpy as np
 from numpy import int64, uint64
 
 from ....compiled.compiler import inline, subroutine
-from ....compiled.grid import contact, rounded, signed_float
+from ....compiled.grid import rounded, signed_float
 from ....compiled.intrinsics import WINDOW, lowest_bit, pick, touching
+from ....neighbours.contact import contact
 from ....neighbours.sieve import first_bits, rough_radius
 from .layout import (
     BATCH,
     EIGHT,
     HORIZON,
-    ONE,
     SIZE,
     TAG,
     X0,
@@ -44,13 +44,13 @@ def _in_the_way(g: Layout, i: Any, start: Any) -> Any:
 
 
 @inline
-def _contact_distance(g: Layout, dy: Any, dz: Any, sizes: Any) -> Any:
+def _contact_distance(g: Layout, dy: Any, dz: Any, diameter: Any) -> Any:
     """The least b with b² + dy² + dz² ≥ (pair diameter)², or 0 if they can pass. These floats are exact.
 
-    It takes the differences of words that `_apart` gives, and the sum of the sizes.
+    It takes the differences of words that `_apart` gives, and the pair's diameter.
     """
     y, z = signed_float(int64(dy) >> (64 - g.grid.bits)), signed_float(int64(dz) >> (64 - g.grid.bits))
-    pair = signed_float(int64((sizes + ONE) >> ONE))
+    pair = signed_float(int64(diameter))
     room = pair * pair - y * y - (z * z if len(g.axes) == 3 else 0.0)
     return rounded(np.ceil(math.sqrt(room if room > 0 else 0.0)))
 
@@ -62,7 +62,8 @@ def _facts(g: Layout, i: Any) -> tuple[Any, Any, Any]:
 
 @inline
 def _apart(g: Layout, own: tuple[Any, Any, Any], j: Any) -> tuple[Any, Any, Any]:
-    return (fact(g, j, Y) | TAG) - own[0], fact(g, j, Z) - own[1], fact(g, j, SIZE) + own[2]
+    diameter = uint64(contact(int64(fact(g, j, SIZE)), int64(own[2])))
+    return (fact(g, j, Y) | TAG) - own[0], fact(g, j, Z) - own[1], diameter
 
 
 @inline
@@ -92,8 +93,8 @@ def _guess(g: Layout, i: Any, n: int, at: int) -> None:
     for k in range(arrows_of(g)):
         is_last, row = found & (found - 1) == 0, uint64(at + k)
         g.nodes[node + uint64(k)] = j = g.members[uint64(start + lowest_bit(found))]
-        dy, dz, sizes = _apart(g, own, j)
-        g.pairs[row], g.pairs[row + uint64(BATCH)] = dy, pick(is_last, uint64(0), sizes)
+        dy, dz, diameter = _apart(g, own, j)
+        g.pairs[row], g.pairs[row + uint64(BATCH)] = dy, pick(is_last, uint64(0), diameter)
         if len(g.axes) == 3:
             g.pairs[row + uint64(2 * BATCH)] = dz
         found = pick(is_last, found, found & (found - 1))

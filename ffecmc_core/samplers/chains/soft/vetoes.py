@@ -17,6 +17,7 @@ from ....compiled.intrinsics import lowest_bit, pick
 from ....compiled.pairs import energy, inner, outer
 from ....compiled.random_streams import minus_log
 from ....compiled.vectors import WIDTH, as_floats, greater, lesser, packed, signed, where, words_at
+from ....neighbours.contact import pair_diameter
 from ...moves.soft_pairs import Forces, scale_of
 from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, beside, bin_of, read, ring_of
 
@@ -57,8 +58,8 @@ def _may_veto(g: Rings, f: Forces, m: Move, start: Any, attracts: bool) -> Any:
     end = where(ahead < 0.5, ahead - length, greater(ahead - length, 0.0)) if attracts else greater(ahead - length, 0.0)
     before, after = (ahead * ahead + across) * (f.tick * f.tick), (end * end + across) * (f.tick * f.tick)
     if f.mixed:
-        pairs = as_floats(words_at(g.table, SIZE * g.room + start)) + f.diameters[uint64(m.number)]
-        scale = 4.0 / (pairs * pairs)
+        pairs = pair_diameter(as_floats(words_at(g.table, SIZE * g.room + start)), f.diameters[uint64(m.number)])
+        scale = 1.0 / (pairs * pairs)
         before, after = before * scale, after * scale
     if attracts:
         low, high = where(ahead < 0.5, pair.well, 0.0), where(ahead < 0.5, pair.cut, pair.well)
