@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import observables, samplers
 from .compiled import Array
 from .models.base import START_AS
+from .models.validity import checked
 from .observables import OBSERVABLES, Observable
 from .observables import own as own_observables
 from .own_code import Code, reference
@@ -94,7 +95,7 @@ class Simulation:
                 raise ValueError(p.model.why_one_start or "`positions` gives the configuration")
         if positions is None and particle_diameters is not None:
             raise ValueError("particle_diameters: they are the sizes of the rows of `positions`, which is not given")
-        start = None if positions is None else p.model.checked(positions, particle_diameters)
+        start = None if positions is None else checked(positions, particle_diameters, p.model)
         warming = Warmup(p, sweeps, warm, start, start_as)
         while not warming.done:
             warming.step()
@@ -126,7 +127,7 @@ class Simulation:
             samples = spelling.count(samples, 0, 2**40)
         with spelling.key("every"):
             every = spelling.within(every, 1e-9, 1e9)
-        watched = {"clumping": OBSERVABLES["clumping"]} if self._sampler.parameters.model.attracts else {}
+        watched = {"clumping": OBSERVABLES["clumping"]} if self._sampler.parameters.model.pairs.attracts else {}
         source, parts, n = recorder.Recorder(self._sampler, watched | wanted, every, tried=False), [], 0
         while n < samples:
             if new := source.step(samples - n):

@@ -5,7 +5,7 @@ import graphlib
 import re
 from pathlib import Path
 
-from ffecmc_core.models import MODELS
+from ffecmc_core.models import NAMES
 from ffecmc_core.samplers import SAMPLERS
 
 ROOT = Path(__file__).parents[1]
@@ -52,7 +52,7 @@ def test_imports_run_one_way():
 
 def test_nothing_outside_the_core_asks_which_model_or_sampler_it_is():
     """Except to name it in a report's methods."""
-    names = {sampler for sampler, _ in SAMPLERS} | {model.name for model in MODELS.values()}
+    names = {sampler for sampler, _ in SAMPLERS} | set(NAMES)
     for name, tree in MODULES.items():
         for node in () if name.startswith(("ffecmc_core", "ffecmc_sweeps.commands.describing")) else ast.walk(tree):
             assert not (isinstance(node, ast.Constant) and node.value in names), (name, node.lineno)

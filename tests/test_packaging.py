@@ -56,7 +56,7 @@ def test_a_copy_of_the_code_elsewhere_compiles_nothing_again(tmp_path):
     shutil.copytree(ROOT / "ffecmc_core", tmp_path / "ffecmc_core")
     script = """
 from ffecmc_core import Simulation
-from ffecmc_core.samplers import rods
+from ffecmc_core.samplers.chains import rods
 Simulation(20, 0.5, dimension=1).run(1)
 print(rods.__file__, len(rods._sample.stats.cache_misses))
 """

@@ -1,23 +1,34 @@
-"""What is sampled. A model loads compiled code only when it makes or checks a configuration."""
+"""What is sampled. A model is composed of three values: its box, its particles and their pairs.
+
+The subclasses of `Model` hold what differs in kind: how the density is given, what is known of the pressure, and how a
+start is made. A model loads compiled code only when it makes or checks a configuration.
+"""
 
 from .base import Model
 from .configuration import Configuration
-from .disks import Disks
-from .mixtures import MixedDisks, MixedSpheres
+from .disks import hard_model
+from .pairs import Pairs
+from .particles import Particles
 from .rods import Rods
-from .soft import MixedSoftDisks, MixedSoftSpheres, SoftDisks, SoftSpheres
-from .spheres import Spheres
+from .soft import Soft
 
-__all__ = ["MODELS", "Configuration", "Model", "kind_of"]
+__all__ = ["NAMES", "Configuration", "Model", "Pairs", "Particles", "model_of"]
 
-_HARD = Disks, Rods, Spheres, MixedDisks, MixedSpheres
-_SOFT = SoftDisks, SoftSpheres, MixedSoftDisks, MixedSoftSpheres
-MODELS: dict[str, type[Model]] = {model.name: model for model in (*_HARD, *_SOFT)}
+NAMES = (
+    *("disks", "rods", "spheres", "mixed disks", "mixed spheres"),
+    *("soft disks", "soft spheres", "mixed soft disks", "mixed soft spheres"),
+)
+"""The values of `Model.name` that a user's sampler may list in its `models`."""
 
 
-def kind_of(dimension: int, diameters: str, potential: str) -> type[Model]:
-    for model in MODELS.values():
-        if (model.dimension, model.is_mixed, model.is_soft) == (dimension, diameters != "equal", potential != "hard"):
-            return model
-    what = "diameters: mixtures" if potential == "hard" else "potential: soft ones"
-    raise ValueError(f"{what} do not exist in dimension {dimension}")
+def model_of(
+    dimension: int, particles: Particles, pairs: Pairs, *, eta: float | None, rho: float | None, temperature: float
+) -> Model:
+    """Hard particles take `eta` or else `rho`, and soft ones `rho`."""
+    if dimension == 1 and (pairs.is_soft or particles.is_mixed):
+        what = "potential: soft ones" if pairs.is_soft else "diameters: mixtures"
+        raise ValueError(f"{what} do not exist in dimension 1")
+    if pairs.is_soft:
+        return Soft(dimension, particles, pairs, rho or 0.0, temperature)
+    packed = Rods(dimension, particles, pairs, 1.0) if dimension == 1 else hard_model(dimension, particles, 1.0)
+    return packed.at_density(eta or (rho or 0.0) * packed.box.volume / particles.N)

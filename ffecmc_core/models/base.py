@@ -1,17 +1,20 @@
-"""What every model declares."""
+"""What every model has, and what each kind of model must supply."""
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..compiled import Array
+from .box import Box
 from .configuration import Configuration
+from .pairs import Pairs
+from .particles import Particles
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
 
 START_AS = ("ordered", "disordered")
@@ -19,105 +22,156 @@ START_AS = ("ordered", "disordered")
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """Particles in a periodic box. The fields are the `Parameters` that it takes."""
+    """Particles with a pair interaction in a periodic box. A subclass adds the density, which sets the box's size."""
 
-    N: int
+    dimension: int
+    particles: Particles
+    pairs: Pairs
 
-    name: ClassVar[str]
-    """Samplers and observables say by it which models they take."""
-    dimension: ClassVar[int]
     density_key: ClassVar[str]
-    """The field that says how dense it is."""
-    most: ClassVar[int] = 4096**2
-    dilute: ClassVar[float]
-    """Its value at which direct sampling reaches 20 particles."""
-    is_soft: ClassVar[bool] = False
-    is_mixed: ClassVar[bool] = False
-    always_unwrapped: ClassVar[bool] = False
-    """Whether evenly spaced frames come with their images too. Those of the first release's models do not."""
-    chain_without_field: ClassVar[str]
-    watched: ClassVar[tuple[str, ...]]
-    """The observables whose drift prolongs a warm-up: the pressure, and any orientational order."""
+    """The key, and the field, that gives the density."""
+    always_unwrapped: ClassVar[bool] = True
+    """Whether evenly spaced frames come with their images too. Those of equal disks and rods do not."""
+    chain_without_field: ClassVar[str] = "0.54 L"
+    """What `tau_chain = "auto"` comes to for straight chains without a factor field."""
     why_one_start: ClassVar[str | None] = None
-    """If `start_as` has nothing to choose from."""
+    """The reason, if `start_as` has nothing to choose from."""
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(self._length(), self.dimension)
+
+    @abstractmethod
+    def _length(self) -> float:
+        """The d-th root of the volume at the model's density."""
+
+    @property
+    def N(self) -> int:
+        return self.particles.N
+
+    @property
+    def L(self) -> float:
+        return self.box.L
+
+    @property
+    def is_soft(self) -> bool:
+        return self.pairs.is_soft
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.particles.is_mixed
+
+    @property
+    def particle_diameters(self) -> Array:
+        return self.particles.diameters
+
+    @property
+    def largest(self) -> float:
+        return self.particles.largest
+
+    @property
+    def name(self) -> str:
+        """Such as "disks" or "mixed soft spheres"."""
+        body = ("rods", "disks", "spheres")[self.dimension - 1]
+        return f"{'mixed ' if self.is_mixed else ''}{'soft ' if self.is_soft else ''}{body}"
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The values of the study's keys that give this model."""
+        density = {self.density_key: getattr(self, self.density_key)}
+        return {"dimension": self.dimension, "N": self.N, "diameters": self.particles.sizes, **density}
 
     @property
     def density_text(self) -> str:
         return f"{self.density_key} = {getattr(self, self.density_key)}"
 
-    @property
-    def attracts(self) -> bool:
-        return False
+    def at_density(self, value: float) -> Self:
+        """The same particles at another value of `density_key`."""
+        changes: dict[str, Any] = {self.density_key: value}
+        return replace(self, **changes)
 
-    @property
-    @abstractmethod
-    def L(self) -> float: ...
-
-    @property
-    @abstractmethod
-    def volume(self) -> float: ...
-
-    @property
-    def particle_diameters(self) -> Array:
-        """In rising order, and read-only. Their mean is 1."""
-        return np.broadcast_to(1.0, self.N)
-
-    @property
-    def largest(self) -> float:
-        return float(self.particle_diameters[-1])
+    def with_count(self, N: int) -> Self:
+        """Another number of such particles at the same density."""
+        return replace(self, particles=replace(self.particles, N=N))
 
     @property
     @abstractmethod
     def grid(self) -> "Grid":
-        """That of the samplers which work in whole ticks."""
-
-    @abstractmethod
-    def collision_rate(self, pressure: float) -> float:
-        """Of an event chain, for each distance; NaN if it has to be measured."""
-
-    @property
-    def volume_weights(self) -> tuple[float, float, float, float]:
-        """A particle's partial molar volume is proportional to this polynomial in its diameter."""
-        return 1.0, 0.0, 0.0, 0.0
-
-    @property
-    @abstractmethod
-    def pressure(self) -> float:
-        """From the equation of state. Unless `pressure_is_known` it is a guess or NaN, which the warm-up replaces."""
-
-    @property
-    def pressure_is_known(self) -> bool:
-        return True
-
-    @property
-    def published_pressure(self) -> str | None:
-        """Where `pressure` comes from, if it is fit to be shown beside a measurement."""
-        return None
-
-    @property
-    def slow_order_time(self) -> float:
-        """A guess in sweeps at the time of an order that every series depends on; 0 if there is none."""
-        return 0
-
-    @property
-    def default_start(self) -> str:
-        """What `start_as = "auto"` comes to in a new store: one of START_AS."""
-        return "disordered"
+        """The fixed-point coordinates of the samplers that work in integers."""
 
     def lanes(self, widest: float) -> int:
-        """Along each axis across the direction."""
+        """How many lanes up to that width span the box."""
         return math.ceil(self.L / widest)
 
     def lane_width(self, widest: float) -> float:
         return self.L / self.lanes(widest)
 
+    # What is known before a run
+
+    @property
+    @abstractmethod
+    def reference(self) -> "Model":
+        """Hard particles with about the same structure, on which guesses rest. Hard particles are their own."""
+
+    @property
+    @abstractmethod
+    def packing_fraction(self) -> float:
+        """The packing fraction of the `reference`."""
+
+    @property
+    def pressure(self) -> float:
+        """βP from the equation of state. Unless `pressure_is_known`, it is a guess or NaN until the warm-up ends."""
+        return math.nan
+
+    @property
+    def pressure_is_known(self) -> bool:
+        return False
+
+    @property
+    def published_pressure(self) -> str | None:
+        """The source of `pressure`, if that is fit to be shown beside a measurement."""
+        return None
+
+    def collision_rate(self, pressure: float) -> float:
+        """An event chain's collisions for each distance; NaN if that has to be measured."""
+        return math.nan
+
+    @property
+    def volume_weights(self) -> tuple[float, float, float, float]:
+        """A particle's partial molar volume is proportional to this polynomial in its diameter."""
+        return self.reference.volume_weights
+
+    @property
+    def slow_order_time(self) -> float:
+        """A guess in sweeps at the time of an order that every series depends on; 0 if there is none."""
+        return self.reference.slow_order_time
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """The observables whose drift prolongs a warm-up. The pressure is first, and any orientational order last."""
+        order = {1: (), 2: ("psi6_sq",), 3: ("q6",)}[self.dimension]
+        return ("pressure", "energy", *order) if self.is_soft else ("pressure", *order)
+
     @abstractmethod
     def choices(self) -> dict[str, Any]:
-        """Its part of `Parameters.auto`.
+        """The model's part of `Parameters.auto`.
 
         `warmup` is the sweeps with which an "auto" warm-up begins. If `tiles` is over 1, so many copies of a small
         box span an "auto" start along each axis, once that box has run for `tile_warmup` sweeps.
         """
+
+    def check(self) -> None:
+        """Raise a ValueError that names a key, if the model cannot be simulated."""
+        self.particles.check()
+        if self.dimension == 3 and self.N > 128**3:
+            raise ValueError(f"N: must be between 20 and {128**3} for {self.name}, not {self.N}")
+
+    # Configurations
+
+    @property
+    def default_start(self) -> str:
+        """What `start_as = "auto"` comes to in a new store: one of START_AS."""
+        return "disordered"
 
     @abstractmethod
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
@@ -129,40 +183,28 @@ class Model(ABC):
 
     @abstractmethod
     def thinned(self) -> dict[str, float]:
-        """The density at which `check_sampler` tests it."""
+        """The density at which `check_sampler` tests it. Direct sampling reaches 20 particles there."""
 
     @abstractmethod
     def clash(self, configuration: Configuration, slack: float) -> str | None:
         """Which two particles are closer than they can be, by more than `slack` pair diameters."""
 
-    @abstractmethod
     def mended(self, configuration: Configuration) -> Array:
-        """The positions in [0, L), and fit to be rounded to the `grid`."""
+        """The positions within the box, and fit to be rounded to the `grid`."""
+        return self.box.wrap(configuration.positions)
 
     def refitted(self, configuration: Configuration, L: float) -> Configuration:
-        """One from a box of another side `L`, compressed or expanded to this one; or a ValueError if it jams."""
+        """A configuration from a box of the size `L`, scaled to this one; or a ValueError if it jams."""
         scaled = configuration._replace(positions=configuration.positions * (self.L / L))
         return scaled._replace(positions=self.mended(scaled))
 
     def eased(self, configuration: Configuration) -> Configuration:
-        """A start, fit to be warmed up."""
+        """A start, made fit to be warmed up."""
         return configuration
-
-    def check(self) -> None:
-        if self.most < self.N:
-            raise ValueError(f"N: must be between 20 and {self.most} for {self.name}, not {self.N}")
-
-    def checked(
-        self, positions: ArrayLike, diameters: ArrayLike | None = None, rounding: float = 1e-9
-    ) -> Configuration:
-        """A valid copy of what a user gave, or a ValueError that says what is wrong with it."""
-        from .validity import checked
-
-        return checked(positions, diameters, self, rounding)
 
     def overlap(self, configuration: Configuration) -> str | None:
         """What makes a sampler's configuration impossible, if anything does."""
         if not np.array_equal(np.sort(configuration.diameters), self.particle_diameters):
             return "the diameters are no longer those of the model"
-        clash = self.clash(configuration, 1e-9 + self.L * 2**-52)
+        clash = self.clash(configuration, 1e-9 + max(self.box.sides) * 2**-52)
         return clash and f"particles {clash}"

@@ -1,4 +1,4 @@
-"""Equal hard disks in a periodic square."""
+"""Equal hard disks, the model of the paper. They have a finer grid, and a warm-up that is tuned for melting."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -6,21 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..compiled import Array
-from .bodies import Bodies
-from .equation_of_state import FLUID_LIMIT, disk_pressure, disk_sound_speed
+from .equation_of_state import FLUID_LIMIT, disk_sound_speed
+from .hard import Hard
+from .pairs import Pairs
+from .particles import Particles
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
 
-SLOW_ONSET = 0.675
 
-
-class Disks(Bodies):
-    name = "disks"
-    dimension = 2
-    densest = 0.75
+class Disks(Hard):
     always_unwrapped = False
-    watched = ("pressure", "psi6_sq")
 
     @property
     def grid(self) -> "Grid":
@@ -28,28 +24,13 @@ class Disks(Bodies):
 
         return Grid.of(self.L, self.N)
 
-    def pressure_at(self, eta: float) -> float:
-        return disk_pressure(eta)
-
     @property
     def sound_speed(self) -> float:
         return disk_sound_speed(self.eta)
 
     @property
-    def pressure_is_known(self) -> bool:
-        return self.eta <= FLUID_LIMIT
-
-    @property
-    def published_pressure(self) -> str | None:
-        return "Kolafa and Rottner, Mol. Phys. 104, 3435 (2006)" if self.pressure_is_known else None
-
-    @property
-    def slow_onset(self) -> float:
-        return SLOW_ONSET
-
-    @property
     def slow_order_time(self) -> float:
-        if self.eta <= SLOW_ONSET:
+        if self.eta <= self.slow_onset:
             return 0
         return math.sqrt(self.N) * min(1e4, 35 * math.exp((self.eta - 0.68) / 0.007))
 
@@ -66,6 +47,11 @@ class Disks(Bodies):
         return "ordered"
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
-        from .starts.lattices import triangular
+        from .starts.lattices import lattice
 
-        return super().start(start_as, rng) if start_as == "disordered" else triangular(self.N, self.L, rng)
+        return super().start(start_as, rng) if start_as == "disordered" else lattice(self.N, self.box, rng)
+
+
+def hard_model(dimension: int, particles: Particles, eta: float) -> Hard:
+    """Hard disks or spheres."""
+    return (Disks if dimension == 2 and not particles.is_mixed else Hard)(dimension, particles, Pairs(), eta)

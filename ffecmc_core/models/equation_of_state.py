@@ -1,7 +1,8 @@
-"""Pressures known beforehand, as βP(2σ)². They set the optimal field and turn sweeps into time."""
+"""Pressures known beforehand, as βP in units of the diameter. They set the optimal field and turn sweeps into time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 FLUID_LIMIT = 0.691
 """The packing fraction up to which `disk_pressure` is accurate."""
@@ -79,3 +80,36 @@ def disk_sound_speed(eta: float) -> float:
     slope = (disk_pressure(eta + step) - disk_pressure(eta - step)) / (8 * step / math.pi)
     Z = disk_pressure(eta) / (4 * eta / math.pi)
     return math.sqrt(slope + Z * Z)
+
+
+class Fluid(NamedTuple):
+    """What is known about the hard fluid of one dimension. The numbers are packing fractions."""
+
+    pressure: Callable[[float], float]
+    """βP of equal particles."""
+    accurate_to: float
+    source: str
+    source_for_mixtures: str
+    ordering_from: float
+    glassy_from: float
+    """Above these, the structure is slow: that of nearly equal particles, and that of a glass former."""
+
+
+FLUIDS = {
+    2: Fluid(
+        pressure=disk_pressure,
+        accurate_to=FLUID_LIMIT,
+        source="Kolafa and Rottner, Mol. Phys. 104, 3435 (2006)",
+        source_for_mixtures="scaled-particle theory (approximate: a few % low)",
+        ordering_from=0.675,
+        glassy_from=0.74,
+    ),
+    3: Fluid(
+        pressure=sphere_pressure,
+        accurate_to=FREEZING,
+        source="Kolafa, Labík and Malijevský, Phys. Chem. Chem. Phys. 6, 2335 (2004)",
+        source_for_mixtures="the BMCSL equation (approximate)",
+        ordering_from=FREEZING,
+        glassy_from=0.53,
+    ),
+}

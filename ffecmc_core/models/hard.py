@@ -1,40 +1,132 @@
-"""What all hard particles share."""
+"""Hard disks and spheres, equal or mixed."""
 
-from abc import abstractmethod
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from ..compiled import Array
+from ..compiled.roots import power, root
 from .base import Model
 from .configuration import Configuration
+from .equation_of_state import FLUIDS, mixture_pressure, mixture_slopes
+
+if TYPE_CHECKING:  # it needs Numba
+    from ..compiled.grid import Grid
+
+_CRYSTALLINE = 0.12  # below this standard deviation of the diameters, a mixture orders much as equal particles do
+_DENSEST = {1: (0.99, 0.99), 2: (0.75, 0.83), 3: (0.6, 0.64)}
+"""For each dimension, the highest packing fraction of equal particles and of a mixture."""
 
 
 @dataclass(frozen=True)
 class Hard(Model):
     eta: float
 
-    densest: ClassVar[float]
     density_key = "eta"
-    dilute = 0.2
+
+    def _length(self) -> float:
+        D = self.dimension
+        return root(math.pi * self.N * self.particles.moment(D) / (2 * D * self.eta), D)
+
+    def density_at(self, eta: float) -> float:
+        """The number density at a packing fraction."""
+        return 2 * self.dimension * eta / (math.pi * self.particles.moment(self.dimension))
 
     @property
-    @abstractmethod
-    def collisions_per_virial(self) -> float:
-        """The rate of an event chain's collisions, over P/ρ − 1."""
+    def densest(self) -> float:
+        """The highest packing fraction."""
+        return _DENSEST[self.dimension][self.is_mixed]
+
+    @property
+    def grid(self) -> "Grid":
+        from ..compiled.grid import Grid
+
+        return Grid.for_sizes(self.L, self.largest)
+
+    @property
+    def reference(self) -> Self:
+        return self
+
+    @property
+    def packing_fraction(self) -> float:
+        return self.eta
+
+    def _xi(self, eta: float) -> list[float]:
+        """The variables ξₖ of scaled-particle theory."""
+        moment = self.particles.moment
+        return [eta * moment(k) / moment(self.dimension) for k in range(self.dimension + 1)]
+
+    def pressure_at(self, eta: float) -> float:
+        return mixture_pressure(self._xi(eta)) if self.is_mixed else FLUIDS[self.dimension].pressure(eta)
+
+    @property
+    def pressure(self) -> float:
+        return self.pressure_at(self.eta)
+
+    @property
+    def pressure_is_known(self) -> bool:
+        return not self.is_mixed and self.eta <= FLUIDS[self.dimension].accurate_to
+
+    @property
+    def published_pressure(self) -> str | None:
+        fluid = FLUIDS[self.dimension]
+        return fluid.source_for_mixtures if self.is_mixed else fluid.source if self.pressure_is_known else None
+
+    @property
+    def volume_weights(self) -> tuple[float, float, float, float]:
+        return mixture_slopes(self._xi(self.eta)) if self.is_mixed else (1.0, 0.0, 0.0, 0.0)
+
+    @property
+    def collision_diameter(self) -> float:
+        """The mean pair diameter in collisions, by scaled-particle theory. It only sets the length of a sweep."""
+        if not self.is_mixed:
+            return 1.0
+        D, some, xi = self.dimension, self.particles.quantiles, self._xi(self.eta)
+        pairs = self.pairs.diameter(some[:, None], some)
+        rates = power(pairs, D - 1) * (1 + D / 2 * xi[D - 1] / (1 - self.eta) * some[:, None] * some / pairs)
+        return math.fsum((rates * pairs).flat) / math.fsum(rates.flat)
 
     def collision_rate(self, pressure: float) -> float:
-        return (pressure / (self.N / self.volume) - 1) * self.collisions_per_virial
+        per_virial = (1, 4 / math.pi, 3 / 2)[self.dimension - 1] / self.collision_diameter
+        return (pressure / (self.N / self.box.volume) - 1) * per_virial
+
+    @property
+    def sound_speed(self) -> float:
+        """The adiabatic speed of sound, for unit mass and temperature."""
+        step, Z = 1e-5, self.pressure / self.density_at(self.eta)
+        slope = (self.pressure_at(self.eta) - self.pressure_at(self.eta - step)) / self.density_at(step)
+        return math.sqrt(slope + 2 / self.dimension * Z * Z)
+
+    @property
+    def slow_onset(self) -> float:
+        """The packing fraction above which the orientational order is watched (docs/reference/analysis.md)."""
+        fluid = FLUIDS[self.dimension]
+        return fluid.glassy_from if self.particles.moment(2) - 1 > _CRYSTALLINE**2 else fluid.ordering_from
+
+    @property
+    def slow_order_time(self) -> float:
+        excess = self.eta - self.slow_onset
+        return 500 * math.exp(min(excess / 0.0125, 10)) if excess > 0 else 0
+
+    def choices(self) -> dict[str, Any]:
+        """Some 20 times what the longest waves, or the structure with swaps, take to forget the start."""
+        excess = self.eta - self.slow_onset
+        doublings = 0 if excess < -0.05 else 3 if excess <= 0 else min(8, 4 + math.ceil(excess / 0.0125))
+        return {"warmup": 512 << doublings, "tiles": 1}
 
     def tile(self, tiles: int) -> Self:
         """The box of which `tiles` along each axis hold all particles, and perhaps a few more."""
         copies = tiles**self.dimension
         n = -(-self.N // copies)
-        return replace(self, N=n, eta=self.eta * n * copies / self.N)
+        return self.with_count(n).at_density(self.eta * n * copies / self.N)
 
     def thinned(self) -> dict[str, float]:
-        return {"eta": self.dilute}
+        return {"eta": 0.1 if self.dimension == 3 else 0.2}
 
     def check(self) -> None:
+        self.particles.check()
         if self.eta > self.densest:
             raise ValueError(f"eta: must be between 0.01 and {self.densest} for {self.name}, not {self.eta}")
         super().check()
@@ -44,15 +136,47 @@ class Hard(Model):
                 f"over twice the largest diameter, {self.largest:.4g}"
             )
 
-    def clash(self, configuration: Configuration, slack: float) -> str | None:
-        from .validity import closest_pair
+    def start(self, start_as: str, rng: np.random.Generator) -> Array:
+        from .starts.packing import disordered, ordered
 
-        distance, i, j = closest_pair(configuration, self.L)
-        return (
-            f"{i} and {j} overlap; their centres are {distance:.10g} diameters apart" if distance < 1 - slack else None
+        positions = (ordered if start_as == "ordered" else disordered)(self.particles, self.box, rng)
+        if positions is not None:
+            return self.mended(Configuration(positions, self.particle_diameters))
+        if start_as == "ordered":
+            raise ValueError(f'start_as: {self.N} {self.name} fit no lattice at eta = {self.eta}; try "disordered"')
+        raise ValueError(
+            f"start_as: {self.N} {self.name} thrown at random jam below eta = {self.eta}; lower that, "
+            'or start as "ordered" or from a file'
         )
 
-    def mended(self, configuration: Configuration) -> Array:
-        from .validity import parted
+    def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
+        from .starts.direct_sampling import thrown
 
-        return parted(configuration, self)
+        return thrown(count, self.particle_diameters, self.box, seed)
+
+    def clash(self, configuration: Configuration, slack: float) -> str | None:
+        from .overlaps import closest_pair
+
+        distance, i, j = closest_pair(configuration, self.box)
+        if distance < 1 - slack:
+            return f"{i} and {j} overlap; their centres are {distance:.10g} diameters apart"
+        return None
+
+    def mended(self, configuration: Configuration) -> Array:
+        from .overlaps import parted
+
+        # So far apart, rounding the coordinates and the diameters to the grid makes no overlap.
+        gap = (0.5 + self.dimension + self.is_mixed) * self.grid.tick
+        if (positions := parted(configuration, self.box, gap)) is None:
+            raise ValueError(f"positions: the {self.name} are jammed; they touch and cannot be moved apart")
+        return positions
+
+    def refitted(self, configuration: Configuration, L: float) -> Configuration:
+        from .overlaps import pushed_apart
+
+        if L <= self.L:
+            return super().refitted(configuration, L)
+        positions = configuration.positions * (self.L / L) % self.box.sides
+        if (pushed := pushed_apart(positions, configuration.diameters, self.box)) is None:
+            raise ValueError(f"the {self.name} jam before they reach {self.density_text}")
+        return super().refitted(configuration._replace(positions=pushed), self.L)

@@ -9,25 +9,17 @@ from .configuration import Configuration
 from .equation_of_state import rod_pressure
 from .hard import Hard
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
 
 
 class Rods(Hard):
-    name = "rods"
-    dimension = 1
-    densest = 0.99
+    always_unwrapped = False
     chain_without_field = "random 1 L"  # a fixed time can resonate on a ring
-    watched = ("pressure",)
     why_one_start = "rods start from an exact equilibrium sample"
 
-    @property
-    def L(self) -> float:
+    def _length(self) -> float:
         return self.N / self.eta
-
-    @property
-    def volume(self) -> float:
-        return self.L
 
     @property
     def grid(self) -> "Grid":
@@ -36,8 +28,12 @@ class Rods(Hard):
         return Grid.of(self.L, 1)
 
     @property
-    def collisions_per_virial(self) -> float:
-        return 1
+    def slow_order_time(self) -> float:
+        return 0
+
+    @property
+    def pressure_is_known(self) -> bool:
+        return True
 
     @property
     def pressure(self) -> float:
@@ -66,7 +62,11 @@ class Rods(Hard):
         x = configuration.positions[:, 0]
         rank = np.argsort(np.argsort(x))
         positions = (x - x.min() - rank) * ((self.L - self.N) / (L - self.N)) + rank
-        return super().refitted(configuration._replace(positions=positions[:, None]), self.L)
+        return configuration._replace(positions=self.box.wrap(positions[:, None]))
+
+    def mended(self, configuration: Configuration) -> Array:
+        """Rods that touch are parted on the grid, by their sampler."""
+        return self.box.wrap(configuration.positions)
 
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
         rng = np.random.default_rng(seed)

@@ -62,7 +62,7 @@ class Observable:
 
     def objection(self, name: str, p: Parameters) -> str | None:
         """Why it cannot be measured in this simulation, if it cannot."""
-        if self.separation and not p.model.attracts:
+        if self.separation and not p.model.pairs.attracts:
             return f'{name!r} needs a potential that attracts, such as "lj"'
         if self.models and not p.model.is_soft and all("soft" in model for model in self.models):
             return f"{name!r} needs a soft potential"

@@ -28,10 +28,10 @@ def energy_and_virial(frame: Array, model: Model) -> tuple[float, float]:
     """For each particle, in ε. The frame is in order of number, so the sums are the same whatever made it."""
     assert isinstance(model, Soft)
     diameters = frame[-1] if model.is_mixed else model.particle_diameters
-    cells = Cells.of(frame[: model.dimension], diameters, model.L, model.cutoff)
+    cells = Cells.of(frame[: model.dimension], diameters, model.L, model.pairs.cutoff)
     energies, virials, each = 0.0, 0.0, 1 + _PAIRS_IN_A_CALL // len(cells.near)
     for first in range(0, model.N, each):
-        energies, virials = _add(cells, model.pair, first, min(first + each, model.N), energies, virials)
+        energies, virials = _add(cells, model.pairs.potential, first, min(first + each, model.N), energies, virials)
     return energies / model.N, virials / model.N
 
 

@@ -162,9 +162,9 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
         beyond_cache=0.4,
         bytes_per_disk=200,
         sample_every=lambda p: (
-            1 if p.directions == "x" else 4 * max(1 + p.model.attracts, (p.h_ff == "0") * costs.side(p) // 32)
+            1 if p.directions == "x" else 4 * max(1 + p.model.pairs.attracts, (p.h_ff == "0") * costs.side(p) // 32)
         ),
-        tau_int=lambda p: (1 + p.model.attracts) * max(27, (p.h_ff == "0") * 1.3 * costs.side(p)),
+        tau_int=lambda p: (1 + p.model.pairs.attracts) * max(27, (p.h_ff == "0") * 1.3 * costs.side(p)),
         unwraps=True,
     )
     metropolis = _Ours(
@@ -185,7 +185,7 @@ def _of_soft(model: str) -> dict[tuple[str, str | int], Entry]:
         beyond_cache=0.7,
         bytes_per_disk=600,
         sample_every=lambda p: max(1, costs.sound_steps(p) // 32),
-        tau_int=lambda p: (0.4 + 0.5 * p.model.attracts) * costs.sound_steps(p),
+        tau_int=lambda p: (0.4 + 0.5 * p.model.pairs.attracts) * costs.sound_steps(p),
     )
     return {("ecmc", model): chains, ("metropolis", model): metropolis, ("md", model): md}
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import Array
-from ..models import MODELS
+from ..models import NAMES
 from ..observables import OBSERVABLES
 from ..own_code import Code, OwnCodeError
 from ..settings import spelling
@@ -47,7 +47,7 @@ def described(code: Code) -> Entry:
     if code.label in (name for name, _ in SAMPLERS):
         raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
     known = {
-        "models": list(MODELS),
+        "models": list(NAMES),
         "settings": [name for name, row in KEYS.items() if row.is_setting],
         "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
     }

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from .. import samplers
 from ..compiled.roots import power
-from ..models import Model, kind_of, potentials
+from ..models import Model, Pairs, Particles, model_of, potentials
 from ..samplers import Entry
 from . import spelling
 from .keys import key, keys_of
@@ -266,11 +266,11 @@ class Parameters:
         """Those of a warm-up. They are spelled out, since a store's trajectories must outlast a change of defaults."""
         chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "all", "turn_every": 4}
         chains["swaps"] = 0.2 * model.is_mixed
-        return cls.read(sampler="ecmc", dimension=model.dimension, **dataclasses.asdict(model), **chains)
+        return cls.read(sampler="ecmc", **model.keys, **chains)
 
     def _of_the_potential(self) -> dict[str, Any]:
         """The defaults that depend on it, once the keys are known to suit it."""
-        if kind_of(self.dimension, self.diameters, self.potential).is_soft:
+        if self.potential != "hard":
             if self.eta is not None:
                 raise ValueError(f"eta: {self.potential!r} is soft, and has no packing fraction; give rho instead")
             if self.rho is None:
@@ -308,22 +308,13 @@ class Parameters:
 
     @cached_property
     def model(self) -> Model:
-        kind = kind_of(self.dimension, self.diameters, self.potential)
-        taken = {taken.name: getattr(self, taken.name) for taken in dataclasses.fields(kind)}
-        if self.rho and "eta" in taken:
-            taken["eta"] = 1.0
-            taken["eta"] = self.rho * kind(**taken).volume / self.N
-        return kind(**taken)
-
-    @property
-    def _hard_model(self) -> Model:
-        """The model itself; or for soft particles their reference, hard ones with about the same structure."""
-        return getattr(self.model, "reference", self.model)
+        particles, pairs = Particles(self.N, self.diameters), Pairs(self.potential, self.cutoff or 1.0)
+        return model_of(self.dimension, particles, pairs, eta=self.eta, rho=self.rho, temperature=self.temperature or 1)
 
     @property
     def packing_fraction(self) -> float:
         """Of soft particles, that of hard ones with about the same structure."""
-        return float(self._hard_model.eta)  # type: ignore[attr-defined]
+        return self.model.packing_fraction
 
     @property
     def density_label(self) -> str:
@@ -358,7 +349,7 @@ class Parameters:
 
     @property
     def density(self) -> float:
-        return self.N / self.model.volume
+        return self.N / self.model.box.volume
 
     @property
     def lanes(self) -> int:
@@ -405,7 +396,7 @@ class Parameters:
     @cached_property
     def guessed_values(self) -> Values:
         """For planning, before anything has run. Soft particles take them from their reference hard ones."""
-        model = self._hard_model
+        model = self.model.reference
         return self._values(model.pressure, model.collision_rate(model.pressure))
 
     def _leg(self, sweep_time: float) -> float:

@@ -4,7 +4,6 @@ They depend on the model alone. The pressure serves until the warm-up has its ow
 unless the warm-up finds quite another, as in another phase.
 """
 
-import dataclasses
 import functools
 import math
 
@@ -44,7 +43,7 @@ def measured(model: Soft) -> tuple[float, float]:
     N = max(_SMALL, roomy)
     while N < model.N:
         try:
-            (small := dataclasses.replace(model, N=N)).check()
+            (small := model.with_count(N)).check()
         except ValueError:  # it lacks a rare size, or has no room for it
             N *= 2
         else:

@@ -40,7 +40,8 @@ def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Config
     sampler = started(small, Configuration(tile.start("ordered", rng), tile.particle_diameters), seed.spawn(1)[0])
     for ticks in sampler.calls(sampler.ticks(p.auto["tile_warmup"])):
         sampler.advance(ticks)
-    return Configuration(tiled(sampler.positions, tiles, p.model, rng), p.model.particle_diameters)
+    copies = Configuration(tiled(sampler.positions, tiles, p.N, p.model.box, rng), p.model.particle_diameters)
+    return copies._replace(positions=p.model.mended(copies))
 
 
 def _in_rows_of(diameters: Array, configuration: Configuration) -> Configuration:

@@ -11,6 +11,7 @@ import pytest
 from scipy.spatial import cKDTree
 from stores import assert_same, ffecmc, fill, study
 
+from ffecmc_core.models.validity import checked
 from ffecmc_core.settings.parameters import Parameters
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.commands.export import Frame, _write_gsd, export
@@ -78,7 +79,7 @@ def test_touching_particles_do_not_overlap_in_a_gsd_file(tmp_path, keys):
     assert np.array_equal(diameters, sizes.astype(np.float32))
     assert np.abs(written).max() <= side / 2
     again = read_configuration(tmp_path / "out.gsd", p).positions
-    assert again == pytest.approx(p.model.checked(positions, sizes).positions, abs=1e-6 * p.L * (p.dimension == 1))
+    assert again == pytest.approx(checked(positions, sizes, p.model).positions, abs=1e-6 * p.L * (p.dimension == 1))
 
 
 def test_a_long_ring_of_dense_rods_has_no_overlaps_in_single_precision():

@@ -131,7 +131,7 @@ def test_powers_in_plain_arithmetic():
 def test_each_potential_keeps_to_its_contract(kind):
     """A further potential is tested by this too."""
     name = kind + " 9.5" * bool(KINDS[kind].argument)
-    pair = (p := Parameters.read(N=1000, rho=0.5, potential=name)).model.pair
+    pair = (p := Parameters.read(N=1000, rho=0.5, potential=name)).model.pairs.potential
     s, h, shape = np.linspace(0.6, pair.cut, 200)[:-1], 1e-6, pair.shape
     energies, slopes = shape.energy(s), (shape.energy(s + h) - shape.energy(s - h)) / (2 * h)
     assert shape.virial(s, energies) == pytest.approx(-2 * s * slopes, rel=1e-6, abs=1e-6)

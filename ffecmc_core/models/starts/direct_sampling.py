@@ -1,16 +1,12 @@
 """Samples of a small, dilute box. Hard particles are all thrown at random, and again at the first overlap."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...compiled import Array, random_streams
 from ...compiled.compiler import inline, kernel
 from ...compiled.pairs import energy
+from ..box import Box
 from ..potentials import Potential
-
-if TYPE_CHECKING:
-    from ..soft import Soft
 
 _THROWS = 2_000_000  # in one call, which takes a fraction of a second
 _LEAST_FOUND = 10
@@ -47,11 +43,11 @@ def _throw(out: Array, diameters: Array, L: float, streams: Array, throws: int) 
     return found
 
 
-def thrown(count: int, diameters: Array, dimension: int, L: float, seed: np.random.SeedSequence) -> Array:
+def thrown(count: int, diameters: Array, box: Box, seed: np.random.SeedSequence) -> Array:
     N, diameters = len(diameters), np.array(diameters)
-    out, streams, found = np.empty((count, N, dimension)), random_streams.seeded(seed), 0
+    out, streams, found = np.empty((count, N, box.dimension)), random_streams.seeded(seed), 0
     while found < count:
-        more = _throw(out[found:], diameters, L, streams, _THROWS)
+        more = _throw(out[found:], diameters, box.L, streams, _THROWS)
         if not found and more < min(count, _LEAST_FOUND):
             raise ValueError(f"only {more} in {_THROWS:,} throws of {N} particles have no overlap: lower N or eta")
         found += more
@@ -94,14 +90,14 @@ def _relocate(
                     positions[i, axis] = place[axis]
 
 
-def relocated(count: int, model: "Soft", seed: np.random.SeedSequence) -> Array:
+def relocated(count: int, diameters: Array, box: Box, pair: Potential, T: float, seed: np.random.SeedSequence) -> Array:
     """With attraction no throw can be accepted exactly. Instead one particle at a time is thrown anywhere in the box,
     and kept by Metropolis's rule, over all pairs. In a dilute box that forgets everything within a few sweeps."""
-    out, moves = np.empty((count + 1, model.N + 1, model.dimension)), np.zeros(model.N, np.int64)
-    box = model.pair, model.temperature, model.L, np.array(model.particle_diameters), random_streams.seeded(seed)
-    out[0] = model.L * np.random.default_rng(seed).random(out[0].shape)
-    _relocate(*box, _FIRST_SWEEPS, out[:2], moves)
+    out, moves = np.empty((count + 1, len(diameters) + 1, box.dimension)), np.zeros(len(diameters), np.int64)
+    fixed = pair, T, box.L, np.array(diameters), random_streams.seeded(seed)
+    out[0] = box.L * np.random.default_rng(seed).random(out[0].shape)
+    _relocate(*fixed, _FIRST_SWEEPS, out[:2], moves)
     if moves.min() < _LEAST_FOUND:
         raise ValueError(f"a particle found only {moves.min()} places in {_FIRST_SWEEPS} throws: lower rho")
-    _relocate(*box, 3, out[1:], moves)
+    _relocate(*fixed, 3, out[1:], moves)
     return out[1:, :-1]

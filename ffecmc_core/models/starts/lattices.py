@@ -8,6 +8,7 @@ import numpy as np
 
 from ...compiled import Array
 from ...compiled.roots import whole_root
+from ..box import Box
 
 
 def _shortest(u: tuple[int, int], v: tuple[int, int]) -> float:
@@ -39,7 +40,7 @@ def _roomiest(N: int) -> tuple[int, int, int, int]:
     return best[1:]
 
 
-def triangular(N: int, L: float, rng: np.random.Generator) -> Array:
+def _triangular(N: int, L: float, rng: np.random.Generator) -> Array:
     """N disks on a nearly triangular lattice that fits the square, with any vacancies at random."""
     a, b, c, d = _roomiest(N)
     sites, rows = a * d - b * c, math.gcd(b, d)
@@ -48,7 +49,7 @@ def triangular(N: int, L: float, rng: np.random.Generator) -> Array:
     return positions * (L / sites)
 
 
-def face_centred(N: int, L: float, rng: np.random.Generator) -> Array:
+def _face_centred(N: int, L: float, rng: np.random.Generator) -> Array:
     """N spheres on every second point of a grid, with any vacancies at random.
 
     A cubic grid gives fcc, as for N = 4 n³. Otherwise it is stretched, as far as to bcc.
@@ -65,3 +66,8 @@ def face_centred(N: int, L: float, rng: np.random.Generator) -> Array:
     sites = points[points.sum(axis=1) % 2 == 0]
     positions: Array = sites[np.sort(rng.permutation(len(sites))[:N])] * (L / np.array(counts))
     return positions
+
+
+def lattice(N: int, box: Box, rng: np.random.Generator) -> Array:
+    """(N, dimension) sites of the triangular or face-centred lattice that fits the box best."""
+    return (_triangular if box.dimension == 2 else _face_centred)(N, box.L, rng)

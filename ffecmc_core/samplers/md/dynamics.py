@@ -15,7 +15,7 @@ from ...compiled import Array, random_streams, zeros
 from ...compiled.compiler import kernel
 from ...compiled.roots import root
 from ...compiled.vectors import WIDTH
-from ...models.bodies import Bodies
+from ...models.hard import Hard
 from ...neighbours.verlet_lists import VerletLists, record_length, slots_of
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
@@ -123,7 +123,7 @@ class MolecularDynamics(Sampler):
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         p, model, clock = self.parameters, self.parameters.model, self.clock
-        assert isinstance(model, Bodies)
+        assert isinstance(model, Hard)
         # The mean virial of a collision is √π pair diameters.
         virial = math.sqrt(math.pi) * model.collision_diameter
         sweep_time = virial / (p.dimension * (self.values.pressure / p.density - 1))
@@ -182,7 +182,7 @@ class MolecularDynamics(Sampler):
         p = self.parameters
         sizes = self.diameters if p.model.is_mixed else np.empty(0)
         return Box(
-            p.L, math.nextafter(p.L, 0), p.density, p.L * p.L / (p.dimension * p.model.volume), self.slots, sizes
+            p.L, math.nextafter(p.L, 0), p.density, p.L * p.L / (p.dimension * p.model.box.volume), self.slots, sizes
         )
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:

@@ -212,7 +212,7 @@ class SoftDynamics(Sampler):
         }
 
     def _sort(self, side: int) -> None:
-        ranges = self.diameters * self.model.cutoff + _SKIN
+        ranges = self.diameters * self.model.pairs.cutoff + _SKIN
         self.cells = CellList.holding(self.model.grid, self.arrays["ticks"], ranges, side)
 
     def _prepare(self) -> None:
@@ -261,7 +261,7 @@ class SoftDynamics(Sampler):
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
         """From the virial of the last step."""
         p = self.parameters
-        return (p.density + int(self.system.work["virial"][0]) / (_UNIT * p.dimension * self.model.volume),)
+        return (p.density + int(self.system.work["virial"][0]) / (_UNIT * p.dimension * self.model.box.volume),)
 
     @property
     def positions(self) -> Array:

@@ -29,7 +29,9 @@ class Forces(NamedTuple):
     @classmethod
     def of(cls, model: Soft, diameters: Array) -> Self:
         T, sizes = model.temperature, diameters if model.is_mixed else np.empty(0)
-        return cls(model.pair, T, math.sqrt(T), model.grid.tick, float(diameters.min()), model.is_mixed, sizes)
+        return cls(
+            model.pairs.potential, T, math.sqrt(T), model.grid.tick, float(diameters.min()), model.is_mixed, sizes
+        )
 
 
 @inline

@@ -1,6 +1,5 @@
 """The analysis behind `ffecmc fit` and `ffecmc report`."""
 
-import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -125,12 +124,12 @@ def _known_curves(points: Sequence[Point], along_rho: bool) -> list[tuple[list[f
     spans: dict[Hard, list[float]] = {}
     for model in sorted({point.parameters.model for point in points}, key=lambda model: model.N):
         if isinstance(model, Hard):
-            spans.setdefault(dataclasses.replace(model, eta=0.5), []).append(model.eta)
+            spans.setdefault(model.at_density(0.5), []).append(model.eta)
     curves = []
-    for kind, etas in {dataclasses.replace(kind, N=0): (kind, etas) for kind, etas in spans.items()}.values():
-        models = (dataclasses.replace(kind, eta=eta) for eta in np.linspace(min(etas), max(etas), 100).tolist())
+    for kind, etas in {kind.with_count(0): (kind, etas) for kind, etas in spans.items()}.values():
+        models = (kind.at_density(eta) for eta in np.linspace(min(etas), max(etas), 100).tolist())
         if known := [model for model in models if model.published_pressure]:
-            curves.append(([m.N / m.volume if along_rho else m.eta for m in known], [m.pressure for m in known]))
+            curves.append(([m.N / m.box.volume if along_rho else m.eta for m in known], [m.pressure for m in known]))
     return curves
 
 

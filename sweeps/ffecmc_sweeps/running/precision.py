@@ -54,7 +54,7 @@ def _of_series(point: Point, name: str, series: Appender, samples: int) -> float
 def has_separated(point: Point, series: Mapping[str, Appender], samples: int) -> bool:
     """Into liquid and gas. Such a point is flagged, and its times would never be reached."""
     stride = math.ceil(samples / _MOST_CHECKED)
-    return point.parameters.model.attracts and separation(series[WITNESS].read(stride, samples)) > 1
+    return point.parameters.model.pairs.attracts and separation(series[WITNESS].read(stride, samples)) > 1
 
 
 def of_observables(point: Point, series: Mapping[str, Appender], samples: int) -> float:

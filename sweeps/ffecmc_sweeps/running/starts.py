@@ -3,7 +3,6 @@
 They are checked and copied into the store, so that resuming never needs the source again.
 """
 
-import dataclasses
 import io
 import os
 from collections.abc import Hashable, Iterator, Mapping, Set
@@ -69,7 +68,7 @@ def _from_file(path: Path, wanted: Mapping[str, Point], copied: Set[str]) -> Ite
 
 
 def _but_for_density(model: Model) -> Hashable:
-    return type(model), *(value for name, value in dataclasses.asdict(model).items() if name != model.density_key)
+    return tuple(item for item in model.keys.items() if item[0] != model.density_key)
 
 
 def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Configuration]]:
@@ -85,7 +84,7 @@ def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, 
     for key, point in wanted.items():
         p, last = point.parameters, None
         alike = sources.get(_but_for_density(p.model), {p.model: []})
-        nearest = min(alike, key=lambda model: (round(abs(model.volume / p.model.volume - 1), 12), model.L))
+        nearest = min(alike, key=lambda model: (round(abs(model.box.volume / p.model.box.volume - 1), 12), model.L))
         replicas = 1 + max((source.replica for source in alike[nearest]), default=0)
         for source in sorted(alike[nearest], key=lambda source: source.replica != point.replica % replicas):
             if last := last_configuration(storage, source):

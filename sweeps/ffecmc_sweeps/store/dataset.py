@@ -1,6 +1,5 @@
 """A store as one lazily read xarray Dataset."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple
@@ -57,7 +56,7 @@ class Layout(NamedTuple):
         """Beside a store with rho, eta becomes rho: in the largest box, since a mixture's depends a little on N."""
         if (value := point.parameters.on_axis(key)) is not None:
             return value
-        return float(f"{self.largest / dataclasses.replace(point.parameters.model, N=self.largest).volume:.6g}")
+        return float(f"{self.largest / point.parameters.model.with_count(self.largest).box.volume:.6g}")
 
 
 def _axis(key: str, values: list[Any], settings: Settings) -> xr.Variable:

@@ -59,7 +59,7 @@ def stored_time(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> f
 
 def stored_separation(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> float:
     """Of one point, the largest of any replica; 0 without attraction."""
-    if not replicas[0][0].parameters.model.attracts:
+    if not replicas[0][0].parameters.model.pairs.attracts:
         return 0.0
     return max(
         separation(np.concatenate([*Series(p, WITNESS).chunks(storage, *r.series[WITNESS])])) for p, r in replicas

@@ -74,7 +74,7 @@ def _idle_arrow(g: Layout, i: Any, k: int) -> Any:
 
 @inline
 def _reach(g: Layout, i: Any) -> int:
-    return contact(size_of(g.facts[i]), g.largest)
+    return int(contact(size_of(g.facts[i]), g.largest))
 
 
 @inline

@@ -193,14 +193,16 @@ class SoftChains(EventChains):
     @property
     def _shortest_free_path(self) -> float:
         """In ticks. Within a droplet it is that of a crystal's vibrations, however thin the gas around it."""
-        bound = 0.05 * math.sqrt(self.model.temperature) * self.diameters.min() if self.model.attracts else math.inf
+        bound = (
+            0.05 * math.sqrt(self.model.temperature) * self.diameters.min() if self.model.pairs.attracts else math.inf
+        )
         return float(min(self.longest_move / _FREE_PATHS, bound / self.grid.tick))
 
     @property
     def longest_move(self) -> int:
         """In ticks. It is so short that only one periodic image of a particle can veto it."""
         free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff) - abs(self.h_side))
-        L, pair = self.model.L, self.model.pair
+        L, pair = self.model.L, self.model.pairs.potential
         most = min(L / 4, L / 2 - math.sqrt(pair.well) * self.model.largest * pair.attracts)
         return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick))
 
@@ -213,7 +215,7 @@ class SoftChains(EventChains):
         most_events = 1 + int(_CALL_NANOSECONDS / veto_nanoseconds(p))
         sense, swaps = -int(np.sign(h_ff)), p.swaps * p.N / self.ticks_per_sweep
         self._state = State(
-            *arrays, len(p.directions), sense, *lengths, most_events, swaps, flag(self.model.attracts), self.side
+            *arrays, len(p.directions), sense, *lengths, most_events, swaps, flag(self.model.pairs.attracts), self.side
         )
         spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
