@@ -12,6 +12,7 @@ import numpy as np
 import peers
 
 from ffecmc_core import Simulation
+from ffecmc_core.samplers.costs import event_nanoseconds
 
 MODELS = {
     "hexatic": ({"eta": 0.7}, [32**2, 256**2]),
@@ -23,7 +24,7 @@ MODELS = {
 
 def ours(sim):
     p = sim._sampler.parameters
-    sweeps = 12 * max(1, 3e7 // (sim.N * p.entry.cost(p)))  # whole rounds of x, y and z
+    sweeps = 12 * max(1, 3e7 // (sim.N * event_nanoseconds(p)))  # whole rounds of x, y and z
     sim.run(4.5)
 
     def rate():

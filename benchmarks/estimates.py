@@ -7,6 +7,7 @@ import time
 import numpy as np
 
 from ffecmc_core import Simulation
+from ffecmc_core.samplers.costs import event_nanoseconds
 from ffecmc_sweeps.study.machine import slowness
 
 POWER = {"diameters": "power 2.219"}
@@ -33,7 +34,7 @@ def nanoseconds(sim):
     """Chains are timed over whole rounds of their directions."""
     p = sim._sampler.parameters
     sweeps = 4 * p.dimension if p.sampler == "ecmc" else 4 if p.model.is_soft and p.sampler == "md" else 1
-    sweeps *= max(1, 5e7 // (sweeps * sim.N * p.entry.cost(p)))
+    sweeps *= max(1, 5e7 // (sweeps * sim.N * event_nanoseconds(p)))
     sim.run(min(sweeps, 4.01))
     times = []
     while len(times) < 3 and sum(times) * sweeps * sim.N < 1e9:
@@ -62,7 +63,7 @@ def main():
                     break
                 p = sim._sampler.parameters
                 found.append(nanoseconds(sim))
-                planned.append(p.entry.cost(p) * slowness())
+                planned.append(event_nanoseconds(p) * slowness())
             if found:
                 growth = [b / a for a, b in itertools.pairwise(np.multiply(found, options.sizes))]
                 rows = (found, "6.0f"), (growth, "4.1f"), (np.divide(found, planned), "4.2f")

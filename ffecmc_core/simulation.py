@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import observables, samplers
+from . import observables
 from .compiled import Array
 from .models.base import START_AS
 from .models.validity import checked
@@ -19,14 +19,16 @@ from .samplers import own as own_samplers
 from .samplers import refreshes
 from .settings import spelling
 from .settings.keys import key_suggestion
-from .settings.parameters import KEYS, Parameters
+from .settings.parameters import Parameters
+from .settings.sampler_registry import OwnEntry
+from .settings.table import KEYS
 from .stages import recorder
 from .stages.warmup import Warmup
 
 Asked = str | Callable[..., Any]
 
 
-def _own_sampler(given: Any) -> samplers.Entry | None:
+def _own_sampler(given: Any) -> OwnEntry | None:
     with spelling.key("sampler"):
         own = given if callable(given) else reference(given)
         return own_samplers.described(Code.here(own)) if own else None
@@ -37,7 +39,7 @@ def parameters_from(keys: Mapping[str, Any]) -> Parameters:
     for name in keys.keys() - KEYS.keys():
         raise TypeError(f"unexpected keyword argument {name!r}; {key_suggestion(name, KEYS)}")
     own = _own_sampler(keys.get("sampler"))
-    return Parameters.read(own, **{**keys, "sampler": own.code.label} if own and own.code else keys)
+    return Parameters.read(own, **{**keys, "sampler": own.code.label} if own else keys)
 
 
 def _wanted(asked: Sequence[Asked], p: Parameters) -> dict[str, Observable]:
@@ -158,7 +160,7 @@ class Simulation:
         """
         self, written, own = cls.__new__(cls), json.loads(state["parameters"].item()), _own_sampler(sampler)
         name, has_own = written["sampler"].rpartition(":")[2], own_samplers.POSITIONS in state
-        if (own.code.name if own and own.code else None) != (name if has_own else None):
+        if (own.code.name if own else None) != (name if has_own else None):
             raise ValueError(f"sampler: the state is of {name}; {'give that class' if has_own else 'leave this out'}")
         self._sampler = recorder.load(Parameters(own=own, **written), state)
         self._events_before = int(state["events_before"])

@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
 
 START_AS = ("ordered", "disordered")
+SHAPES = {1: "rods", 2: "disks", 3: "spheres"}
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,7 @@ class Model(ABC):
     @property
     def name(self) -> str:
         """Such as "disks" or "mixed soft spheres"."""
-        body = ("rods", "disks", "spheres")[self.dimension - 1]
-        return f"{'mixed ' if self.is_mixed else ''}{'soft ' if self.is_soft else ''}{body}"
+        return f"{'mixed ' if self.is_mixed else ''}{'soft ' if self.is_soft else ''}{SHAPES[self.dimension]}"
 
     @property
     def keys(self) -> dict[str, Any]:

@@ -61,7 +61,8 @@ def checked(
         tolerance = max(model.L * 2.0**-22, min(np.abs(positions).max() * 2.0**-22, MOST_ROUNDING) if wrap else 0)
     if not wrap and (span := np.ptp(positions, axis=0).max()) > model.L + tolerance:
         raise ValueError(
-            f"positions: they span {span:.6g} diameters, but the box for N = {model.N}, {model.density_text} is {model.L:.6g}"
+            f"positions: they span {span:.6g} diameters, "
+            f"but the box for N = {model.N}, {model.density_text} is {model.L:.6g}"
         )
     diameters = (
         model.particle_diameters if given_diameters is None else _exact_diameters(given_diameters, model, rounding)

@@ -1,19 +1,14 @@
 """The one registry of observables. Compiled code is loaded only when one is measured."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..compiled import Array
 from ..own_code import reference
 from ..settings import spelling
+from ..settings.parameters import Parameters
 from .base import Measure, Observable
-
-if TYPE_CHECKING:
-    from ..settings.parameters import Parameters
 
 __all__ = ["OBSERVABLES", "Observable", "label"]
 
@@ -81,24 +76,20 @@ def _clumping(p: Parameters, _: Array) -> Measure:
     return partial(clumping, p.model)
 
 
-_DISKS, _SPHERES = (
-    tuple(f"{kind}{shape}" for kind in ("", "mixed ", "soft ", "mixed soft ")) for shape in ("disks", "spheres")
-)
-_SOFT = tuple(name for name in _DISKS + _SPHERES if "soft" in name)
 _Mode = partial(Observable, units="diameter", coordinates=1, one_direction=True, relaxes=True, nanoseconds=1)
-# The figures are those of ψ₆, which costs two sweeps, and in a dense fluid relaxes over hundreds.
+# The figures are for ψ₆, which costs two sweeps, and in a dense fluid relaxes over hundreds.
 _Order = partial(
     Observable,
     units="1",
     coordinates=2,
     sized=True,
-    models=_DISKS,
+    dimensions=(2,),
     relaxes=True,
     is_order=True,
     nanoseconds=30,
     least_spacing=32,
 )
-_Active = partial(Observable, units="diameter", one_direction=True, models=_DISKS + _SPHERES, stationary=False)
+_Active = partial(Observable, units="diameter", one_direction=True, dimensions=(2, 3), stationary=False)
 
 OBSERVABLES: dict[str, Observable] = {
     "pressure": Observable("pressure βP", "diameter^-d"),
@@ -109,7 +100,7 @@ OBSERVABLES: dict[str, Observable] = {
         _energy,
         coordinates=3,
         sized=True,
-        models=_SOFT,
+        needs_soft=True,
         relaxes=True,
         nanoseconds=300,
     ),
@@ -125,22 +116,22 @@ OBSERVABLES: dict[str, Observable] = {
         relaxes=True,
         nanoseconds=5,
     ),
-    "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), models=_DISKS + _SPHERES),
+    "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), dimensions=(2, 3)),
     "compression": _Mode("amplitude of the compression mode", prepare=partial(_mode, 0)),
     "psi6": _Order(
         "orientational order ψ₆",
         prepare=_psi6,
         about_zero=True,
         is_complex=True,
-        least_tau=lambda p: p.entry.order_factor * max(500, 4 * p.model.slow_order_time),
+        least_tau=lambda p: max(500, 4 * p.model.slow_order_time),
     ),
     "psi6_sq": _Order(
         "orientational order |ψ₆|²",
         prepare=_psi6_sq,
-        least_tau=lambda p: p.entry.order_factor * (500 if p.packing_fraction < 0.69 else 100 * p.N**0.5),
+        least_tau=lambda p: 500 if p.packing_fraction < 0.69 else 100 * p.N**0.5,
     ),
     "q6": _Order(
-        "orientational order Q₆", prepare=_q6, coordinates=3, models=_SPHERES, nanoseconds=500, least_spacing=4
+        "orientational order Q₆", prepare=_q6, coordinates=3, dimensions=(3,), nanoseconds=500, least_spacing=4
     ),
     "clumping": Observable(
         "long waves of the density, over the most that one fluid phase has",
@@ -148,7 +139,7 @@ OBSERVABLES: dict[str, Observable] = {
         _clumping,
         coordinates=3,
         sized=True,
-        models=_SOFT,
+        needs_soft=True,
         separation=True,
         nanoseconds=10,
     ),

@@ -1,17 +1,12 @@
 """What every observable declares."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from ..compiled import Array
+from ..models.base import SHAPES, Model
 from ..own_code import Code
-
-if TYPE_CHECKING:
-    from ..models import Model
-    from ..settings.parameters import Parameters
+from ..settings.parameters import Parameters
 
 Measure = Callable[[Array, Array], None]
 """Takes frames of shape (samples, rows, N) and writes one value for each."""
@@ -29,8 +24,9 @@ class Observable:
     """Whether it reads a mixture's diameters. They follow all the coordinates."""
     one_direction: bool = False
     """Whether it needs event chains along x alone."""
-    models: tuple[str, ...] = ()
-    """Those that have it; all if there is none here."""
+    dimensions: tuple[int, ...] = (1, 2, 3)
+    """The dimensions in which it exists."""
+    needs_soft: bool = False
     relaxes: bool = False
     """Whether its correlation time is a relaxation time: those are what `precision` waits for."""
     stationary: bool = True
@@ -48,9 +44,9 @@ class Observable:
     least_spacing: float = 0
     """In sweeps, for one that is slow and costly: "auto" samples no closer, unless a faster one relaxes too."""
     least_tau: Callable[[Parameters], float] | None = None
-    """A guess at its correlation time in sweeps, if that is longer than the sampler's."""
+    """For an orientational order: a guess at its correlation time with straight chains, in sweeps."""
     code: Code | None = None
-    """Of a user's function."""
+    """The source, if it is a user's function."""
 
     @property
     def is_tally(self) -> bool:
@@ -64,10 +60,10 @@ class Observable:
         """Why it cannot be measured in this simulation, if it cannot."""
         if self.separation and not p.model.pairs.attracts:
             return f'{name!r} needs a potential that attracts, such as "lj"'
-        if self.models and not p.model.is_soft and all("soft" in model for model in self.models):
+        if self.needs_soft and not p.model.is_soft:
             return f"{name!r} needs a soft potential"
-        if self.models and p.model.name not in self.models:
-            kinds = " or ".join(dict.fromkeys(model.split()[-1] for model in self.models))
+        if p.dimension not in self.dimensions:
+            kinds = " or ".join(SHAPES[dimension] for dimension in self.dimensions)
             return f"{name!r} needs {kinds}, and dimension = {p.dimension} gives {p.model.name}"
         if self.is_tally and name not in p.entry.tallies:
             return f"{name!r} is not measured by the sampler {p.sampler!r}"

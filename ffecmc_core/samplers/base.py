@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from importlib import import_module
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..compiled import Array
 from ..models import Configuration
 from ..settings.parameters import Parameters, Values
+from . import costs
 from .pace import CALL_SECONDS, Pace
 
 
@@ -24,7 +26,7 @@ class Sampler(ABC):
     """
 
     models: ClassVar[Sequence[str]] = ("disks",)
-    """Those that a user's sampler takes. For ffecmc's own, the registry says this and the next two."""
+    """The models that a user's sampler takes. For ffecmc's own, the registry says this and the next two."""
     settings: ClassVar[Sequence[str]] = ()
     """The keys that it uses, such as "tau_chain"."""
     tallies: ClassVar[Sequence[str]] = ()
@@ -126,8 +128,8 @@ class Sampler(ABC):
     def _pace(self) -> Pace:
         """A user's sampler keeps to its estimate: if each call has a high fixed cost, shorter ones would stall it."""
         p = self.parameters
-        events = 1e9 * CALL_SECONDS / p.entry.cost(p, self.values)
-        return Pace(self.ticks(events / p.N), adapts=not p.entry.code)
+        events = 1e9 * CALL_SECONDS / costs.event_nanoseconds(p, self.values)
+        return Pace(self.ticks(events / p.N), adapts=not p.own)
 
     def timed_call(self, ticks: int) -> AbstractContextManager[None]:
         """Goes round a call for so many ticks, so that `ticks_per_call` follows the true speed."""
@@ -139,3 +141,10 @@ class Sampler(ABC):
             with self.timed_call(piece := min(ticks, self.ticks_per_call)):
                 yield piece
             ticks -= piece
+
+
+def made(parameters: Parameters, values: Values) -> Sampler:
+    """The sampler of some parameters, before its `start` or `restore`."""
+    module, _, name = parameters.entry.path.rpartition(".")
+    sampler: Sampler = getattr(import_module(f".{module}", __package__), name)(parameters, values)
+    return sampler

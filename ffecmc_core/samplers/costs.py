@@ -1,89 +1,183 @@
-"""Rough figures for the registry: the samplers' costs and correlation times, and where a shortcut pays."""
+"""Rough figures for each kernel: its costs and correlation times, to size calls and to plan; and where shortcuts pay.
+
+They were fitted with benchmarks/estimates.py. Only `sample_every` shapes a result, and a store keeps what it came to.
+"""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from ..compiled.roots import power, root
+from ..models.disks import Disks
 from ..models.soft import Soft
-
-if TYPE_CHECKING:
-    from ..settings.parameters import Parameters
-
-
-def disks_across(p: "Parameters") -> float:
-    return math.sqrt(p.N)
+from ..settings.parameters import Parameters, Values
+from . import refreshes
 
 
-def side(p: "Parameters") -> float:
+class Costs(NamedTuple):
+    nanoseconds: float
+    """For one event, in a box that fits the cache."""
+    tau_int: float
+    """The correlation time of the longest density wave, in sweeps."""
+    sample_every: float = 1
+    """The default sweeps between samples, well under that time."""
+    beyond_cache: float = 0
+    """The share of `nanoseconds` that each tenfold of N adds, from 20,000 to two million."""
+    bytes_per_particle: float = 300
+    """The peak memory, checkpoints included."""
+    order_factor: float = 1
+    """The correlation time of the orientational order, divided by its value with straight chains."""
+
+
+def _across(p: Parameters) -> float:
+    """The particles along a side of the box."""
     return root(p.N, p.dimension)
 
 
-def disk_spacing(p: "Parameters") -> float:
-    least = 1 if p.directions == "x" else 2
-    if p.h_ff == "0":
-        return max(least, round(p.N**0.5 / 32))
-    return 4 if p.directions == "xy" and p.packing_fraction >= 0.6 else least
-
-
-def disk_tau(p: "Parameters") -> float:
-    least, crowding = (5.5, 0.0) if p.directions == "x" else (9.0, 26 * min(1, p.packing_fraction / 0.67) ** 16)
-    return crowding + (least if p.h_ff != "0" else (0.3 + 0.8 * p.packing_fraction) * math.sqrt(p.N))
-
-
-def disks_in_tandem(p: "Parameters") -> bool:
-    """Without a field, or beyond the cache, it gains nothing. In a weak field, the waits are too long for it."""
-    return p.N <= 2**17 and p.lanes >= p.L and p.h_side == "0" and p.values().h_ff * p.L > 40
-
-
-def has_sites(p: "Parameters") -> bool:
-    """For Metropolis: so that an empty one is far from its cell, and that they take little memory."""
-    return p.L >= 16 and p.packing_fraction >= 0.2
-
-
-def rod_tau(p: "Parameters") -> float:
-    return 0.8 * math.sqrt(p.N) if p.h_ff != "0" else 0.4 * p.N
-
-
-def column_nanoseconds(p: "Parameters") -> float:
-    event, turn = (13, 60) if p.dimension == 2 else (20, 110) if p.model.is_mixed else (16, 90)
-    return event + turn / min(p.turn_every, 8) + 100 * p.swaps
-
-
-def _crowding(p: "Parameters") -> float:
+def _crowding(p: Parameters) -> float:
     """All of a mixture's neighbour lists reach as far as its largest particle needs."""
     return float(power(max(1, p.model.largest / 2), p.dimension - 1))
 
 
-def md_nanoseconds(p: "Parameters") -> float:
-    """In a thin fluid, it goes to new lists."""
-    flights = 260 / math.sqrt(p.packing_fraction) if p.dimension == 2 else 230 / max(0.02, p.packing_fraction)
-    return flights * _crowding(p) * (1 + 0.3 * p.model.is_mixed) + 300 * p.swaps
-
-
-def column_tau(p: "Parameters") -> float:
-    return max(35, (p.h_ff == "0") * (2 if p.dimension == 3 else 0.6) * side(p))
-
-
-def oblique_nanoseconds(p: "Parameters") -> float:
-    crowded = (50 if p.dimension == 2 else 85) / max(0.04, p.packing_fraction) * _crowding(p)
-    return crowded * (1 + 0.4 * p.model.is_mixed) + 150 * p.swaps
-
-
-def oblique_tau(factor: float, p: "Parameters") -> float:
-    return max(10, factor * (0.6 if p.dimension == 2 else 2.4) * p.packing_fraction * power(side(p), 2))
-
-
-def neighbours(p: "Parameters") -> float:
-    """Of a soft particle, within the cutoff."""
+def neighbours(p: Parameters) -> float:
+    """The number of particles within the cutoff of a soft one."""
     return float(p.density * power((p.cutoff or 1) * p.model.largest, p.dimension) * (1.05 + 1.05 * p.dimension))
 
 
-def veto_nanoseconds(p: "Parameters") -> float:
+def _rod_chains(p: Parameters) -> Costs:
+    nanoseconds, tau = (1.5, 0.4 * p.N) if p.h_ff == "0" else (6.5, 0.8 * math.sqrt(p.N))
+    return Costs(nanoseconds, tau, sample_every=max(0.5, tau // 16), bytes_per_particle=120)
+
+
+def _disk_chains(p: Parameters) -> Costs:
+    eta, turns = p.packing_fraction, p.directions != "x"
+    least, crowding = (9.0, 26 * min(1, eta / 0.67) ** 16) if turns else (5.5, 0.0)
+    if p.h_ff == "0":
+        tau, spacing = (0.3 + 0.8 * eta) * math.sqrt(p.N), max(2 if turns else 1, round(p.N**0.5 / 32))
+    else:
+        tau, spacing = least, (4 if eta >= 0.6 else 2) if turns else 1
+    nanoseconds = 8 + (24 / p.turn_every if turns else 0)
+    return Costs(nanoseconds, crowding + tau, sample_every=spacing, beyond_cache=0.15, bytes_per_particle=200)
+
+
+def _column_chains(p: Parameters) -> Costs:
+    event, turn = (13, 60) if p.dimension == 2 else (20, 110) if p.model.is_mixed else (16, 90)
+    slow_side = _across(p) if p.h_ff == "0" else 0
+    return Costs(
+        nanoseconds=event + turn / min(p.turn_every, 8) + 100 * p.swaps,
+        tau_int=max(35, (2 if p.dimension == 3 else 0.6) * slow_side),
+        sample_every=1 if p.directions == "x" else 4 * max(1, slow_side // 64),
+        beyond_cache=0.9,
+    )
+
+
+def _soft_chains(p: Parameters) -> Costs:
     event = (40 if p.dimension == 2 else 230) + 10.8 * neighbours(p) + min(1200, 20 / p.packing_fraction)
-    return event * (1 + 3 * p.swaps) + 30 / p.turn_every
+    slow_side, slowness = _across(p) if p.h_ff == "0" else 0, 2 if p.model.pairs.attracts else 1
+    return Costs(
+        nanoseconds=event * (1 + 3 * p.swaps) + 30 / p.turn_every,
+        tau_int=slowness * max(27, 1.3 * slow_side),
+        sample_every=1 if p.directions == "x" else 4 * max(slowness, slow_side // 32),
+        beyond_cache=0.4,
+        bytes_per_particle=200,
+    )
 
 
-def sound_steps(p: "Parameters") -> float:
-    """In a period of the longest wave."""
+def _oblique_chains(order_factor: float, p: Parameters) -> Costs:
+    crowded = (50 if p.dimension == 2 else 85) / max(0.04, p.packing_fraction) * _crowding(p)
+    return Costs(
+        nanoseconds=crowded * (1.4 if p.model.is_mixed else 1) + 150 * p.swaps,
+        tau_int=max(10, order_factor * (0.6 if p.dimension == 2 else 2.4) * p.packing_fraction * power(_across(p), 2)),
+        sample_every=max(2, _across(p) // 8),
+        beyond_cache=1.2,
+        bytes_per_particle=300 if p.dimension == 2 else 500,
+        order_factor=order_factor,
+    )
+
+
+def _disk_metropolis(p: Parameters) -> Costs:
+    tau = 0.9 * p.packing_fraction * p.N
+    return Costs(25 if has_sites(p) else 60, tau, sample_every=max(1, p.N // 64), beyond_cache=0.7, order_factor=5)
+
+
+def _metropolis(p: Parameters) -> Costs:
+    if p.model.is_soft:
+        trial, tau, least, misses = (90 if p.dimension == 2 else 380) + 26 * neighbours(p), 0.6, 4, 2.2
+    else:
+        trial, tau, least, misses = 70 if p.dimension == 2 else 85, 0.9 * p.packing_fraction, 1, 2.8
+    area = power(_across(p), 2)
+    spacing = max(least, round(area) // 64)
+    return Costs(trial * (1 + p.swaps), tau * area, sample_every=spacing, beyond_cache=misses, bytes_per_particle=200)
+
+
+def _hard_dynamics(p: Parameters) -> Costs:
+    """In a thin fluid, the time goes to new neighbour lists."""
+    eta, equal_disks = p.packing_fraction, isinstance(p.model, Disks)
+    flights = 260 / math.sqrt(eta) if p.dimension == 2 else 230 / max(0.02, eta)
+    return Costs(
+        nanoseconds=flights * _crowding(p) * (1.3 if p.model.is_mixed else 1) + 300 * p.swaps,
+        tau_int=(1.3 if equal_disks else 3) * eta * _across(p),
+        sample_every=_across(p) // 16 / 4 or 0.25,
+        beyond_cache=2.5,
+        bytes_per_particle=400 if p.dimension == 2 else 700,
+        order_factor=0.15 if equal_disks else 1,
+    )
+
+
+def _soft_dynamics(p: Parameters) -> Costs:
     assert isinstance(p.model, Soft)
-    return p.L / p.model.sound_speed / p.step
+    steps = p.L / p.model.sound_speed / p.step  # in a period of the longest sound wave
+    return Costs(
+        nanoseconds=(25 + 6.8 * neighbours(p)) * (1 + 4 * p.swaps),
+        tau_int=(0.9 if p.model.pairs.attracts else 0.4) * steps,
+        sample_every=max(1, steps // 32),
+        beyond_cache=0.7,
+        bytes_per_particle=600,
+    )
+
+
+_BY_CLASS: dict[str, Callable[[Parameters], Costs]] = {
+    "RodChains": _rod_chains,
+    "DiskChains": _disk_chains,
+    "ColumnChains": _column_chains,
+    "SoftChains": _soft_chains,
+    "Reflective": partial(_oblique_chains, 0.5),
+    "Forward": partial(_oblique_chains, 0.5),
+    "Newtonian": partial(_oblique_chains, 0.15),
+    "DiskMetropolis": _disk_metropolis,
+    "Metropolis": _metropolis,
+    "SoftMetropolis": _metropolis,
+    "MolecularDynamics": _hard_dynamics,
+    "SoftDynamics": _soft_dynamics,
+    "Guarded": lambda p: Costs(10_000, math.sqrt(p.N), bytes_per_particle=400),
+}
+
+
+def of(p: Parameters) -> Costs:
+    known = _BY_CLASS.get(p.entry.path.rpartition(".")[2])
+    return known(p) if known else Costs(p.entry.nanoseconds(p), math.sqrt(p.N))
+
+
+def event_nanoseconds(p: Parameters, values: Values | None = None) -> float:
+    """The best guess, with the cache's misses and the share of refreshes. No result may depend on it."""
+    if p.own and p.own.timed:
+        return p.own.timed
+    costs = of(p)
+    misses = costs.beyond_cache * min(2, math.log10(max(1, p.N / 2e4)))
+    return costs.nanoseconds * (1 + misses) * (1 + refreshes.extra_events(p, values or p.guessed_values))
+
+
+def gains_in_tandem(p: Parameters) -> bool:
+    """Whether two replicas are faster in one loop, as only chains of equal disks can be: see `chains.tandem`.
+
+    Without a field, or beyond the cache, they gain nothing. In a weak field, the waits are too long for that loop.
+    """
+    if not p.entry.path.endswith(".DiskChains"):
+        return False
+    return p.N <= 2**17 and p.lanes >= p.L and p.h_side == "0" and p.values().h_ff * p.L > 40
+
+
+def has_sites(p: Parameters) -> bool:
+    """Whether Metropolis keeps equal disks on `Sites`. An empty one must be far from its cell, and they take memory."""
+    return p.L >= 16 and p.packing_fraction >= 0.2

@@ -12,8 +12,9 @@ from ..models import NAMES
 from ..observables import OBSERVABLES
 from ..own_code import Code, OwnCodeError
 from ..settings import spelling
-from ..settings.parameters import KEYS, Parameters, Values
-from . import SAMPLERS, Constant, Entry
+from ..settings.parameters import Parameters, Values
+from ..settings.sampler_registry import SAMPLERS, OwnEntry
+from ..settings.table import KEYS
 from .base import Sampler
 
 POSITIONS = "positions"
@@ -22,19 +23,7 @@ _PREFIX, _SCALAR = "own_", "scalar_"
 _GENERATORS = {name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "SFC64", "Philox", "MT19937")}
 
 
-def own_entry(models: Any, settings: Any, tallies: Any, code: Code) -> Entry:
-    return Entry(
-        "own.Guarded",
-        settings=tuple(settings),
-        tallies=tuple(tallies),
-        nanoseconds=Constant(10_000),
-        bytes_per_disk=400,
-        code=code,
-        models=tuple(models),
-    )
-
-
-def described(code: Code) -> Entry:
+def described(code: Code) -> OwnEntry:
     """What a user's class declares."""
     kind = code.load()
     if not (isinstance(kind, type) and issubclass(kind, Sampler)):
@@ -51,20 +40,20 @@ def described(code: Code) -> Entry:
         "settings": [name for name, row in KEYS.items() if row.is_setting],
         "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
     }
-    declared = {}
+    declared: dict[str, Any] = {}
     for what, choices in known.items():
         given = getattr(kind, what)
         with spelling.key(f"{code.label}: {what}"):
             names = given if isinstance(given, list | tuple) else [given]
-            declared[what] = [spelling.keyword(name, choices) for name in names]
-    return own_entry(**declared, code=code)
+            declared[what] = tuple(spelling.keyword(name, choices) for name in names)
+    return OwnEntry(**declared, code=code)
 
 
 class Guarded(Sampler):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
-        assert parameters.entry.code is not None
-        self.code = parameters.entry.code
+        assert parameters.own_code is not None
+        self.code = parameters.own_code
         kind = self.code.load()
         with self.code.blamed():
             self.inner: Sampler = kind(parameters, values)

@@ -5,13 +5,11 @@ between them counts as a correlation time. Very frequent ones, on the other hand
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ..compiled.roots import power
 from ..models.soft import Soft
-
-if TYPE_CHECKING:
-    from ..settings.parameters import Parameters, Values
+from ..settings.parameters import Parameters, Values
 
 
 class Refresh(NamedTuple):
@@ -24,27 +22,27 @@ class Refresh(NamedTuple):
     """The settings that shorten it."""
 
 
-def _chain_sweeps(p: "Parameters", values: "Values") -> float:
+def _chain_sweeps(p: Parameters, values: Values) -> float:
     """The mean time of a chain."""
     if "tau_chain" not in p.entry.settings:
         return math.inf
     return values.tau_chain / values.sweep_time / (2 if p.chain.startswith("random") else 1)
 
 
-def steps_between_velocities(p: "Parameters") -> int:
-    """Of molecular dynamics with a soft potential."""
+def steps_between_velocities(p: Parameters) -> int:
+    """The time steps between two draws of the velocities, in molecular dynamics with a soft potential."""
     assert isinstance(p.model, Soft)
     return max(1, round(p.redraw_every or p.auto["redraw_periods"] * p.L / p.model.sound_speed / p.step))
 
 
-def _falls_into_groups(p: "Parameters") -> bool:
+def _falls_into_groups(p: Parameters) -> bool:
     """Whether, with motion along x alone, some particles are likely never to meet the rest."""
     shadow = 1.0 if p.dimension == 2 else math.pi  # seen along x, the room in which a particle has partners
     alone = p.N * math.exp(-shadow * p.N / power(p.L, p.dimension - 1))
     return alone > 0.3
 
 
-def needed(p: "Parameters", values: "Values") -> Refresh:
+def needed(p: Parameters, values: Values) -> Refresh:
     """Molecular dynamics of hard particles, and chains that leave the axes, need none: their collisions mix enough."""
     settings, chain = p.entry.settings, _chain_sweeps(p, values)
     if "turn_every" in settings and p.directions != "x":
@@ -61,7 +59,7 @@ def needed(p: "Parameters", values: "Values") -> Refresh:
     return Refresh()
 
 
-def extra_events(p: "Parameters", values: "Values") -> float:
+def extra_events(p: Parameters, values: Values) -> float:
     """Roughly what restarts and new velocities cost for each event, in events."""
     restarts = 1 / (p.N * _chain_sweeps(p, values))
     return restarts + (1 / p.redraw_every if p.redraw_every and not p.model.is_soft else 0)

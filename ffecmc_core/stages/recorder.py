@@ -11,7 +11,7 @@ from ..models import Configuration
 from ..models.soft import Soft
 from ..observables import Observable
 from ..observables.own import Measurement
-from ..samplers.base import Sampler
+from ..samplers.base import Sampler, made
 from ..samplers.own import POSITIONS
 from ..samplers.pace import CALL_SECONDS
 from ..settings.parameters import Parameters, Values
@@ -22,7 +22,7 @@ _BATCH_BYTES = 2**21  # of frames: enough to hide Python, few enough to stay in 
 
 def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
     give_back_memory(p.N)
-    sampler = p.entry.load()(p, values)
+    sampler = made(p, values)
     if p.model.is_mixed:
         sampler.diameters = np.array(diameters)
     return sampler

@@ -1,19 +1,14 @@
 """The slow order near melting and in a glass, which every other series depends on and none shows: the complex ψ₆."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..compiled import Array
 from ..observables import OBSERVABLES
+from ..samplers import costs
+from ..samplers.base import Sampler
+from ..settings.parameters import Parameters
 
-if TYPE_CHECKING:
-    from ..samplers.base import Sampler
-    from ..settings.parameters import Parameters
-
-_SHARE = 0.01  # of the run's time, by the rough costs in the registries; benchmarks/watch.py measures it
+_SHARE = 0.01  # of the run's time, by the rough costs in `samplers.costs`; benchmarks/watch.py measures it
 _CALL_NANOSECONDS = 120_000  # to stop the sampler, and to call and store a measurement
 _LEAST_NANOSECONDS = 90  # for each particle: a look keeps no memory, and so must ask for it
 
@@ -23,7 +18,7 @@ def watch_every(p: Parameters) -> float:
     if not p.model.slow_order_time:
         return 0
     look = max(_LEAST_NANOSECONDS, OBSERVABLES[p.model.watched[-1]].nanoseconds) + _CALL_NANOSECONDS / p.N
-    return max(32, look / (_SHARE * p.entry.nanoseconds(p)))
+    return max(32, look / (_SHARE * costs.of(p).nanoseconds))
 
 
 def measure(sampler: Sampler) -> Array:

@@ -11,6 +11,7 @@ from ffecmc_core.samplers import pace
 from ffecmc_core.samplers.chains.columns import chains as columns
 from ffecmc_core.samplers.chains.oblique import chains as oblique
 from ffecmc_core.samplers.chains.soft import chains as soft
+from ffecmc_core.samplers.costs import event_nanoseconds
 from ffecmc_core.samplers.md import dynamics
 from ffecmc_core.samplers.md import soft as soft_md
 from ffecmc_core.settings.parameters import Parameters
@@ -34,7 +35,7 @@ def test_the_cost_of_an_event_includes_very_short_chains(keys):
     """`plan` and the length of a call both go by it. No restart takes less than a few nanoseconds."""
     p = Parameters.read(N=64, **keys, tau_chain=1e-6)
     restarts = p.guessed_values.sweep_time / p.N / 1e-6
-    assert restarts < p.entry.cost(p) < 1000 * restarts
+    assert restarts < event_nanoseconds(p) < 1000 * restarts
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Stores of every released format must open, whole, and resume. Never regenerate one: add the next beside it."""
 
-import dataclasses
 import json
 import re
 import tarfile
@@ -16,7 +15,8 @@ from ffecmc_analysis import mean
 from ffecmc_core import __version__
 from ffecmc_core.models.disks import Disks
 from ffecmc_core.models.soft import Soft
-from ffecmc_core.samplers import SAMPLERS, Entry
+from ffecmc_core.samplers import costs
+from ffecmc_core.settings import choices
 from ffecmc_core.settings.first_choices import first_choices
 from ffecmc_core.stages import recorder
 from ffecmc_sweeps import open_sweep
@@ -135,12 +135,11 @@ def test_the_present_format_is_pinned():
 
 def choose_better_defaults(monkeypatch):
     """As a later release might."""
-    choices, sampler_choices = Disks.choices, Entry.choices
-    monkeypatch.setattr(Disks, "choices", lambda self: choices(self) | {"warmup": 64, "tiles": 1})
+    of_model, of_sampler, costs_of = Disks.choices, choices.of_sampler, costs.of
+    monkeypatch.setattr(Disks, "choices", lambda self: of_model(self) | {"warmup": 64, "tiles": 1})
     other = {"tau_chain": "3 sweeps", "redraw_periods": 0.4}
-    monkeypatch.setattr(Entry, "choices", lambda self, p: {name: other[name] for name in sampler_choices(self, p)})
-    for name, entry in SAMPLERS.items():
-        monkeypatch.setitem(SAMPLERS, name, dataclasses.replace(entry, sample_every=lambda _: 7))
+    monkeypatch.setattr(choices, "of_sampler", lambda *given: {name: other[name] for name in of_sampler(*given)})
+    monkeypatch.setattr(costs, "of", lambda p: costs_of(p)._replace(sample_every=7))
     monkeypatch.setitem(STUDY_KEYS, "turn_every", STUDY_KEYS["turn_every"]._replace(default=6.0))
     monkeypatch.setattr(points, "watch_every", lambda p: 50 * bool(p.model.slow_order_time))
 

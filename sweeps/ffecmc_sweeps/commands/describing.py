@@ -38,8 +38,8 @@ def model_phrase(p: Parameters) -> str:
 
 
 def sampler_phrase(p: Parameters) -> Phrase:
-    if p.entry.code:
-        return Phrase(f"the sampler {p.sampler} (digest {p.entry.code.digest[:16]})", sweep="N of its events")
+    if p.own_code:
+        return Phrase(f"the sampler {p.sampler} (digest {p.own_code.digest[:16]})", sweep="N of its events")
     if p.sampler == "ecmc":
         sources, lifts = (_CHAINS, *(_FACTORS,) * p.model.is_soft), p.h_ff != "0" or p.h_side != "0"
         events = ("vetoes" if p.model.is_soft else "collisions") + " and lifts" * lifts
@@ -68,7 +68,7 @@ def start_phrase(p: Parameters, start_as: str) -> str:
 
 def pressure_phrase(p: Parameters) -> Phrase:
     """Where the sampler takes it from."""
-    if p.entry.code:
+    if p.own_code:
         return Phrase(f"the tally of {p.sampler}")
     if p.sampler != "ecmc":
         return Phrase("the virial of the forces" if p.model.is_soft else "the virial of the collisions")

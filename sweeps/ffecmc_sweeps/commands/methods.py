@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ffecmc_core import __version__
-from ffecmc_core.settings.parameters import KEYS, Parameters
+from ffecmc_core.settings.parameters import Parameters
+from ffecmc_core.settings.table import KEYS
 from ffecmc_sweeps.commands.describing import (
     FACTOR_FIELD,
     Phrase,

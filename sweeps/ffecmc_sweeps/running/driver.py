@@ -52,7 +52,7 @@ class Result(NamedTuple):
 def _with_named_code(point: Point) -> Point | None:
     """An earlier study's point, without the user's observables that this one does not name; None if nothing is left."""
     named = [name for name in point.asked if not (code := point.settings.observable(name).code) or code.loader]
-    point, sampler = dataclasses.replace(point, asked=tuple(named)), point.parameters.entry.code
+    point, sampler = dataclasses.replace(point, asked=tuple(named)), point.parameters.own_code
     return point if point.observables and (not sampler or sampler.loader) else None
 
 

@@ -55,7 +55,7 @@ class Replica:
         try:
             yield
         except MismatchError as error:
-            observable, sampler = self.point.settings.own_observables.get(error.name), self.point.parameters.entry.code
+            observable, sampler = self.point.settings.own_observables.get(error.name), self.point.parameters.own_code
             causes = [f"a change in what {observable.code.label} reads"] if observable and observable.code else []
             causes += (
                 [f"a change in what {sampler.label} reads, or a fault that check_sampler finds"] if sampler else []

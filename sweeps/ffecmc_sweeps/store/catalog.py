@@ -11,9 +11,9 @@ from typing import Any, Self, TypeVar
 
 from ffecmc_core import __version__
 from ffecmc_core.observables import Observable
-from ffecmc_core.samplers import Entry
 from ffecmc_core.settings import first_choices
-from ffecmc_core.settings.parameters import with_one_spelling
+from ffecmc_core.settings.sampler_registry import OwnEntry
+from ffecmc_core.settings.table import with_one_spelling
 
 from ..errors import DamagedError, InputError
 from ..study.loading import Study
@@ -28,7 +28,7 @@ from .storage.base import MARKER, REMOVED
 FORMAT = 3
 COPIES = ("ffecmc.json", "ffecmc.copy.json")
 """The catalog cannot be recomputed, so it is kept twice."""
-Own = TypeVar("Own", Observable, Entry)
+Own = TypeVar("Own", Observable, OwnEntry)
 _CLUTTER = {".DS_Store", "lost+found", "Thumbs.db"}
 
 

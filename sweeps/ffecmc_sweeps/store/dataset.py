@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ffecmc_core.samplers import refreshes, without_use_for
+from ffecmc_core.samplers import refreshes
 from ffecmc_core.settings.parameters import Values
+from ffecmc_core.settings.sampler_registry import without_use_for
 
 from ..errors import DamagedError, InputError
 from ..study.points import Point, in_order

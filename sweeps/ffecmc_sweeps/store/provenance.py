@@ -4,15 +4,14 @@ from typing import Any
 
 from ffecmc_core.observables import Observable
 from ffecmc_core.own_code import Code
-from ffecmc_core.samplers import Entry
-from ffecmc_core.samplers.own import own_entry
+from ffecmc_core.settings.sampler_registry import OwnEntry
 
 _OF_CODE = ("name", "file", "digest", "text")
 _OF_OBSERVABLE = ("long_name", "units", "relaxes", "about_zero", "is_complex", "shape")
 _OF_SAMPLER = ("models", "settings", "tallies")
 
 
-def stored(own: Observable | Entry) -> dict[str, Any]:
+def stored(own: Observable | OwnEntry) -> dict[str, Any]:
     declared = _OF_OBSERVABLE if isinstance(own, Observable) else _OF_SAMPLER
     return {key: getattr(own.code, key) for key in _OF_CODE} | {key: getattr(own, key) for key in declared}
 
@@ -26,5 +25,6 @@ def observable_from(content: dict[str, Any]) -> Observable:
     return Observable(**declared, code=_code(content))
 
 
-def sampler_from(content: dict[str, Any]) -> Entry:
-    return own_entry(**{key: content[key] for key in _OF_SAMPLER}, code=_code(content))
+def sampler_from(content: dict[str, Any]) -> OwnEntry:
+    declared: dict[str, Any] = {key: tuple(content[key]) for key in _OF_SAMPLER}
+    return OwnEntry(**declared, code=_code(content))

@@ -19,7 +19,7 @@ Rows = dict[str, tuple[int, int]]
 
 def digests(point: Point) -> dict[str, str]:
     """Of the user's code behind a point's observables, and behind its "sampler"."""
-    codes = {name: one.code for name, one in point.measured.items()} | {"sampler": point.parameters.entry.code}
+    codes = {name: one.code for name, one in point.measured.items()} | {"sampler": point.parameters.own_code}
     return {name: code.digest for name, code in codes.items() if code}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ffecmc_core.settings.parameters import KEYS
+from ffecmc_core.settings.table import KEYS
 
 from .points import Grid
 from .ranges import MOST_WRITTEN

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from ffecmc_core.samplers import refreshes
+from ffecmc_core.samplers import costs, refreshes
 from ffecmc_core.stages.slow_order import watch_every
 from ffecmc_core.stages.warmup import warming
 
@@ -24,9 +24,10 @@ def expected_sweeps(point: Point) -> float:
     if point.precision is None:
         return most
     p = point.parameters
-    tau = max([p.entry.tau_int(p), *(o.least_tau(p) for o in point.measured.values() if o.least_tau)])
+    rough = costs.of(p)
+    tau = max([rough.tau_int, *(rough.order_factor * o.least_tau(p) for o in point.measured.values() if o.least_tau)])
     refresh = refreshes.needed(p, p.guessed_values).sweeps
-    slow = max(watch_every(p), p.model.slow_order_time * p.entry.order_factor, refresh if refresh < math.inf else 0)
+    slow = max(watch_every(p), p.model.slow_order_time * rough.order_factor, refresh if refresh < math.inf else 0)
     return min(most, max(16 * tau / point.precision**2, 512 * point.sample_every, LONG_ENOUGH * slow))
 
 
@@ -38,7 +39,7 @@ def warmup_seconds(point: Point, done: float = 0) -> float:
     """After some sweeps are `done`."""
     p = warming(point.parameters.model)
     tile = 0.2 if point.auto["tiles"] > 1 and not done else 0
-    return _OVERHEAD_SECONDS + tile + max(0, warmup_sweeps(point) - done) * 1e-9 * p.N * p.entry.cost(p)
+    return _OVERHEAD_SECONDS + tile + max(0, warmup_sweeps(point) - done) * 1e-9 * p.N * costs.event_nanoseconds(p)
 
 
 def measuring_seconds(point: Point, names: Iterable[str]) -> float:
@@ -55,14 +56,14 @@ def _frames(point: Point) -> int:
 def sweep_seconds(point: Point, names: Iterable[str]) -> float:
     p = point.parameters
     sampling = 300 + 150 * p.N * _frames(point) * point.sample_every / expected_sweeps(point)
-    return 1e-9 * (p.N * p.entry.cost(p) + sampling / point.sample_every) + measuring_seconds(point, names)
+    return 1e-9 * (p.N * costs.event_nanoseconds(p) + sampling / point.sample_every) + measuring_seconds(point, names)
 
 
 def _in_tandem(point: Point) -> bool:
     """One thread's measuring holds up the other; and the user's functions need not be fit for threads."""
     p, names = point.parameters, point.observables
     is_light = measuring_seconds(point, names) < sweep_seconds(point, names) / 3
-    return bool(p.entry.in_tandem(p)) and is_light and not any(o.code for o in point.measured.values())
+    return costs.gains_in_tandem(p) and is_light and not any(o.code for o in point.measured.values())
 
 
 def share_a_loop(point: Point, other: Point) -> bool:
@@ -70,7 +71,7 @@ def share_a_loop(point: Point, other: Point) -> bool:
 
 
 def memory_bytes(point: Point) -> float:
-    return _WORKER_BYTES + max(200, point.parameters.entry.bytes_per_disk) * point.parameters.N * (
+    return _WORKER_BYTES + max(200, costs.of(point.parameters).bytes_per_particle) * point.parameters.N * (
         1 + _in_tandem(point)
     )
 
@@ -79,4 +80,4 @@ def disk_bytes(point: Point) -> float:
     p, samples = point.parameters, expected_sweeps(point) / point.sample_every
     frames = 8 * (p.dimension + bool(p.swaps) + ("images" in point.recorded) / 2) * p.N * _frames(point)
     values = sum(math.prod(o.shape) * (1 + o.is_complex) for o in point.measured.values())
-    return 8 * samples * values + frames + 0.4 * p.entry.bytes_per_disk * p.N + 6e4
+    return 8 * samples * values + frames + 0.4 * costs.of(p).bytes_per_particle * p.N + 6e4

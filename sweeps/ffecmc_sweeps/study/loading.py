@@ -15,7 +15,8 @@ from ffecmc_core.own_code import Code, reference
 from ffecmc_core.own_code.files import Module
 from ffecmc_core.samplers.own import described
 from ffecmc_core.settings import spelling
-from ffecmc_core.settings.parameters import Parameters, with_one_spelling
+from ffecmc_core.settings.parameters import Parameters
+from ffecmc_core.settings.table import with_one_spelling
 
 from ..errors import InputError
 from . import schema, study_file, trials

@@ -12,8 +12,10 @@ from typing import Any
 
 from ffecmc_core.models.base import START_AS
 from ffecmc_core.observables import Observable
-from ffecmc_core.settings.parameters import KEYS, Parameters
+from ffecmc_core.samplers import costs
+from ffecmc_core.settings.parameters import Parameters
 from ffecmc_core.settings.spelling import label
+from ffecmc_core.settings.table import KEYS
 from ffecmc_core.stages.slow_order import watch_every
 
 from .frames import Schedule, schedule
@@ -101,7 +103,7 @@ class Point:
             chosen["sample_every"] = self.settings.sample_every
         elif "sample_every" not in chosen:
             least = min((o.least_spacing for o in self.measured.values() if o.relaxes), default=0)
-            chosen["sample_every"] = float(max(p.entry.sample_every(p), least))
+            chosen["sample_every"] = float(max(costs.of(p).sample_every, least))
         return {"samples_per_watch": math.ceil(watch_every(p) / chosen["sample_every"])} | chosen
 
     @property

@@ -10,10 +10,10 @@ from ffecmc_core import OBSERVABLES, observables
 from ffecmc_core.models.base import START_AS
 from ffecmc_core.observables import Observable
 from ffecmc_core.own_code import Code
-from ffecmc_core.samplers import Entry
 from ffecmc_core.settings import spelling
 from ffecmc_core.settings.keys import Key, key, keys_of
-from ffecmc_core.settings.parameters import KEYS
+from ffecmc_core.settings.sampler_registry import OwnEntry
+from ffecmc_core.settings.table import KEYS
 
 MOST_REPLICAS = 100_000
 
@@ -92,7 +92,7 @@ class Settings:
     observables: tuple[str, ...] = ()
     """All that any study has asked of the store."""
     own_observables: Mapping[str, Observable] = field(default_factory=dict)
-    own_samplers: Mapping[str, Entry] = field(default_factory=dict)
+    own_samplers: Mapping[str, OwnEntry] = field(default_factory=dict)
 
     def observable(self, name: str) -> Observable:
         return self.own_observables.get(name) or OBSERVABLES[name]

@@ -10,8 +10,10 @@ from ffecmc_core.checking import laws
 from ffecmc_core.models import Configuration, Model
 from ffecmc_core.observables import Observable, own
 from ffecmc_core.own_code import Code
-from ffecmc_core.samplers import Entry
-from ffecmc_core.settings.parameters import KEYS, Parameters
+from ffecmc_core.samplers.base import made
+from ffecmc_core.settings.parameters import Parameters
+from ffecmc_core.settings.sampler_registry import OwnEntry
+from ffecmc_core.settings.table import KEYS
 from ffecmc_core.stages.recorder import values_of
 from ffecmc_core.stages.warmup import warming
 
@@ -58,11 +60,11 @@ def observables(codes: Sequence[Code], parameters: Sequence[Parameters]) -> dict
     return {code.name: own.tried(code, trials()) for code in codes}
 
 
-def sampler(entry: Entry, parameters: Sequence[Parameters]) -> Entry:
+def sampler(entry: OwnEntry, parameters: Sequence[Parameters]) -> OwnEntry:
     """With its measured cost. The laws are checked briefly, in its smallest box; `check_sampler` does more."""
     p = _by_size([p for p in parameters if p.own is entry])[0]
     p = dataclasses.replace(p, N=min(p.N, 2**14))
-    tuning = entry.load()(p, values_of(p)).tuning_sweeps
+    tuning = made(p, values_of(p)).tuning_sweeps
     try:
         timed = laws.check(p, _frames(p)[0], min(8, 4000 / p.N) + min(tuning, 50_000 / p.N), np.random.SeedSequence(0))
     except AssertionError as error:

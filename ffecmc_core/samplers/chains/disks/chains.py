@@ -12,6 +12,7 @@ from ....compiled.compiler import flag, inline, kernel, subroutine
 from ....compiled.grid import as_float
 from ....compiled.random_streams import LONGEST_WAIT
 from ....settings.parameters import Parameters, Values
+from ...costs import gains_in_tandem
 from .. import tandem
 from ..side_field import Side, clear, pass_time, place, until_lift
 from ..straight import NEVER, EventChains, begin_chain, refill, take_pressures
@@ -169,7 +170,7 @@ class DiskChains(EventChains):
         room = parameters.N, parameters.L, parameters.lanes if values.h_ff else 0
         self.graph, self.strips = Graph.allocate(*room), Strips.allocate(*room)
         self._low = uint64(64 - self.grid.bits)
-        self._in_tandem = parameters.entry.in_tandem(parameters) and values.h_ff * parameters.L > LONGEST_WAIT
+        self._in_tandem = gains_in_tandem(parameters) and values.h_ff * parameters.L > LONGEST_WAIT
         if parameters.directions == "x":
             self.arrays["laps"] = self.graph.laps
 

@@ -18,7 +18,7 @@ from ....compiled.grid import nearest
 from ....compiled.random_streams import WAITS, word
 from ....models.soft import Soft
 from ....settings.parameters import Parameters, Values
-from ...costs import veto_nanoseconds
+from ... import costs
 from ...moves.soft_pairs import Forces
 from ..side_field import Side, clear, pass_time, place, track, until_lift
 from ..straight import JAMMED, EventChains, account, begin_chain, refill, sample_in_calls, take_pressures
@@ -212,7 +212,7 @@ class SoftChains(EventChains):
         starts, stuck = np.zeros(8, np.int64), np.zeros(1, np.int64)
         arrays = self.chain, self.move, self.streams, self.waits, self.laps, starts, stuck
         lengths = self.longest_move, self.model.reach / self.grid.tick, self._shortest_free_path
-        most_events = 1 + int(_CALL_NANOSECONDS / veto_nanoseconds(p))
+        most_events = 1 + int(_CALL_NANOSECONDS / costs.of(p).nanoseconds)
         sense, swaps = -int(np.sign(h_ff)), p.swaps * p.N / self.ticks_per_sweep
         self._state = State(
             *arrays, len(p.directions), sense, *lengths, most_events, swaps, flag(self.model.pairs.attracts), self.side
