@@ -110,7 +110,8 @@ def _trials(b: CellList, s: State, trials: int) -> int:
     for left in range(trials - 1, -1, -1):
         i, place = proposed(b, s, clock)
         has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
-        if swaps := count(b, s, clock):
+        swaps = count(b, s, clock)
+        if swaps:
             _swap(b, s.diameters, s.streams, swaps)
         if not has_room:
             return left

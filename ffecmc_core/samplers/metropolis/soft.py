@@ -20,7 +20,8 @@ def _trials(b: CellList, s: State, f: Forces, found: Array, trials: int) -> int:
         i, place = proposed(b, s, clock)
         gain = energy_at(b, f, found, i, wrapped(b, place)) - energy_at(b, f, found, i, place_of(b, i))
         has_room = gain >= draw_budget(s.streams) or settle(b, s, clock, i, place)
-        if swaps := count(b, s, clock):
+        swaps = count(b, s, clock)
+        if swaps:
             swap((b, f, found), f.diameters, s.streams, swaps)
         if not has_room:
             return left

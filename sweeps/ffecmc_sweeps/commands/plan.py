@@ -81,9 +81,8 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         records = for_each(storage, lambda point: _saved(storage, point), points)
     (slowness, whose), replays, left, added = _slowness(points, records), [], [], set()
     for point, record in zip(points, records, strict=True):
-        replay, rest = seconds_left(
-            point, record, slowness=1 if (own := point.parameters.own) and own.timed else slowness
-        )
+        own = point.parameters.own
+        replay, rest = seconds_left(point, record, slowness=1 if own and own.timed else slowness)
         replays.append(replay)
         left.append(replay + (0 if record and record.has_run(point) else rest))
         added |= set(record.lacks(point) if record else ())
