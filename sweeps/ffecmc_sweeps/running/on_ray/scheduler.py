@@ -9,35 +9,27 @@ import dataclasses
 import functools
 import math
 import os
-import queue
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
-from typing import Any
-
-import ray
 
 from ...errors import StorageError, SweepError
 from ...study import costs
-from ...terminal import last_line, say, size
+from ...terminal import say
 from ...waits import Wait, waiting
 from ..jobs import Job, Outcome, Report
 from ..progress import Tracker
-from ..worker import Expectation, Worker
-from .actor import PLACING, Actor
+from ..worker import Expectation
+from .actor import Actor
+from .crew import Crew
+from .hiring import Hiring, memory_class
+from .holdups import Holdups
 from .nodes import Nodes
 
 TICK = 0.1  # seconds
 POLLS_PER_TICK = 20
 MOST_LOSSES = 5
 """Workers that a job may lose in a row without reaching a new checkpoint."""
-_PATIENCE = 30  # seconds that a job which fits no node waits for an autoscaler, once nothing else is left
 _LEAST_IN_TANDEM = 2  # seconds
-
-
-def memory_class(job: Job) -> int:
-    """Bytes to ask for, in steps of √2, so that one actor serves many points."""
-    return int(2 ** (math.ceil(2 * math.log2(costs.memory_bytes(job.point))) / 2))
 
 
 class Scheduler:
@@ -49,119 +41,45 @@ class Scheduler:
         private: bool,
         max_workers: int | None,
     ) -> None:
-        self.expected, self.run, self.tracker, self.private = expected, tracker.lease.number, tracker, private
-        self.max_workers = max_workers or math.inf
+        self.run, self.tracker, self.private = tracker.lease.number, tracker, private
         self.silence = float(os.environ.get("FFECMC_SILENCE_SECONDS", 120))
         self.waiting: dict[int, collections.deque[Job]] = collections.defaultdict(collections.deque)
         for job in sorted(jobs, key=tracker.seconds_left, reverse=True):
             self.waiting[memory_class(job)].append(job)
-        self.actors: set[Actor] = set()
-        self.to_poll: collections.deque[Actor] = collections.deque()
-        self.answers: queue.SimpleQueue[tuple[Actor, Callable[[Actor, Any], None], Future[Any]]] = queue.SimpleQueue()
         self.losses: collections.Counter[str] = collections.Counter()
         self.attempts = self.failed_starts = 0
-        self.nodes = Nodes(expected)
-        self.too_large: set[int] = set()
-        self.crowded_out: set[int] = set()
-        """The memory classes that fit a node, but not beside what runs there."""
-        self.stopping, self.last_hope, self.no_node = False, time.monotonic(), Wait("a node with a CPU for ffecmc")
+        self.crew, self.nodes = Crew(expected, private), Nodes(expected)
+        self.hiring = Hiring(self.waiting, self.crew, self.nodes, tracker, private, max_workers or math.inf)
+        self.stopping = False
         self.error: SweepError | None = None
-        self.remote = ray.remote(num_cpus=1, max_concurrency=3, max_restarts=0)(Worker)
 
     def work(self, stopped: Callable[[], bool]) -> None:
         """Until all jobs have ended, or until `stopped()` and all workers have saved."""
-        looked = -math.inf
+        looked, holdups = -math.inf, Holdups(self.hiring, self.silence)
         try:
-            while (any(self.waiting.values()) or self._busy()) and not stopped() and self.error is None:
+            while (any(self.waiting.values()) or self.crew.at_work) and not stopped() and self.error is None:
                 if time.monotonic() - looked > 1:
-                    self._look_at_nodes()
-                    self._explain()
+                    self.error = self.hiring.look_at_nodes()
+                    holdups.mention()
                     looked = time.monotonic()
-                self._hire()
+                for memory in self.hiring.wanted():
+                    self.crew.start(memory, self.nodes.selector, self._introduced)
                 self._listen(TICK)
                 self._poll()
-                self._tell_who_waits()
+                self.tracker.cores, self.tracker.waiting = self.hiring.cores, holdups.of_jobs()
                 self.tracker.show()
             self._save()
         finally:
-            for actor in list(self.actors):
-                self._dismiss(actor)
+            for actor in list(self.crew.actors):
+                self.crew.dismiss(actor)
         if self.error is not None:
             raise self.error
-
-    def _busy(self) -> bool:
-        return any(actor.jobs for actor in self.actors)
-
-    def _ask(self, actor: Actor, reference: Any, then: Callable[[Actor, Any], None]) -> None:
-        reference.future().add_done_callback(lambda future: self.answers.put((actor, then, future)))
 
     def _listen(self, seconds: float) -> None:
         """Handle the answers that come within some time."""
         end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0 and (self.actors or any(self.waiting.values())):
-            try:
-                actor, then, future = self.answers.get(timeout=left)
-            except queue.Empty:
-                return
-            if actor not in self.actors:
-                continue
-            if (error := future.exception()) is None:
-                then(actor, future.result())
-            elif isinstance(error, ray.exceptions.OutOfMemoryError):
-                self._lose(actor, "its node ran out of memory")
-            else:
-                self._lose(actor, last_line(error))
-
-    # Hiring
-
-    def _look_at_nodes(self) -> None:
-        nodes, now = self.nodes, time.monotonic()
-        nodes.look()
-        for problem in nodes.unfit.values():
-            self.tracker.say_once(f"{problem}. It is left out")
-        self.too_large = {memory for memory, jobs in self.waiting.items() if jobs and memory > nodes.largest}
-        late = {actor.memory for actor in self.actors if not actor.ready and now - actor.wait.since > PLACING}
-        self.crowded_out = late - self.too_large if late and nodes.free()[0] >= 1 else set()
-        none_fit = bool(nodes.unfit) and not nodes.cpus
-        if self._busy() or not (self.too_large or nodes.unfit):
-            self.last_hope = now
-        hopeless = self.private or now - self.last_hope > _PATIENCE
-        if self.private and not nodes.cpus:
-            self.error = SweepError("Ray's own processes have ended; what was saved stays")
-        elif none_fit and hopeless:
-            self.error = SweepError(f"no node is fit for this run: {list(nodes.unfit.values())[-1]}")
-        for memory in self.too_large:
-            cause = f"fits no node: it needs {memory / 1e9:.2g} GB, and the largest has {nodes.largest / 1e9:.2g} GB"
-            if not hopeless:
-                self.tracker.say_once(f"{self.waiting[memory][0].point} {cause}; waiting for a larger one")
-            while hopeless and self.waiting[memory]:
-                self.tracker.fail(self.waiting[memory].pop(), cause)
-
-    def _hire(self) -> None:
-        """Ask for an actor for each free CPU; and on a cluster for some more, which an autoscaler sees as demand.
-
-        Those that wait for memory keep their place in Ray's queue, but leave the CPUs to smaller ones meanwhile.
-        """
-        starting = collections.Counter(actor.memory for actor in self.actors if not actor.ready)
-        blocked = self.too_large | self.crowded_out
-        present = len(self.actors) - sum(starting[memory] for memory in blocked)
-        spare = 0 if self.private else min(100, max(2, self.nodes.cpus // 4))
-        room = min(self.max_workers, self.nodes.cpus + spare) - present
-        for memory in sorted(self.waiting, reverse=True):
-            wanted = len(self.waiting[memory]) - starting[memory]
-            if memory in blocked:
-                count = min(wanted, 1 - starting[memory])
-            else:
-                room -= (count := int(max(0, min(wanted, room))))
-            for _ in range(count):
-                self._start(memory)
-
-    def _start(self, memory: int) -> None:
-        home = os.environ.get("HOME") if self.private else None
-        handle = self.remote.options(memory=memory, label_selector=self.nodes.selector).remote(self.expected, home)
-        self.actors.add(actor := Actor(handle, memory))
-        self.to_poll.append(actor)
-        self._ask(actor, handle.introduce.remote(), self._introduced)
+        while (left := end - time.monotonic()) > 0 and (self.crew.actors or any(self.waiting.values())):
+            self.crew.hear(left, lost=self._lose)
 
     def _introduced(self, actor: Actor, answer: tuple[str, str | None]) -> None:
         node, problem = answer
@@ -169,7 +87,7 @@ class Scheduler:
             self.error = SweepError(problem)
         elif problem:
             self.nodes.unfit[node] = problem
-            self._dismiss(actor)
+            self.crew.dismiss(actor)
         else:
             actor.ready, self.failed_starts = True, 0
             actor.asked = actor.asked and time.monotonic()  # it could not answer before it had a node
@@ -177,7 +95,7 @@ class Scheduler:
 
     def _assign(self, actor: Actor) -> None:
         """Give it the longest job that fits, if it has none; and a second, if the two gain by it."""
-        full = not actor.jobs and sum(bool(other.jobs) for other in self.actors) >= self.max_workers
+        full = not actor.jobs and self.crew.at_work >= self.hiring.max_workers
         while not (self.stopping or full or len(actor.jobs) == 2):
             queues = [jobs for memory, jobs in self.waiting.items() if jobs and memory <= actor.memory]
             jobs = max(queues, key=lambda jobs: self.tracker.seconds_left(jobs[0]), default=None)
@@ -185,16 +103,16 @@ class Scheduler:
                 break
             self._begin(actor, jobs.popleft())
             if not jobs:  # actors still waiting for a node would only be false demand
-                for other in [a for a in self.actors if not a.ready and not self.waiting.get(a.memory)]:
-                    self._dismiss(other)
+                for other in [a for a in self.crew.actors if not a.ready and not self.waiting.get(a.memory)]:
+                    self.crew.dismiss(other)
         if not actor.jobs:
-            self._dismiss(actor)
+            self.crew.dismiss(actor)
 
     def _gain_in_tandem(self, job: Job, other: Job) -> bool:
         """Only if it leaves no CPU idle. One that has lost a worker runs alone, to show which is to blame."""
         seconds = costs.IN_TANDEM * (self.tracker.seconds_left(job) + self.tracker.seconds_left(other))
         return (
-            _LEAST_IN_TANDEM < seconds <= self.tracker.all_left / max(1, min(self.max_workers, self.nodes.cpus))
+            _LEAST_IN_TANDEM < seconds <= self.tracker.all_left / max(1, self.hiring.cores)
             and not (self.losses[job.point.name] or self.losses[other.point.name])
             and costs.share_a_loop(job.point, other.point)
         )
@@ -204,45 +122,7 @@ class Scheduler:
         actor.jobs.append(job := dataclasses.replace(job, epoch=f"{self.run:06d}-{self.attempts:09d}"))
         actor.wait, actor.progress, actor.held_up = Wait(""), {}, None
         self.tracker.begin(job)
-        self._ask(actor, actor.handle.work.remote(job), functools.partial(self._ended, job))
-
-    def _dismiss(self, actor: Actor) -> None:
-        self.actors.discard(actor)
-        if ray.is_initialized():
-            with waiting("Ray's head to answer"):
-                ray.kill(actor.handle)
-
-    def _explain(self) -> None:
-        """Say what holds up the actor that has waited longest, of those at work and of those that are missed."""
-        if self.nodes.cpus:
-            self.no_node = Wait(self.no_node.what)
-        else:
-            self.no_node.mention()
-        working = [actor for actor in self.actors if actor.jobs]
-        missed = [a for a in self.actors if not a.ready and (not working or a.memory in self.crowded_out)]
-        for group in (working, missed if self.nodes.cpus else []):
-            if actor := min(group, key=lambda actor: actor.wait.since, default=None):
-                actor.wait.what = actor.hindrance(self.nodes, self.silence)
-                actor.wait.mention()
-
-    def _tell_who_waits(self) -> None:
-        cores, waiting = int(min(self.max_workers, self.nodes.cpus)), collections.Counter[str]()
-        at_work = sum(bool(actor.jobs) for actor in self.actors)
-        for memory, jobs in self.waiting.items():
-            if not cores:
-                what = "a node with a CPU"
-            elif memory in self.too_large:
-                what = f"a node with {size(memory)}"
-            elif memory in self.crowded_out:
-                what = f"{size(memory)} of free memory"
-            elif at_work < cores:
-                what = "a worker to start" if self.private else "a worker to start, or for CPUs that others hold"
-            else:
-                what = f"a free core, of {cores}" + " (--max-workers)" * (cores < self.nodes.cpus)
-            waiting[what] += len(jobs)
-        self.tracker.cores, self.tracker.waiting = cores, +waiting
-
-    # Working
+        self.crew.ask(actor, actor.handle.work.remote(job), functools.partial(self._ended, job))
 
     def _ended(self, job: Job, actor: Actor, outcome: Outcome) -> None:
         if outcome.kind == "lost":
@@ -258,12 +138,12 @@ class Scheduler:
         self._assign(actor)
 
     def _lose(self, actor: Actor, cause: str) -> None:
-        self._dismiss(actor)
+        self.crew.dismiss(actor)
         if not actor.jobs:
             self.failed_starts += 1
             if not self.private:
                 self.nodes.suspect()
-            if self.failed_starts > 4 * MOST_LOSSES + len(self.actors) + self.nodes.cpus:
+            if self.failed_starts > 4 * MOST_LOSSES + len(self.crew.actors) + self.nodes.cpus:
                 self.error = SweepError(f"workers keep dying as they start: {cause}")
         self.tracker.unsaved += len(actor.jobs) if self.stopping else 0
         for job in actor.jobs:
@@ -278,13 +158,13 @@ class Scheduler:
     def _poll(self) -> None:
         """Ask the next few actors how far they are, and replace those that have long been silent."""
         now = time.monotonic()
-        for _ in range(min(POLLS_PER_TICK, len(self.to_poll))):
-            if (actor := self.to_poll.popleft()) not in self.actors:
+        for _ in range(min(POLLS_PER_TICK, len(self.crew.to_poll))):
+            if (actor := self.crew.to_poll.popleft()) not in self.crew.actors:
                 continue
-            self.to_poll.append(actor)
+            self.crew.to_poll.append(actor)
             if actor.asked is None and now - actor.heard > 0.5:
                 actor.asked = now
-                self._ask(actor, actor.handle.report.remote(), self._reported)
+                self.crew.ask(actor, actor.handle.report.remote(), self._reported)
             elif actor.ready and actor.asked is not None and now - actor.asked > self.silence:
                 self._lose(actor, f"it did not answer for {self.silence:g} s")
 
@@ -307,14 +187,14 @@ class Scheduler:
             if has_work:
                 saving.add(actor)
             else:
-                self._dismiss(actor)
+                self.crew.dismiss(actor)
 
-        for actor in list(self.actors):
+        for actor in list(self.crew.actors):
             if actor.jobs:
-                self._ask(actor, actor.handle.stop.remote(), told)
+                self.crew.ask(actor, actor.handle.stop.remote(), told)
         began = time.monotonic()
         with waiting("the workers to save"):
-            while self._busy() and time.monotonic() - began < (self.silence if saving & self.actors else 2):
+            while self.crew.at_work and time.monotonic() - began < (self.silence if saving & self.crew.actors else 2):
                 self._listen(0.02)
         # One that has never reported is still starting, and has nothing to lose.
-        self.tracker.unsaved += sum(len(actor.jobs) for actor in self.actors if actor in saving or actor.progress)
+        self.tracker.unsaved += sum(len(actor.jobs) for actor in self.crew.actors if actor in saving or actor.progress)
