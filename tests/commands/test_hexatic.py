@@ -11,7 +11,7 @@ from stores import assert_same, fill, study
 from ffecmc_analysis import correlation_time, in_cpu_seconds, local_psi6
 from ffecmc_analysis.plots import plot_scaling
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.commands.presentation import fit_text
+from ffecmc_sweeps.commands.fit import fit_text
 from ffecmc_sweeps.study.loading import Study
 
 KINDS = [{"sampler": "reflective"}, {"sampler": "forward"}, {"sampler": "newtonian"}, {"h_side": "optimal"}]

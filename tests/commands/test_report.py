@@ -24,7 +24,7 @@ from ffecmc_analysis.report.drawing import telling_missing_letters
 from ffecmc_analysis.statistics.rounding import with_error
 from ffecmc_core import observable
 from ffecmc_sweeps import WalltimeReached, open_sweep
-from ffecmc_sweeps.commands.presentation import fit_text
+from ffecmc_sweeps.commands.fit import fit_text
 
 FIELDS = {"h_ff": [0, "optimal"]}
 

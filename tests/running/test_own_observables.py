@@ -16,7 +16,7 @@ from stores import assert_same, command, contents, ffecmc, fill, save, study
 
 from ffecmc_analysis import correlation_time
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.commands.presentation import fit_text
+from ffecmc_sweeps.commands.fit import fit_text
 from ffecmc_sweeps.running import changed_code
 from ffecmc_sweeps.study.loading import Study
 from ffecmc_sweeps.study.trials import TAKEN

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 from unittest import mock
 
 from ffecmc_analysis.report import page
-from ffecmc_sweeps.commands.presentation import write_report
+from ffecmc_sweeps.commands.report import write_report
 
 
 class Page(HTMLParser):

@@ -118,7 +118,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the correlation time against L, and give z."""
-    from .presentation import fit_text
+    from .fit import fit_text
 
     print(fit_text(stores, observable, l_min, plot, as_json))
 
@@ -136,7 +136,7 @@ def report(
 ) -> None:
     """Write one self-contained HTML page: the answer, what not to trust, the figures and the methods."""
     from ..store.opening import by_name
-    from .presentation import write_report
+    from .report import write_report
 
     names = [name.replace("/", "-") for name in by_name(stores)]
     path = output or Path(f"{'+'.join(names) if len(names) <= 3 else f'{names[0]}+{len(names) - 1}-more'}.html")

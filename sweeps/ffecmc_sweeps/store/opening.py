@@ -130,6 +130,14 @@ def side_by_side(stores: Mapping[str, Opened], costs: bool) -> xr.Dataset:
     return joined
 
 
+def one_or_several(places: Place | Sequence[Place]) -> tuple[dict[str, Opened], xr.Dataset]:
+    """The stores of a command line, by name, and their Dataset with its costs."""
+    named = by_name(places if isinstance(places, list | tuple) else [places])  # type: ignore[list-item]
+    stores = {name: Opened.at(place) for name, place in named.items()}
+    [first, *others] = stores.values()
+    return stores, side_by_side(stores, costs=True) if others else assemble(*first, costs=True)
+
+
 def open_sweep(store: Place | Mapping[str, Place] | Sequence[Place], *, costs: bool = False) -> xr.Dataset:
     """The sweep in a store, as far as it has been saved. Series are read, and checked, only when used.
 

@@ -1,87 +1,25 @@
-"""The analysis behind `ffecmc fit` and `ffecmc report`."""
+"""`ffecmc report`: what the page needs from the stores besides their Dataset."""
 
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
-from ffecmc_analysis import tables
-from ffecmc_analysis.report import comparison
-from ffecmc_analysis.summary import in_components, observables, summarize, timed
+from ffecmc_analysis.summary import in_components, observables
 from ffecmc_core import __version__
 from ffecmc_core.models.hard import Hard
-from ffecmc_core.settings import spelling
 
-from ..errors import InputError
-from ..store.dataset import assemble
-from ..store.opening import Opened, Place, by_name, side_by_side
+from ..store.opening import Opened, Place, one_or_several
 from ..study.points import Point
-from ..terminal import duration, say, table
+from ..terminal import duration, say
 from . import methods
 from .files import replacing
 from .status import status
 
 
-def _opened(places: Place | Sequence[Place]) -> tuple[dict[str, Opened], xr.Dataset]:
-    named = by_name(places if isinstance(places, list | tuple) else [places])  # type: ignore[list-item]
-    stores = {name: Opened.at(place) for name, place in named.items()}
-    [first, *others] = stores.values()
-    return stores, side_by_side(stores, costs=True) if others else assemble(*first, costs=True)
-
-
-def _chosen(stores: Mapping[str, Opened], ds: xr.Dataset, observable: str | None) -> xr.Dataset:
-    own = {name: one for store in stores.values() for name, one in store.catalog.settings.own_observables.items()}
-    held = {name for store in stores.values() for record in store.records if record for name in record.series}
-    held |= {name for store in stores.values() for name in store.catalog.grids[-1].observables}
-    ds = in_components(ds.drop_vars(own.keys() - held), observable)
-    relaxing = observables(ds, "relaxes") or observables(ds)
-    if observable is None and len(relaxing) != 1:
-        raise InputError(f"--observable is needed; choose from {', '.join(observables(ds))}")
-    names = {name.lower(): name for name in observables(ds)}
-    try:
-        return ds[[names[spelling.keyword(observable or relaxing[0], names)]]]
-    except ValueError as error:
-        arrays = [f"{name}[{','.join('ijkl'[: len(one.shape)])}]" for name, one in own.items() if one.shape]
-        choices = [*(name for name in names.values() if "[" not in name), *arrays]
-        raise InputError(f"--observable: {error} (the store has {', '.join(choices)})") from None
-
-
-def fit_text(
-    places: Place | Sequence[Place], observable: str | None, L_min: float, plot: Path | None, as_json: bool
-) -> str:
-    stores, ds = _opened(places)
-    [name] = (ds := _chosen(stores, ds, observable)).data_vars
-    summary = summarize(ds)
-    rows, fits = tables.result_rows(summary), tables.fit_rows(tables.quiet_fit(summary, L_min=L_min))
-    if not rows:
-        raise InputError(f"{' and '.join(store.storage.url for store in stores.values())}: no samples of {name} yet")
-    if plot is not None:
-        from ffecmc_analysis.plots.style import with_colours
-        from ffecmc_analysis.report.drawing import for_print, telling_missing_letters
-        from ffecmc_analysis.report.leading import scaling_figure
-
-        tau = summary.isel(observable=0).assign_attrs(observable=ds[name].long_name)
-        with telling_missing_letters(say):
-            figure = scaling_figure(with_colours(tau, ds["sample_every"].notnull()), L_min=L_min)
-            if plot.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-                raise InputError(f"--plot {plot}: the name must end in .png, .pdf or .svg")
-            with replacing(plot) as draft, for_print():
-                figure.savefig(draft, dpi=130)
-    if as_json:
-        return json.dumps({"observable": name, "points": rows, "fits": fits}, indent=1)
-    if fits:
-        exponents = table(tables.fits_text(fits))
-    else:
-        lacking = f"A fit needs two box sizes or more{' in one store' * (len(stores) > 1)}."
-        exponents = "\n".join([*(comparison.sentences(summary) if timed(ds) else ()), lacking])
-    costs = tables.costs_text(summary)
-    return "\n\n".join([table(tables.results_text(rows)), exponents, *([table(costs)] if costs else [])])
-
-
 def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
-    """What is unfinished; and the provenance."""
+    """Warnings of what is unfinished; and how the store came to be, by headings."""
     (storage, catalog, records), progress = store, status(store.storage, store.catalog)
     begun = [record for record in records if record]
     failures = [f"{row['point']} failed: {row['cause']}" for row in progress["replicas"] if row["cause"]]
@@ -120,7 +58,7 @@ def _frames_join(stores: Mapping[str, Opened]) -> bool:
 
 
 def _known_curves(points: Sequence[Point], along_rho: bool) -> list[tuple[list[float], list[float]]]:
-    """Of each kind of hard particle in its largest box, over the study's densities, as far as it is known."""
+    """The published pressure of each kind of hard particle in its largest box, over the study's densities."""
     spans: dict[Hard, list[float]] = {}
     for model in sorted({point.parameters.model for point in points}, key=lambda model: model.N):
         if isinstance(model, Hard):
@@ -141,7 +79,7 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
         with replacing((figures or Path()) / name) as draft:
             draft.write_bytes(data)
 
-    stores, ds = _opened(places)
+    stores, ds = one_or_several(places)
     warnings, provenance, references = [], dict[str, str](), list[str]()
     for name, store in stores.items():
         (unfinished, history), prefix = _history(store), f"{name}: " * (len(stores) > 1)
