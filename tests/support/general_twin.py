@@ -5,7 +5,7 @@ import math
 
 from twin import SideField, fraction, generators, minus_log
 
-from ffecmc_core.samplers.chains.straight import NEVER
+from ffecmc_core.samplers.chains.clocks import NEVER
 
 
 class GeneralTwin(SideField):

@@ -7,7 +7,7 @@ from general_twin import GeneralTwin
 from scipy.optimize import brentq
 from twin import fraction
 
-from ffecmc_core.samplers.chains.straight import NEVER
+from ffecmc_core.samplers.chains.clocks import NEVER
 
 
 def shifted(p, r):

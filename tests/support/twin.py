@@ -11,7 +11,7 @@ import numpy as np
 
 from ffecmc_core.compiled import random_streams
 from ffecmc_core.compiled.random_streams import STREAMS
-from ffecmc_core.samplers.chains.straight import NEVER
+from ffecmc_core.samplers.chains.clocks import NEVER
 
 minus_log = numba.njit(lambda u: random_streams.minus_log(u))
 

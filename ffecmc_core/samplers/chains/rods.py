@@ -1,6 +1,6 @@
 """Event-chain Monte Carlo of hard rods on a ring, with the factor field (Maggs and Krauth, section II)."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -11,12 +11,27 @@ from ...compiled.grid import Grid
 from ...compiled.intrinsics import pick
 from ...compiled.random_streams import WAITS
 from ...settings.parameters import Parameters, Values
-from .straight import EventChains, account, begin_chain, refill, take_pressures
+from .clocks import account
+from .driver import Call, driver, nothing
+from .straight import EventChains
+
+
+class Ring(NamedTuple):
+    grid: Grid
+    x: Array
+    """In ticks and unwrapped, in the rods' order round the ring."""
+
+
+class State(NamedTuple):
+    chain: Array
+    streams: Array
+    waits: Array
+    side: None = None
 
 
 @inline
-def _events(x: Array, grid: Grid, chain: Any, waits: Array, time: int) -> int:
-    """The event loop. It runs for up to `time` ticks, and returns how many passed."""
+def _events(g: Ring, s: State, due: int, until: int) -> int:
+    (grid, x), chain, waits, time = g, s.chain[0], s.waits, min(due, until)
     N, mask, field = len(x), (1 << grid.bits) - 1, chain.mean_wait > 0
     i, wait, used = chain.active, chain.wait_left, chain.waits_used
     left, events, forward, backward = time, 0, 0, 0
@@ -35,44 +50,30 @@ def _events(x: Array, grid: Grid, chain: Any, waits: Array, time: int) -> int:
         wait, used = pick(lift, waits[uint64(used)], wait - step * field), used + lift
         i = pick(lift, behind, ahead)
     chain.active, chain.wait_left, chain.waits_used = i, wait, used
-    account(chain, time - left, events, forward, backward)
+    account(s, time - left, events, forward, backward)
     return time - left
 
 
 @kernel
-def _sample(
-    x: Array,
-    grid: Grid,
-    chains: Array,
-    streams: Array,
-    waits: Array,
-    density: float,
-    due: int,
-    interval: int,
-    tallies: Array,
-    frames: Array,
-) -> None:
-    chain = chains[0]
-    for k in range(max(1, len(tallies))):
-        ticks = interval if k else due
-        while ticks > 0:
-            if chain.chain_left == 0:
-                begin_chain(chain, streams, len(x))
-            refill(chain, streams, waits)
-            ticks -= _events(x, grid, chain, waits, min(ticks, chain.chain_left))
-        if len(tallies):
-            take_pressures(chain, interval, density, tallies[k])
-            if frames.shape[1]:
-                origin = x[0] >> grid.bits << grid.bits
-                for i in range(len(x)):
-                    frames[k, 0, i] = (x[i] - origin) * grid.tick
+def _snapshot(g: Ring, _: State, frame: Array) -> None:
+    origin = g.x[0] >> g.grid.bits << g.grid.bits
+    for i in range(len(g.x) if len(frame) else 0):
+        frame[0, i] = (g.x[i] - origin) * g.grid.tick
+
+
+_drive, _ = driver(events=_events, turn=nothing, active_at=nothing, snapshot=_snapshot, words_of=nothing)
+
+
+@kernel
+def _sample(c: Call) -> None:
+    _drive(c)
 
 
 class RodChains(EventChains):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
-        self.x = np.zeros(parameters.N, np.int64)  # unwrapped, in the rods' order round the ring
-        self.label = np.zeros(parameters.N, np.uint32)
+        self.x, self.label = np.zeros(parameters.N, np.int64), np.zeros(parameters.N, np.uint32)
+        self.layout = Ring(self.grid, self.x)
         self.arrays |= {"x": self.x, "label": self.label}
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
@@ -85,12 +86,15 @@ class RodChains(EventChains):
         self.x[:] = np.maximum.accumulate(free) + taken
         self.start_clocks(seed)
 
-    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
-        density = self.parameters.density
-        _sample(self.x, self.grid, self.chain, self.streams, self.waits, density, due, interval, tallies, frames)
+    @property
+    def _state(self) -> State:
+        return State(self.chain, self.streams, self.waits)
+
+    def _drive(self, call: Call) -> None:
+        _sample(call)
 
     def snapshot(self, frame: Array) -> None:
-        frame[:] = (self.x - (self.x[0] & ~self.grid.mask)) * self.grid.tick
+        _snapshot(self.layout, self._state, frame)
 
     def _laps(self) -> Array:
         laps = np.empty((len(self.x), 1), np.int32)

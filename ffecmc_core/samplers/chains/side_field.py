@@ -38,13 +38,25 @@ class Side(NamedTuple):
         """The `rate` is for each tick."""
         rows = max(1, N // lanes)
         cells = LinkedCells(rows, np.full(rows * lanes, END, np.int32), np.full(N, END, np.int32))
-        arrays = np.zeros(N, np.int32), np.zeros(N, np.uint64)
+        arrays = np.full(N, END, np.int32), np.zeros(N, np.uint64)
         return cls(1 / abs(rate), int(np.sign(rate)), np.zeros(1, np.int64), lanes, cells, *arrays)
 
 
 @inline
 def _cell(side: Side, i: Any) -> Any:
     return side.lane[i] * side.cells.side + int64(part(side.across[i], side.cells.side))
+
+
+@inline
+def forget(side: Side | None) -> None:
+    """The disks have to be placed afresh before the next event."""
+    if side is not None:
+        side.lane[0] = END
+
+
+@inline
+def is_forgotten(side: Side) -> bool:
+    return bool(side.lane[0] == END)
 
 
 @inline

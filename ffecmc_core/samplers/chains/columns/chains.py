@@ -1,7 +1,6 @@
 """The event loop. An *event* is one word: the free path to it, tagged with the slot that it makes active."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,10 @@ from ....compiled.intrinsics import pick, prefetch
 from ....compiled.random_streams import WAITS
 from ....settings.parameters import Parameters, Values
 from ...moves.swaps import MOST_TRIALS
-from ..side_field import Side, clear, pass_time, place, track, until_lift
-from ..straight import JAMMED, EventChains, account, begin_chain, refill, sample_in_calls, take_pressures
+from ..clocks import BURST, account, unless_jammed
+from ..driver import Call, driver
+from ..side_field import Side, track
+from ..straight import EventChains
 from .layout import (
     BEHIND,
     EIGHT,
@@ -35,7 +36,6 @@ from .sorting import sort
 from .swapping import swap
 from .targets import aim_all, search
 
-_BURST = 1 << 18  # events; so many in next to no time mean a ring of touching particles
 _ZERO = uint64(0)
 
 
@@ -47,10 +47,6 @@ class State(NamedTuple):
     laps: Array
     """For each number and axis; empty if nobody needs them."""
     directions: int
-    swaps_per_tick: float
-    swaps_due: Array
-    most_swaps: int
-    """In one call. It is at least N, since each call sorts the particles again."""
     diameters: Array | None
     """None if they are equal."""
     side: Side | None
@@ -109,13 +105,13 @@ def _overtake(g: Layout, i: Any, step: Any) -> None:
 
 
 @subroutine
-def _events(g: Layout, s: State, time: Any) -> tuple[int, int]:
+def _loop(g: Layout, s: State, time: Any) -> tuple[int, int]:
     """It runs for up to `time` ticks, and gives the ticks and the events that passed."""
     chain, field = s.chain[0], len(s.field) > 0
     i, left = uint64(g.slots[chain.active]), as_length(g, time)
     wait, used = chain.wait_left, chain.waits_used  # ticks until the next lift; of the random `waits`
     events, forward, backward, box = 0, 0, 0, 1 << g.grid.bits
-    while events < _BURST and not (field and used == WAITS):
+    while events < BURST and not (field and used == WAITS):
         x = g.x[i]
         if field:
             prefetch(g.nodes, 8 * int64(g.links[i, BEHIND]))
@@ -149,16 +145,13 @@ def _events(g: Layout, s: State, time: Any) -> tuple[int, int]:
         i, events = j, events + 1
     chain.active, chain.wait_left, chain.waits_used = number_in(g, i), wait, used
     time -= as_ticks(g, left)
-    account(chain, time, events, forward, backward)
+    account(s, time, events, forward, backward)
     return time, events
 
 
 @inline
-def _fill_cross_lanes(g: Layout, side: Side | None) -> None:
-    if side is not None:
-        clear(side)
-        for i in range(len(g.x)):
-            place(side, number_in(g, i), g.x[i], g.facts[i, Y])
+def _words_of(g: Layout, slot: int) -> tuple[Any, Any, Any]:
+    return number_in(g, slot), g.x[slot], g.facts[slot, Y]
 
 
 @inline
@@ -168,45 +161,23 @@ def _swap(g: Layout, diameters: Array | None, streams: Array, trials: int) -> No
 
 
 @kernel
-def _build(g: Layout, side: Side | None, diameters: Array | None, streams: Array, turn: int, swaps: int) -> None:
-    sort(g, turn)
-    _fill_cross_lanes(g, side)
+def _build(g: Layout, diameters: Array | None, streams: Array, by: int, swaps: int) -> None:
+    sort(g, by)
     _swap(g, diameters, streams, swaps)
     aim_all(g)
 
 
 @inline
-def _turn(g: Layout, s: State, chain: Any) -> None:
-    """To the next direction, with a leg's worth of swaps; or on with the swaps of a turn that had too many."""
-    s.swaps_due[0] += s.swaps_per_tick * (chain.leg_time - chain.leg_left)
-    axis, swaps = (chain.axis + (chain.leg_left <= 0)) % s.directions, min(int(s.swaps_due[0]), s.most_swaps)
-    _build(g, s.side, s.diameters, s.streams, (axis - chain.axis) % len(g.axes), swaps)
-    chain.axis, chain.leg_left, s.swaps_due[0] = axis, chain.leg_time, s.swaps_due[0] - swaps
+def _turn(g: Layout, s: State, by: int, swaps: int) -> None:
+    _build(g, s.diameters, s.streams, by, swaps)
 
 
 @inline
-def _advance(g: Layout, s: State, ticks: int) -> int:
-    """Gives the ticks that are left, if swaps are still due, or JAMMED."""
-    chain = s.chain[0]
-    while ticks > 0:
-        if chain.chain_left == 0:
-            if chain.leg_left <= 0 or s.swaps_due[0] >= 1:
-                _turn(g, s, chain)
-            if s.swaps_due[0] >= 1:
-                break
-            begin_chain(chain, s.streams, len(g.x))
-        if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
-            _build(g, s.side, s.diameters, s.streams, 0, 0)
-        time = min(ticks, chain.chain_left, 1 << (g.grid.bits - 1))  # so that no idle arrow is reached
-        time = until_lift(s.side, s.streams, time)
-        if len(s.field):
-            refill(chain, s.streams, s.waits)
-        time, events = _events(g, s, time)
-        pass_time(s.side, chain, time)
-        if events == _BURST and time * g.grid.tick < 0.1:
-            return JAMMED
-        ticks -= time
-    return ticks
+def _events(g: Layout, s: State, due: int, until: int) -> int:
+    if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
+        _turn(g, s, 0, 0)
+    time, events = _loop(g, s, min(due, until, 1 << (g.grid.bits - 1)))  # so that no idle arrow is reached
+    return unless_jammed(time, events, g.grid.tick)
 
 
 @inline
@@ -243,28 +214,26 @@ def _snapshot(g: Layout, s: State, frame: Array) -> None:
     _add_diameters(g, s.diameters, frame)
 
 
-@kernel
-def _sample(
-    g: Layout, s: State, density: float, interval: int, due: int, tallies: Array, frames: Array
-) -> tuple[int, int]:
+@inline
+def _active_at(g: Layout, s: State, axis: int) -> Any:
     chain = s.chain[0]
-    for k in range(max(1, len(tallies))):
-        left = _advance(g, s, interval if k else due)
-        if left:
-            return k, left
-        if len(tallies):
-            take_pressures(chain, interval, density, tallies[k])
-            for axis in range(2):
-                tallies[k, 2 + axis] = _ticks_along(g, chain, g.slots[chain.active], axis) * g.grid.tick
-            _snapshot(g, s, frames[k])
-    return len(tallies), 0
+    return _ticks_along(g, chain, g.slots[chain.active], axis) * g.grid.tick
+
+
+_drive, _ = driver(events=_events, turn=_turn, active_at=_active_at, snapshot=_snapshot, words_of=_words_of)
+
+
+@kernel
+def _sample(c: Call) -> None:
+    _drive(c)
 
 
 class ColumnChains(EventChains):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         self.layout = Layout.allocate(parameters, bool(values.h_ff))
-        self.arrays["swaps_due"] = np.zeros(1)
+        self.most_swaps = max(MOST_TRIALS, parameters.N)  # each call sorts the particles again
+        self.arrays["swaps_due"] = self.swaps_due
         if parameters.directions == "x":
             self.arrays["laps"] = np.zeros((parameters.N, parameters.dimension), np.int32)
 
@@ -272,9 +241,8 @@ class ColumnChains(EventChains):
     def _state(self) -> State:
         p = self.parameters
         arrays = self.chain, self.streams, self.waits, self.arrays.get("laps", self._images)
-        swaps = p.swaps * p.N / self.ticks_per_sweep, self.arrays["swaps_due"], max(MOST_TRIALS, p.N)
         diameters = self.diameters if p.model.is_mixed else None
-        return State(*arrays, len(p.directions), *swaps, diameters, self.side, flag(self.layout.lanes))
+        return State(*arrays, len(p.directions), diameters, self.side, flag(self.values.h_ff))
 
     def _place(self, words: Callable[[int], Array]) -> None:
         """From the coordinates along each axis."""
@@ -284,16 +252,14 @@ class ColumnChains(EventChains):
         g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)
         g.facts[:, SIZE] = self.grid.sizes(self.diameters)
         give_back_memory(p.N)
-        _build(g, self.side, self._state.diameters, self.streams, 0, 0)
+        _build(g, self._state.diameters, self.streams, 0, 0)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         self._place(lambda axis: self.grid.to_words(positions[:, axis]))
         self.start_clocks(seed)
 
-    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
-        call = partial(_sample, self.layout, self._state, self.parameters.density, interval)
-        if not sample_in_calls(call, due, tallies, frames):
-            raise ValueError(f"the {self.parameters.model.name} are jammed: a ring of touching ones spans the box")
+    def _drive(self, call: Call) -> None:
+        _sample(call)
 
     def snapshot(self, frame: Array) -> None:
         _snapshot(self.layout, self._state, frame)

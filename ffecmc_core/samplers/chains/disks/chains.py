@@ -1,4 +1,4 @@
-"""The chains, legs and samples round the event loop."""
+"""The disks' part of the `driver`, for one replica or for two in tandem."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,28 +14,19 @@ from ....compiled.random_streams import LONGEST_WAIT
 from ....settings.parameters import Parameters, Values
 from ...costs import gains_in_tandem
 from .. import tandem
-from ..side_field import Side, clear, pass_time, place, until_lift
-from ..straight import NEVER, EventChains, begin_chain, refill, take_pressures
+from ..clocks import NEVER, unless_jammed
+from ..driver import GOING, Call, book, driver
+from ..straight import EventChains
 from .arrows import aim, look_beyond
 from .events import as_ticks
 from .graph import ONE, Graph, Strips, tag_bits
-from .loops import BURST, State, events, events_of_two
+from .loops import State, events, events_of_two
 from .sorting import arrange, exchange_axes, restore_slots
 
-_GOING, _DONE, _JAMMED = range(3)
-_CLOCK = np.dtype([(name, "<i8") for name in ("due", "interval", "taken", "outcome")])
 
-
-class Call(NamedTuple):
-    """The arguments of `sample`, and how far it has come."""
-
+class Layout(NamedTuple):
     graph: Graph
     strips: Strips
-    state: State
-    density: float
-    clock: Array
-    tallies: Array
-    frames: Array
 
 
 @subroutine
@@ -46,23 +37,18 @@ def _hand_over_laps(g: Graph, images: Array) -> None:
             g.laps[i] = 0
 
 
-@kernel
-def _fill_cross_lanes(g: Graph, side: Side | None) -> None:
-    if side is not None:
-        clear(side)
-        for i in range(len(g.y)):
-            place(side, i, g.nodes[4 * i], g.y[i])
+@inline
+def _words_of(layout: Layout, slot: int) -> tuple[int, Any, Any]:
+    return slot, layout.graph.nodes[4 * slot], layout.graph.y[slot]
 
 
 @subroutine
-def _turn(g: Graph, strips: Strips, s: State, chain: Any) -> None:
+def _turn(layout: Layout, s: State, _by: int, _swaps: int) -> None:
     """Exchange x and y and build the graph for the new direction, in O(N)."""
     if len(s.images):
-        _hand_over_laps(g, s.images[:, chain.axis])
-    exchange_axes(g, strips)
-    aim(g, strips)
-    _fill_cross_lanes(g, s.side)
-    chain.axis, chain.leg_left = 1 - chain.axis, chain.leg_time
+        _hand_over_laps(layout.graph, s.images[:, s.chain[0].axis])
+    exchange_axes(*layout)
+    aim(*layout)
 
 
 @inline
@@ -70,8 +56,15 @@ def _length(g: Graph, word: Any) -> float:
     return as_float(as_ticks(g, word)) * g.grid.tick
 
 
+@inline
+def _active_at(layout: Layout, s: State, axis: int) -> float:
+    g, chain = layout.graph, s.chain[0]
+    return _length(g, g.nodes[4 * chain.active] if axis == chain.axis else g.y[chain.active])
+
+
 @kernel
-def _snapshot(g: Graph, chain: Any, frame: Array) -> None:
+def _snapshot(layout: Layout, s: State, frame: Array) -> None:
+    g, chain = layout.graph, s.chain[0]
     L, axis = g.grid.tick * (1 << g.grid.bits), chain.axis
     if axis < len(frame):
         along = frame[axis]
@@ -94,59 +87,43 @@ def _positions(g: Graph, axis: int, rows: Array) -> None:
 
 
 @inline
-def _prepare(c: Call) -> int:
-    """Take the samples, and begin the leg and the chain, that are due. Gives the ticks that may pass; 0 at the end."""
-    g, s, chain, clock = c.graph, c.state, c.state.chain[0], c.clock[0]
-    if clock.due == 0 and clock.taken < len(c.tallies):
-        row = c.tallies[clock.taken]
-        take_pressures(chain, clock.interval, c.density, row)
-        row[2 + chain.axis], row[3 - chain.axis] = _length(g, g.nodes[4 * chain.active]), _length(g, g.y[chain.active])
-        _snapshot(g, chain, c.frames[clock.taken])
-        clock.taken += 1
-        clock.due = clock.interval * (clock.taken < len(c.tallies))
-    if clock.due == 0 or clock.outcome == _JAMMED:
-        clock.outcome = max(clock.outcome, _DONE)
-        return 0
-    if chain.chain_left == 0:
-        if chain.leg_left <= 0:
-            _turn(g, c.strips, s, chain)
-        begin_chain(chain, s.streams, len(g.y))
-    if len(s.field):
-        refill(chain, s.streams, s.waits)
-    # Less than a box at a time: it fits a word, and the free path of an empty band is never used up.
-    return until_lift(s.side, s.streams, min(clock.due, chain.chain_left, (1 << g.grid.bits) - 1))
+def _longest(g: Graph, due: int, until: int) -> int:
+    """Less than a box at a time: it fits a word, and the free path of an empty band is never used up."""
+    return min(due, until, (1 << g.grid.bits) - 1)
 
 
 @inline
-def _book(c: Call, time: int, count: int, at_horizon: bool) -> None:
-    chain, clock = c.state.chain[0], c.clock[0]
+def _after(layout: Layout, s: State, time: int, count: int, at_horizon: bool) -> int:
     if at_horizon:
-        look_beyond(c.graph, c.strips, uint64(chain.active))
-    pass_time(c.state.side, chain, time)
-    clock.due -= time
-    if count == BURST and time * c.graph.grid.tick < 0.1:
-        clock.outcome = _JAMMED
+        look_beyond(layout.graph, layout.strips, uint64(s.chain[0].active))
+    return unless_jammed(time, count, layout.graph.grid.tick)
+
+
+@inline
+def _events(layout: Layout, s: State, due: int, until: int) -> int:
+    return _after(layout, s, *events(layout.graph, s, _longest(layout.graph, due, until)))
+
+
+_drive, _prepare = driver(events=_events, turn=_turn, active_at=_active_at, snapshot=_snapshot, words_of=_words_of)
 
 
 @kernel
 def _sample(c: Call) -> None:
-    while True:
-        time = _prepare(c)
-        if not time:
-            return
-        _book(c, *events(c.graph, c.state, time))
+    _drive(c)
 
 
 @kernel
 def _sample_two(a: Call, b: Call) -> None:
     """Until either is done."""
     while True:
-        times = _prepare(a), _prepare(b)
-        if not min(times):
+        until = _prepare(a), _prepare(b)
+        if not min(until):
             return
-        one, two = events_of_two(a.graph, a.state, times[0], b.graph, b.state, times[1])
-        _book(a, *one)
-        _book(b, *two)
+        g, s, h, t = a.layout, a.state, b.layout, b.state
+        times = _longest(g.graph, a.clock[0].due, until[0]), _longest(h.graph, b.clock[0].due, until[1])
+        one, two = events_of_two(g.graph, s, times[0], h.graph, t, times[1])
+        book(a, _after(g, s, *one))
+        book(b, _after(h, t, *two))
 
 
 @dataclass
@@ -155,20 +132,22 @@ class _Work(tandem.Work):
 
     @property
     def done(self) -> bool:
-        return bool(self.call.clock["outcome"][0] != _GOING)
+        return bool(self.call.clock["outcome"][0] != GOING)
 
     def suits(self, other: tandem.Work) -> bool:
-        return isinstance(other, _Work) and self.call.graph[:2] == other.call.graph[:2]
+        return isinstance(other, _Work) and self.call.layout.graph[:2] == other.call.layout.graph[:2]
 
     def do(self, other: tandem.Work | None = None) -> None:
         _sample_two(self.call, other.call) if isinstance(other, _Work) else _sample(self.call)
 
 
 class DiskChains(EventChains):
+    why_jammed = "a ring of touching disks spans the box"
+
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         room = parameters.N, parameters.L, parameters.lanes if values.h_ff else 0
-        self.graph, self.strips = Graph.allocate(*room), Strips.allocate(*room)
+        self.graph, self.strips = self.layout = Layout(Graph.allocate(*room), Strips.allocate(*room))
         self._low = uint64(64 - self.grid.bits)
         self._in_tandem = gains_in_tandem(parameters) and values.h_ff * parameters.L > LONGEST_WAIT
         if parameters.directions == "x":
@@ -179,21 +158,18 @@ class DiskChains(EventChains):
         give_back_memory(len(positions))
         exchange_axes(self.graph, self.strips)
         aim(self.graph, self.strips)
-        _fill_cross_lanes(self.graph, self.side)
         self.start_clocks(seed)
 
-    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
-        g, p = self.graph, self.parameters
-        cases = len(g.behind), len(g.in_front)
-        state = State(self.chain, self.streams, self.waits, self._images, self.side, *map(flag, cases))
-        clock = np.array([(due, min(interval, NEVER), 0, _GOING)], _CLOCK)
-        work = _Work(Call(g, self.strips, state, p.density, clock, tallies, frames))
-        tandem.do(work) if self._in_tandem else work.do()
-        if clock["outcome"][0] == _JAMMED:
-            raise ValueError("the disks are jammed: a ring of touching disks spans the box")
+    @property
+    def _state(self) -> State:
+        cases = len(self.graph.behind), len(self.graph.in_front)
+        return State(self.chain, self.streams, self.waits, self._images, self.side, *map(flag, cases))
+
+    def _drive(self, call: Call) -> None:
+        tandem.do(_Work(call)) if self._in_tandem else _sample(call)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.graph, self.chain[0], frame)
+        _snapshot(self.layout, self._state, frame)
 
     @property
     def numbers(self) -> Array:
@@ -220,4 +196,3 @@ class DiskChains(EventChains):
         exchange_axes(self.graph, self.strips)
         restore_slots(self.graph, self.strips, state["along"], state["across"])
         aim(self.graph, self.strips)
-        _fill_cross_lanes(self.graph, self.side)

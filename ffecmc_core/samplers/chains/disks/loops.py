@@ -8,8 +8,8 @@ from ....compiled import Array
 from ....compiled.compiler import Flag, inline, subroutine
 from ....compiled.intrinsics import load, pick, rarely
 from ....compiled.random_streams import WAITS
+from ..clocks import BURST, account
 from ..side_field import Side, track
-from ..straight import account
 from .events import (
     NO_EVENT,
     Disk,
@@ -31,7 +31,6 @@ from .events import (
 )
 from .graph import FOUR, ONE, Graph
 
-BURST = 1 << 18  # events; so many in next to no time mean a ring of touching disks
 _ZERO = uint64(0)
 _UNCHECKED = 8  # events of each of two replicas, between two looks at their waits and at the cache
 
@@ -109,7 +108,7 @@ def _end(g: Graph, s: State, run: Run, time: Any, events: int, unmade: Any) -> t
         drawn = s.waits[run.used - ONE] if lifts else chain.wait_left
         chain.wait_left = drawn - int64(as_ticks(g, as_wait(g, drawn) - (run.wait - last)))
     chain.active, chain.waits_used = slot, run.used
-    account(chain, time, events, int64(run.ahead - run.lifted), (lifts << g.grid.bits) - int64(run.lifted))  # eq. 1
+    account(s, time, events, int64(run.ahead - run.lifted), (lifts << g.grid.bits) - int64(run.lifted))  # eq. 1
     return time, events, bool(unmade & ONE)
 
 

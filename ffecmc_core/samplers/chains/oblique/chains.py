@@ -34,7 +34,7 @@ from ....settings.parameters import Parameters, Values
 from ...base import Sampler
 from ...moves.between_flights import draw_velocities, swap
 from ...moves.swaps import MOST_TRIALS
-from ..straight import NEVER, begin_chain
+from ..clocks import BURST, NEVER, begin_chain
 from .rules import (
     FORWARD,
     MEAN_SQUARE_SPEED,
@@ -48,7 +48,6 @@ from .rules import (
 
 _TICKS = 2**31  # in which the mean speed covers a diameter
 _EPOCH = 4  # sweeps, at most
-_BURST = 1 << 18  # events; so many in next to no time mean a ring of touching particles
 _GOING, _CROWDED, _JAMMED = range(3)
 _TIMES = ("chain_time", "chain_left", "epoch_time", "epoch_left", "passed")
 _COUNTS = ("active", "random_time", "epochs", "epochs_per_redraw", "events")
@@ -95,7 +94,7 @@ def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     i, left, until = chain.active, ticks + chain.passed, min(chain.chain_left, chain.epoch_left)
     v, longest = record(g, s.velocities, i * (s.rule == NEWTONIAN)), chain.longest
     time, events, virial, outcome = 0, 0, chain.virial, _GOING
-    while time < until and events < _BURST:
+    while time < until and events < BURST:
         here = record(g, g.points, i)
         flight, j = first_hit(g, i, here, v)
         hits = flight * flight * dot(g, v, v) < longest * longest
@@ -128,7 +127,7 @@ def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     chain.chain_left -= time * (chain.chain_time != NEVER)
     chain.epoch_left -= time
     chain.passed, left = (0, left) if ticks else (left, 0)
-    return left, _JAMMED if events == _BURST and time < _TICKS // 10 else outcome
+    return left, _JAMMED if events == BURST and time < _TICKS // 10 else outcome
 
 
 @kernel

@@ -6,7 +6,7 @@ its key and how much of it has passed, and it is worked out again.
 
 import math
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,13 +20,14 @@ from ....models.soft import Soft
 from ....settings.parameters import Parameters, Values
 from ... import costs
 from ...moves.soft_pairs import Forces
-from ..side_field import Side, clear, pass_time, place, track, until_lift
-from ..straight import JAMMED, EventChains, account, begin_chain, refill, sample_in_calls, take_pressures
+from ..clocks import BURST, JAMMED, account
+from ..driver import Call, driver
+from ..side_field import Side, track
+from ..straight import EventChains
 from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, build, column_at, lane_neighbour, move, read, turn
 from .swapping import swap
 from .vetoes import Move, first_veto
 
-_MOST_STUCK = 2**18  # events; so many in next to no time mean a ring of deep overlaps
 _CALL_NANOSECONDS = 1e8  # after about so long the kernel returns, however little Monte Carlo time has passed
 _FREE_PATHS = 2  # in the longest move: a longer one leaves more for the sieve to let through
 _MOVE = np.dtype([("key", "<i8"), ("passed", "<i8"), ("collisions", "<i8"), ("swaps_due", "<f8")])
@@ -51,21 +52,19 @@ class State(NamedTuple):
     free_path: float
     """The shortest mean one that the particles may have. It is in ticks, as are the reach and the longest move."""
     most_events: int
-    """In one call, or as many swaps."""
-    swaps_per_tick: float
+    forces: Forces
     attraction: Flag
     side: Side | None
     """It knows disks by their numbers."""
 
 
 @subroutine
-def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
+def _moves(g: Rings, s: State, ticks: int, until: int) -> tuple[int, int]:
     """It runs for up to `ticks` within one chain, and gives the ticks that are left and the events that passed."""
-    chain, state, attracts = s.chain[0], s.move[0], len(s.attraction) > 0
+    chain, state, f, attracts = s.chain[0], s.move[0], s.forces, len(s.attraction) > 0
     number, key, left = chain.active, state.key, ticks + state.passed
     wait, used, slot = chain.wait_left if s.sense else BOX, chain.waits_used, int64(g.slots[chain.active])
     time, events, lifts, forward, backward, state.passed = 0, 0, 0, 0, 0, 0
-    until = until_lift(s.side, s.streams, chain.chain_left)
     while events < s.most_events and time < until and not (s.sense and used == WAITS):
         x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
         length = min(s.longest, wait, until - time)
@@ -91,54 +90,30 @@ def _moves(g: Rings, f: Forces, s: State, ticks: int) -> tuple[int, int]:
             used, events, lifts = used + 1, events + 1, lifts + 1
     chain.active, chain.wait_left, chain.waits_used = number, wait, used
     state.key, state.collisions = key, state.collisions + events - lifts
-    account(chain, time, events, forward, backward)
-    pass_time(s.side, chain, time)
+    account(s, time, events, forward, backward)
     return left, events
 
 
-@kernel
-def _fill_cross_lanes(g: Rings, side: Side | None) -> None:
-    if side is not None:
-        clear(side)
-        for number, slot in enumerate(g.slots):
-            place(side, number, uint64(read(g, X, slot) << 32), uint64(read(g, Y, slot) << 32 | number))
+@inline
+def _words_of(g: Rings, number: int) -> tuple[int, Any, Any]:
+    slot = g.slots[number]
+    return number, uint64(read(g, X, slot) << 32), uint64(read(g, Y, slot) << 32 | number)
 
 
 @inline
-def _turn(g: Rings, s: State, chain: Any) -> None:
-    """To the next direction. A leg's worth of swaps falls due."""
-    s.move[0].swaps_due += s.swaps_per_tick * (chain.leg_time - chain.leg_left)
-    axis = (chain.axis + 1) % s.directions
-    turn(g, (axis - chain.axis) % g.dimension)
-    build(g)
-    _fill_cross_lanes(g, s.side)
-    chain.axis, chain.leg_left = axis, chain.leg_time
+def _turn(g: Rings, s: State, by: int, swaps: int) -> None:
+    if by:
+        turn(g, by)
+        build(g)
+    swap((g, s.forces, s.reach), s.forces.diameters, s.streams, swaps)
 
 
 @inline
-def _advance(g: Rings, f: Forces, s: State, ticks: int, last_event: int) -> int:
-    """Gives the ticks that are left, if it has passed the `last_event` or swaps are still due; or JAMMED."""
-    chain, state = s.chain[0], s.move[0]
-    while ticks > 0 and chain.events <= last_event:
-        if chain.chain_left == 0:
-            if chain.leg_left <= 0:
-                _turn(g, s, chain)
-            if state.swaps_due >= 1:
-                trials = min(int(state.swaps_due), s.most_events)
-                swap((g, f, s.reach), f.diameters, s.streams, trials)
-                state.swaps_due -= trials
-                if state.swaps_due >= 1:
-                    break
-            begin_chain(chain, s.streams, len(g.slots))
-        if s.sense:
-            refill(chain, s.streams, s.waits)
-        left, events = _moves(g, f, s, ticks)
-        is_stuck = events == s.most_events and ticks - left < events * s.free_path / 500
-        s.stuck[0] = s.stuck[0] + events if is_stuck else 0
-        if s.stuck[0] >= _MOST_STUCK:
-            return JAMMED
-        ticks = left
-    return ticks
+def _events(g: Rings, s: State, due: int, until: int) -> int:
+    left, events = _moves(g, s, due, until)
+    is_stuck = events == s.most_events and due - left < events * s.free_path / 500
+    s.stuck[0] = s.stuck[0] + events if is_stuck else 0
+    return JAMMED if s.stuck[0] >= BURST else due - left
 
 
 @inline
@@ -150,8 +125,9 @@ def _ticks_along(g: Rings, s: State, number: int, axis: int) -> Any:
 
 
 @kernel
-def _snapshot(g: Rings, f: Forces, s: State, frame: Array) -> None:
+def _snapshot(g: Rings, s: State, frame: Array) -> None:
     """In order of number, which does not depend on the rings."""
+    f = s.forces
     for axis in range(min(len(frame), g.dimension)):
         for number in range(frame.shape[1]):
             ticks = _ticks_along(g, s, number, axis)
@@ -163,32 +139,32 @@ def _snapshot(g: Rings, f: Forces, s: State, frame: Array) -> None:
         frame[-1, number] = f.diameters[number]
 
 
+@inline
+def _active_at(g: Rings, s: State, axis: int) -> Any:
+    return (_ticks_along(g, s, s.chain[0].active, axis) & (BOX - 1)) * s.forces.tick
+
+
+_drive, _ = driver(events=_events, turn=_turn, active_at=_active_at, snapshot=_snapshot, words_of=_words_of)
+
+
 @kernel
-def _sample(
-    g: Rings, f: Forces, s: State, density: float, interval: int, due: int, tallies: Array, frames: Array
-) -> tuple[int, int]:
-    chain = s.chain[0]
-    last_event = chain.events + s.most_events - 1
-    for k in range(max(1, len(tallies))):
-        left = _advance(g, f, s, interval if k else due, last_event)
-        if left:
-            return k, left
-        if len(tallies):
-            take_pressures(chain, interval, density, tallies[k])
-            for axis in range(2):
-                tallies[k, 2 + axis] = (_ticks_along(g, s, chain.active, axis) & (BOX - 1)) * f.tick
-            _snapshot(g, f, s, frames[k])
-    return len(tallies), 0
+def _sample(c: Call) -> None:
+    _drive(c)
 
 
 class SoftChains(EventChains):
+    layout: Rings
+    why_jammed = "a ring of deep overlaps spans the box; warm them up, or lower rho"
+
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         assert isinstance(parameters.model, Soft)
         self.model = parameters.model
-        self.rings = Rings.allocate(self.model, parameters.lanes * bool(values.h_ff))
+        self.layout = Rings.allocate(self.model, parameters.lanes * bool(values.h_ff))
         self.move, self.laps = np.zeros(1, _MOVE), np.zeros((parameters.N, parameters.dimension), np.int32)
         self.arrays |= {"move": self.move, "laps": self.laps}
+        self.swaps_due, self._working = self.move["swaps_due"], (np.zeros(8, np.int64), np.zeros(1, np.int64))
+        self.most_events = self.most_swaps = 1 + int(_CALL_NANOSECONDS / costs.of(parameters).nanoseconds)
 
     @property
     def _shortest_free_path(self) -> float:
@@ -206,36 +182,30 @@ class SoftChains(EventChains):
         most = min(L / 4, L / 2 - math.sqrt(pair.well) * self.model.largest * pair.attracts)
         return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick))
 
-    def _place(self, ticks: Array) -> None:
-        p, spare, h_ff = self.parameters, self.rings.spare, self.values.h_ff
-        self.forces = Forces.of(self.model, self.diameters)
-        starts, stuck = np.zeros(8, np.int64), np.zeros(1, np.int64)
-        arrays = self.chain, self.move, self.streams, self.waits, self.laps, starts, stuck
+    @cached_property
+    def _state(self) -> State:
+        arrays = self.chain, self.move, self.streams, self.waits, self.laps, *self._working
         lengths = self.longest_move, self.model.reach / self.grid.tick, self._shortest_free_path
-        most_events = 1 + int(_CALL_NANOSECONDS / costs.of(p).nanoseconds)
-        sense, swaps = -int(np.sign(h_ff)), p.swaps * p.N / self.ticks_per_sweep
-        self._state = State(
-            *arrays, len(p.directions), sense, *lengths, most_events, swaps, flag(self.model.pairs.attracts), self.side
-        )
+        cases = Forces.of(self.model, self.diameters), flag(self.model.pairs.attracts), self.side
+        sense = -int(np.sign(self.values.h_ff))
+        return State(*arrays, len(self.parameters.directions), sense, *lengths, self.most_events, *cases)
+
+    def _place(self, ticks: Array) -> None:
+        p, spare = self.parameters, self.layout.spare
         spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
-        build(self.rings)
-        _fill_cross_lanes(self.rings, self.side)
+        build(self.layout)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         self._place(self.grid.to_ticks(positions))
         self.start_clocks(seed)
         self.move["key"] = seed.generate_state(128, np.uint64)[-1:].view(np.int64)  # beyond the streams' words
 
-    def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
-        call = partial(_sample, self.rings, self.forces, self._state, self.parameters.density, interval)
-        if not sample_in_calls(call, due, tallies, frames):
-            raise ValueError(
-                f"the {self.model.name} are jammed: a ring of deep overlaps spans the box; warm them up, or lower rho"
-            )
+    def _drive(self, call: Call) -> None:
+        _sample(call)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.rings, self.forces, self._state, frame)
+        _snapshot(self.layout, self._state, frame)
 
     @property
     def collisions(self) -> int:
@@ -243,8 +213,8 @@ class SoftChains(EventChains):
 
     def _ticks(self) -> Array:
         """Before the move that is under way."""
-        rows = self.rings.table.reshape(5, -1)[: self.parameters.dimension]
-        return np.roll(rows.T[self.rings.slots], self.chain["axis"][0], axis=1)
+        rows = self.layout.table.reshape(5, -1)[: self.parameters.dimension]
+        return np.roll(rows.T[self.layout.slots], self.chain["axis"][0], axis=1)
 
     def _unwrapped(self) -> Array:
         ticks, chain = self._ticks().astype(np.int64), self.chain[0]
