@@ -15,14 +15,18 @@ MODULES = {
     for package in PACKAGES
     for path in package.rglob("*.py")
 }
-LAYERS = ["__main__", "cli", "commands", "__init__", "running", "store", "study", "waits", "terminal", "errors"]
-"""Of the sweep package. Each imports only from those after it."""
+LAYERS = {
+    "ffecmc_core": "__init__ checking simulation stages samplers observables settings models neighbours compiled "
+    "own_code version",
+    "ffecmc_sweeps": "__main__ cli commands __init__ running store study waits terminal errors",
+}
+"""Each imports only from those after it."""
+SPELLING = "ffecmc_core.settings.spelling"
+"""Any layer may word a refusal with it, since it imports nothing of ours."""
 
 
 def imports(name, node):
-    """The modules of ours that a module runs, within functions too."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
+    """The modules of ours that a module names: within functions too, and if only for their types."""
     if isinstance(node, ast.Import | ast.ImportFrom):
         level, module = getattr(node, "level", 0), getattr(node, "module", None)
         base = ".".join(name.split(".")[:-level] + [module] * bool(module))
@@ -41,13 +45,18 @@ def test_no_import_goes_round_in_a_circle():
 
 
 def test_imports_run_one_way():
+    assert not GRAPH[SPELLING]
     for name, others in GRAPH.items():
         package, layer, *_ = name.split(".")
-        for other in others:
-            if package != "ffecmc_sweeps":
-                assert other.startswith(package), (name, other)
-            elif other.startswith(package):
-                assert LAYERS.index(layer) <= LAYERS.index(other.split(".")[1]), (name, other)
+        for other in others - {SPELLING}:
+            assert other.startswith(package) or package == "ffecmc_sweeps", (name, other)
+            if other.startswith(package) and (order := LAYERS.get(package, "").split()):
+                assert order.index(layer) <= order.index(other.split(".")[1]), (name, other)
+
+
+def test_an_import_for_types_alone_counts():
+    source = "if TYPE_CHECKING:\n    from ..simulation import Simulation"
+    assert list(imports("ffecmc_core.models.base", ast.parse(source))) == ["ffecmc_core.simulation"]
 
 
 def test_nothing_outside_the_core_asks_which_model_or_sampler_it_is():

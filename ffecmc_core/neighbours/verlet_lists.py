@@ -17,7 +17,6 @@ from ..compiled.compiler import inline, kernel, subroutine
 from ..compiled.doubles import TAG, least, put_record, records_at, roots, tagged, wholes
 from ..compiled.roots import whole_root
 from ..compiled.vectors import WIDTH, greater, lesser, packed, where, words_at
-from ..models import Model
 from .bags import Bags, add, pour, remove
 from .contact import pair_diameter
 
@@ -26,8 +25,8 @@ _FAR = 1e100
 _MARGIN = 1.001  # for rounding
 
 
-def record_length(model: Model) -> int:
-    return 4 if model.dimension == 3 or model.is_mixed else 2
+def record_length(dimension: int, diameters: Array) -> int:
+    return 4 if dimension == 3 or np.ptp(diameters) else 2
 
 
 class VerletLists(NamedTuple):
@@ -48,24 +47,24 @@ class VerletLists(NamedTuple):
     """Working space."""
 
     @classmethod
-    def allocate(cls, model: Model, longest: float, room: float) -> Self:
+    def allocate(cls, L: float, D: int, diameters: Array, longest: float, room: float) -> Self:
         """For flights up to that length, and lists with at least that room."""
-        N, D, radius = model.N, model.dimension, _MARGIN * longest
-        side = min(int(1 / (model.largest / model.L + 2 * _MARGIN * radius)), whole_root(N, D))
-        side, length = side if side >= 3 else 1, record_length(model)
+        N, radius = len(diameters), _MARGIN * longest
+        side = min(int(1 / (diameters.max() / L + 2 * _MARGIN * radius)), whole_root(N, D))
+        side, length = side if side >= 3 else 1, record_length(D, diameters)
         lists, cells = Bags.allocate(N, room), Bags.allocate(side**D, room / 2 if side > 1 else N)
         lists.members.reshape(N, -1)[:] = np.arange(N)[:, None]
         points, anchors = zeros(N * length), zeros(N * length)
         near = np.zeros(3**D * cells.room + lists.room, np.uint32)
-        return cls((0,) * length, D, 1 / model.L, radius, points, anchors, lists, side, cells, near)
+        return cls((0,) * length, D, 1 / L, radius, points, anchors, lists, side, cells, near)
 
     @classmethod
-    def holding(cls, model: Model, longest: float, room: float, places: Array, diameters: Array, slots: Array) -> Self:
+    def holding(cls, L: float, longest: float, room: float, places: Array, diameters: Array, slots: Array) -> Self:
         """Each particle in its slot, and anchored at its place. The lists get as much more room as they need."""
         while True:
-            g = cls.allocate(model, longest, room)
-            points = g.points.reshape(model.N, -1)
-            points[slots, : model.dimension], points[slots, 3:] = places, diameters[:, None] / model.L
+            g = cls.allocate(L, places.shape[1], diameters, longest, room)
+            points = g.points.reshape(len(slots), -1)
+            points[slots, : g.dimension], points[slots, 3:] = places, diameters[:, None] / L
             if _build(g):
                 return g
             room = max(room + WIDTH, 1.25 * room)

@@ -68,7 +68,7 @@ def test_lists_that_run_out_of_room_change_nothing(keys, monkeypatch):
     tight, room = Simulation.from_state(start.state()), start._sampler.verlet.lists.room
     tight.run(2000)
     allocate = VerletLists.allocate
-    monkeypatch.setattr(VerletLists, "allocate", lambda model, longest, _: allocate(model, longest, 160))
+    monkeypatch.setattr(VerletLists, "allocate", lambda *given: allocate(*given[:-1], 160))
     (roomy := Simulation.from_state(start.state())).run(2000)
     assert room < tight._sampler.verlet.lists.room < 160
     assert np.array_equal(tight.positions, roomy.positions)

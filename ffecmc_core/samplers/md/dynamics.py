@@ -89,7 +89,7 @@ class MolecularDynamics(Sampler):
         self.clock, self.streams = np.zeros(1, _CLOCK), random_streams.seeded(np.random.SeedSequence(0))
         self.arrays = {"clock": self.clock, "streams": self.streams}
         self._whole_boxes = np.zeros((parameters.N, parameters.dimension), np.int32)
-        self._room, self._length = float(WIDTH), record_length(parameters.model)
+        self._room, self._length = float(WIDTH), record_length(parameters.dimension, self.diameters)
 
     @property
     def _now(self) -> float:
@@ -109,7 +109,7 @@ class MolecularDynamics(Sampler):
         # Chosen by trial; and so small that only the nearest image of a particle can be hit.
         radius = min((1.4 if D == 2 else 0.75) * root(flight, D), 0.24 * (p.L / 2 - p.model.largest))
         self.slots, self._sorted_at = slots_of(places % 1 * p.L), self.events
-        self.verlet = VerletLists.holding(p.model, radius / p.L, self._room, places, self.diameters, self.slots)
+        self.verlet = VerletLists.holding(p.L, radius / p.L, self._room, places, self.diameters, self.slots)
         self._room = self.verlet.lists.room
         queue = zeros(p.N, EVENT), zeros(4 * p.N, int64)
         self.system = System(zeros(self._length * p.N), *queue, self.clock, min(flight, 0.9 * radius) / p.L)

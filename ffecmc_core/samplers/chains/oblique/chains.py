@@ -178,7 +178,7 @@ class ObliqueChains(Sampler):
         super().__init__(parameters, values)
         N, D = parameters.N, parameters.dimension
         self.ticks_per_sweep = values.sweep_time * _TICKS
-        self.chain, self.length = np.zeros(1, _CHAIN), record_length(parameters.model)
+        self.chain, self.length = np.zeros(1, _CHAIN), record_length(parameters.dimension, self.diameters)
         self.arrays = {
             "chain": self.chain,
             "streams": random_streams.seeded(np.random.SeedSequence(0)),
@@ -197,7 +197,7 @@ class ObliqueChains(Sampler):
         """In order of slot, in boxes."""
         p, slots = self.parameters, self.arrays["slots"]
         longest, room = float(self.chain["longest"][0]), max(room + WIDTH, 1.25 * room)
-        self.verlet = VerletLists.holding(p.model, longest, room, places[slots], self.diameters, slots)
+        self.verlet = VerletLists.holding(p.L, longest, room, places[slots], self.diameters, slots)
         swaps = p.swaps * p.N * int(self.chain["epoch_time"][0]) / self.ticks_per_sweep
         diameters = self.diameters if p.model.is_mixed else np.empty(0)
         self._state = State(
