@@ -60,7 +60,7 @@ def uses(data: Data, values: Mapping[Any, Any], dim: Hashable) -> bool:
 
 
 def label(data: Data, values: Mapping[Any, Any], dims: Iterable[Hashable]) -> str:
-    """Of those among `dims` that vary."""
+    """A name for one setting, from the keys among `dims` that vary."""
     varied = [dim for dim in dims if data.sizes[dim] > 1 and uses(data, values, dim)]
     names = {"sampler": "", "study": "", "eta": "η = ", "rho": "ρ = "}
     return ", ".join(names.get(str(dim), f"{dim} = ") + shown(values[dim]) for dim in varied)
@@ -71,7 +71,7 @@ def values_at(data: Data, where: Mapping[Hashable, int]) -> dict[Hashable, Any]:
 
 
 def places(held: xr.DataArray, dim: Hashable) -> list[int]:
-    """Those along a dimension at which anything is held."""
+    """The places along a dimension at which anything is held."""
     return [k for k, any_there in enumerate(held.any(set(held.dims) - {dim}).values) if any_there]
 
 

@@ -132,7 +132,7 @@ def frames(positions: xr.DataArray) -> Iterator[tuple[int, Array]]:
 
 
 def diameters(frame: xr.DataArray) -> Array | None:
-    """Of the particles that one frame has; None if they are equal."""
+    """The diameters of the particles that one frame has; None if they are equal."""
     if "particle_diameters" not in frame.coords:
         return None
     sizes = frame["particle_diameters"].values.squeeze()

@@ -88,6 +88,6 @@ def with_tau_alpha(summary: xr.Dataset, found: xr.Dataset | None) -> xr.Dataset:
 
 
 def timed(ds: xr.Dataset) -> list[str]:
-    """Those that relax, and the user's single numbers. The times of a sampler's tallies follow their spacing."""
+    """The observables with a time: those that relax, and the user's numbers. A tally's time follows its spacing."""
     own = [name for name in observables(ds) if "digest" in ds[name].attrs and "[" not in name]
     return [name for name in observables(ds) if name in own or ds[name].attrs.get("relaxes", 1)]

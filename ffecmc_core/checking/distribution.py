@@ -23,7 +23,7 @@ _NEAR = 1.5
 
 
 def _measures(rows: Array, model: Model) -> dict[str, Array]:
-    """Of (frames, N) rows of the coordinates and the diameter. Sums over pairs are for each particle."""
+    """What is compared, from (frames, N) rows of the coordinates and the diameter. Pair sums are for each particle."""
     N, L, frames, sizes = model.N, model.L, rows[..., :-1], rows[..., -1]
     apart = frames[:, :, None] - frames[:, None]
     apart -= L * np.rint(apart / L)

@@ -47,7 +47,7 @@ def subroutine(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """The same, into each place that calls it."""
+    """Compile a function into each place in a kernel that calls it."""
     return cast(F, _compiled(function, INLINE | _AS_PART))
 
 
@@ -82,5 +82,5 @@ def thread_seconds() -> float:
 
 
 def working_seconds() -> float:
-    """The same, less that of the compiler."""
+    """The CPU time spent on this thread's work, without the compiler's."""
     return thread_seconds() - _compiling.seconds

@@ -12,7 +12,7 @@ from . import Array
 from .compiler import inline
 
 MOST_BITS = 39
-"""Of a grid `for_sizes`: the rest of a 64-bit word holds any particle's number."""
+"""The most that a grid `for_sizes` has: the rest of a 64-bit word holds any particle's number."""
 
 
 class Grid(NamedTuple):

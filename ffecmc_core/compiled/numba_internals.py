@@ -19,7 +19,7 @@ def _found(name: str) -> Any:
 
 
 def if_known(**options: bool) -> dict[str, bool]:
-    """Those of some undocumented options of `njit` that it takes."""
+    """Which of some undocumented options this Numba's `njit` takes."""
     return {name: value for name, value in options.items() if _found(f"cpu:CPUTargetOptions.{name}")}
 
 

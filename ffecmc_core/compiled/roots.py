@@ -24,7 +24,7 @@ def whole_root(value: int, degree: int) -> int:
 
 
 def power(value: Any, degree: int) -> Any:
-    """Of a number or an array."""
+    """A whole power of a number or an array."""
     return math.prod([value] * degree)
 
 

@@ -32,7 +32,7 @@ class Model(ABC):
     density_key: ClassVar[str]
     """The key, and the field, that gives the density."""
     always_unwrapped: ClassVar[bool] = True
-    """Whether evenly spaced frames come with their images too. Those of equal disks and rods do not."""
+    """Whether evenly spaced frames come with their images too. Frames of equal disks and rods do not."""
     chain_without_field: ClassVar[str] = "0.54 L"
     """What `tau_chain = "auto"` comes to for straight chains without a factor field."""
     why_one_start: ClassVar[str | None] = None

@@ -44,7 +44,7 @@ def disk_pressure(eta: float) -> float:
 
 
 def sphere_pressure(eta: float) -> float:
-    """The pressure of hard spheres in a large box; above `FREEZING`, a guess at that of the fluid."""
+    """The pressure of hard spheres in a large box; above `FREEZING`, a guess at the supercooled fluid's."""
     if eta > FREEZING:
         return sphere_pressure(FREEZING) * mixture_pressure([eta] * 4) / mixture_pressure([FREEZING] * 4)
     return 6 * eta / math.pi * _series([_SPHERE_TERMS.get(k, 0.0) for k in range(23)], eta)
@@ -92,7 +92,7 @@ class Fluid(NamedTuple):
     source_for_mixtures: str
     ordering_from: float
     glassy_from: float
-    """Above these, the structure is slow: that of nearly equal particles, and that of a glass former."""
+    """The structure is slow above the first for nearly equal particles, and above the second for a glass former."""
 
 
 FLUIDS = {

@@ -153,7 +153,7 @@ def overlaps(b: CellList, i: int, place: Place) -> bool:
 
 @inline
 def _slices(b: CellList, x: int, reach: int) -> range:
-    """Those within reach along one axis, each once."""
+    """The slices within reach along one axis, each once."""
     low = _slice(b, x - reach)
     return range(low, min(_slice(b, x + reach) + 1, low + b.side))
 

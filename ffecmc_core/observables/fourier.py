@@ -16,7 +16,7 @@ _UNIT = 2.0**30
 
 @inline
 def _sine_cosine(turns: float) -> tuple[Any, Any]:
-    """Of the angle 2π·turns, to 3×10⁻⁶: Taylor series at a quarter of the angle, doubled twice.
+    """The sine and cosine of 2π·turns, to 3×10⁻⁶: Taylor series at a quarter of the angle, doubled twice.
 
     Single precision is far below any statistical error, and fits twice as many terms in a register.
     """

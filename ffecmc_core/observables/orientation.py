@@ -58,12 +58,12 @@ def _harmonics(c: Cells, low: float, high: float, sums: Array) -> int:
 
 
 def bond_diameters(model: Model) -> Array:
-    """Those by which neighbours are told, in rising order."""
+    """The diameters by which neighbours are told, in rising order. For soft particles they are the mean spacing."""
     return np.broadcast_to(model.spacing, model.N) if isinstance(model, Soft) else model.particle_diameters
 
 
 def _reach(model: Model) -> tuple[float, float]:
-    """Of a bond: in pair diameters, and at most."""
+    """The length of a bond at most: in pair diameters, and for the largest pair."""
     cutoff = BOND if model.dimension == 2 else 1.4
     return cutoff, cutoff * float(bond_diameters(model)[-1])
 

@@ -26,7 +26,7 @@ _BATCH = 512  # pairs
 _WHOLE = 2**18  # disks; more are taken in slabs
 _PLACES = np.array([sorted(range(WIDTH), key=lambda k: ~n >> k & 1) for n in range(1 << WIDTH)], np.uint32).ravel()
 _COUNTS = np.array([n.bit_count() for n in range(1 << WIDTH)], np.uint8)
-"""Of the bits that are set in each byte."""
+"""For each byte, the places and the number of the bits that are set."""
 
 
 class Work(NamedTuple):
@@ -49,7 +49,7 @@ class Work(NamedTuple):
     """Records of the bonds' real and imaginary parts, their number, and nothing."""
     one: Array
     other: Array
-    """Of each pair."""
+    """The two disks of each listed pair."""
     bonds: Array
 
     @classmethod
@@ -87,7 +87,7 @@ def _sort(w: Work, frame: Array) -> None:
 
 @subroutine
 def _add_bonds(w: Work, first: int, n: int) -> None:
-    """Of n pairs, which are at most a batch."""
+    """Add the bonds of n listed pairs, at most a batch, to both their disks."""
     for k in range(0, n, WIDTH):
         a, b = records_at(w.points, w.shape, w.one, first + k), records_at(w.points, w.shape, w.other, first + k)
         x, y, reach = b[0] - a[0], b[1] - a[1], (a[3] + b[3]) * (BOND / 2)
@@ -138,7 +138,7 @@ def _at(words: Array, index: int) -> Any:
 
 @subroutine
 def _list_pairs(w: Work, i: int) -> tuple[int, int]:
-    """Of disks from i on, until there is about a batch. Gives the next disk and the number of pairs."""
+    """List the close pairs of the disks from i on, until there is about a batch. Gives the next disk and the count."""
     columns, firsts, n = 2 * w.rows, w.starts, 0
     while i < len(w.cell) and n < _BATCH - WIDTH:
         row, column = _at(w.y, i) * w.rows >> 32, _at(w.x, i) * w.rows >> 31

@@ -30,7 +30,7 @@ class Code:
     file: str = ""
     """As the study has it; empty for an object."""
     digest: str = ""
-    """Of what it does: comments, layout and unrelated definitions do not count."""
+    """A hash of what the code does: comments, layout and unrelated definitions do not count."""
     text: str = field(default="", compare=False, repr=False)
     loader: Callable[[], Any] | None = field(default=None, compare=False, repr=False)
 

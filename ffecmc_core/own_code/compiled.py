@@ -64,7 +64,7 @@ def _frozen_values(dispatcher: Any) -> Iterator[tuple[str, Any, Any]]:
 
 
 def _declared_signatures(dispatcher: Any) -> list[Any]:
-    """Those that may differ from what Numba would infer, and so decide how arguments and results are converted."""
+    """The declared types that may differ from Numba's own inference, and so convert arguments and results."""
     import numba
 
     signatures = [overload.signature for overload in dispatcher.overloads.values()]

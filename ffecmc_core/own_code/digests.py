@@ -28,7 +28,7 @@ class _Statement(NamedTuple):
 
 
 def _statements(file: str, text: str) -> Iterator[_Statement]:
-    """Those at the top level. An import of several names counts as one of each."""
+    """The statements at the top level. An import of several names counts as one of each."""
     compile(text, file, "exec", dont_inherit=True)  # for the errors that parsing alone does not find
     module = Path(file).stem
     for whole in without_labels(ast.parse(text, file)).body:

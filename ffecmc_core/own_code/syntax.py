@@ -11,7 +11,7 @@ DEFINITIONS = ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
 
 
 def global_names(code: CodeType, steps: tuple[str, ...] = ("LOAD_GLOBAL", "LOAD_NAME")) -> set[str]:
-    """Those that some code reads, or on which it takes other `steps`; the code nested in it included."""
+    """The global names that some code reads, or on which it takes other `steps`; nested code included."""
     own = {step.argval for step in dis.get_instructions(code) if step.opname in steps}
     return own.union(*(global_names(inner, steps) for inner in code.co_consts if isinstance(inner, CodeType)))
 

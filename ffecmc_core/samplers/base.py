@@ -38,7 +38,7 @@ class Sampler(ABC):
     arrays: dict[str, Array]
     """The whole state, unless `state` and `restore` are overridden."""
     diameters: Array
-    """Of each particle. They are set before `start`, and saved and restored. Swaps exchange them in place."""
+    """One for each particle. They are set before `start`, and saved and restored. Swaps exchange them in place."""
     rng: np.random.Generator
     """For a user's sampler: it is seeded before `start`, and saved and restored with the state."""
     elapsed: int = 0

@@ -23,7 +23,7 @@ class Pace:
 
     @contextlib.contextmanager
     def timing(self, ticks: int) -> Iterator[None]:
-        """Of a call for so many ticks."""
+        """Time a call for so many ticks, and adapt `ticks` to it."""
         began = time.thread_time()
         yield
         seconds = time.thread_time() - began

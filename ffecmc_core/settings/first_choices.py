@@ -34,7 +34,7 @@ def _spacing(p: Parameters) -> float:
 
 
 def first_choices(p: Parameters, observables: Collection[str]) -> dict[str, Any]:
-    """Of format 1: as `Parameters.auto`, with `sample_every`, for a point that measures these observables."""
+    """What format 1 chose for `Parameters.auto` and `sample_every`, at a point that measures these observables."""
     chosen: dict[str, Any] = _start(p.N, p.packing_fraction) if p.dimension == 2 else {"warmup": 0, "tiles": 1}
     if p.sampler == "ecmc" and p.tau_chain == "auto":
         chosen["tau_chain"] = "inf" if p.h_ff != "0" else "0.54 L" if p.dimension == 2 else "random 1 L"

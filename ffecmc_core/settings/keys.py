@@ -15,7 +15,7 @@ class Key(NamedTuple):
     """For the manual."""
     default: Any = MISSING
     section: Literal["grid", "run", ""] = "run"
-    """Of the study file."""
+    """Where it stands in the study file."""
     axis: Literal["always", "if named", ""] = ""
     """When it takes a list, and is a dimension of the Dataset. Otherwise all points of a store share one value."""
     long_name: str = ""
@@ -31,7 +31,7 @@ class Key(NamedTuple):
     unset: str = '"auto"'
     """How None is shown."""
     instead: Callable[[Any], float] | None = None
-    """Its place along its dimension, for `Parameters` that leave it at None."""
+    """The coordinate along its dimension, for `Parameters` that leave the key at None."""
     also_shared: bool = False
     """Whether it may instead stand under [run], as one value for all points of a store."""
     words: str = ""

@@ -85,7 +85,7 @@ class Parameters(Keys):
         return f"eta{spelling.label(self.eta)}" if self.eta else f"rho{spelling.label(self.rho or 0)}"
 
     def on_axis(self, name: str) -> Any:
-        """Its coordinate along a key's dimension."""
+        """The point's coordinate along a key's dimension."""
         value, instead = getattr(self, name), KEYS[name].instead
         return instead(self) if value is None and instead else value
 

@@ -137,7 +137,7 @@ class Recorder:
         return ticks
 
     def own_values(self) -> dict[str, Array]:
-        """Of the present configuration."""
+        """The user's observables, measured on the present configuration."""
         if not self._own:
             return {}
         configuration = self.sampler.configuration

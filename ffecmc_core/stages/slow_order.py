@@ -22,7 +22,7 @@ def watch_every(p: Parameters) -> float:
 
 
 def measure(sampler: Sampler) -> Array:
-    """Its real and imaginary part. This only reads the sampler."""
+    """The real and imaginary part of ψ₆. This only reads the sampler."""
     from ..observables.psi6 import psi6_of
 
     model = sampler.parameters.model

@@ -77,7 +77,7 @@ def _of_value(value: Any) -> object:
 
 
 def _fields(kind: Any) -> object:
-    """Of the named tuples within one of Numba's types, whose text leaves them out."""
+    """The field names of the named tuples within one of Numba's types, whose text leaves them out."""
     return getattr(kind, "fields", None), [_fields(part) for part in getattr(kind, "types", ())]
 
 

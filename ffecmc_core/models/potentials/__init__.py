@@ -25,7 +25,7 @@ class Shape(Protocol):
         """The s of the least energy; infinite if there is none."""
 
     def energy(self, s: Any) -> Any:
-        """Of a number, an array or a vector register."""
+        """The energy at s, which is a number, an array or a vector register."""
 
     def virial(self, s: Any, energy: Any) -> Any:
         """−r dU/dr."""
@@ -34,7 +34,7 @@ class Shape(Protocol):
         """The s inside the well that has this energy."""
 
     def outer(self, energy: float) -> Any:
-        """The same outside."""
+        """The s outside the well that has this energy."""
 
 
 class Kind(NamedTuple):

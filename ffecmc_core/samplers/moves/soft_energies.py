@@ -21,7 +21,7 @@ def apart(b: CellList, place: Place, j: Any) -> tuple[float, float, float]:
 
 @subroutine
 def energy_at(b: CellList, f: Forces, found: Array, i: int, place: Place) -> int:
-    """Of particle i, if it were at a place in the box. `found` is working space."""
+    """The energy of particle i, if it were at a place in the box. `found` is working space."""
     total = 0
     for j in found[: near(b, i, place, found)]:
         dx, dy, dz = apart(b, place, j)

@@ -44,7 +44,7 @@ def scale_of(f: Forces, i: Any, j: Any) -> float:
 
 @inline
 def whole_energy(f: Forces, i: Any, j: Any, squared: float) -> int:
-    """Of two particles that are the root of `squared` ticks apart."""
+    """The energy of two particles that are the root of `squared` ticks apart."""
     s = min(squared * scale_of(f, i, j), f.pair.cut)
     return int(min((energy(f.pair.shape, s) - f.pair.shift) * (_UNIT / f.temperature), _MOST * _UNIT))
 

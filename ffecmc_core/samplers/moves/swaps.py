@@ -18,7 +18,7 @@ from ...compiled.random_streams import below
 from .soft_pairs import draw_budget
 
 MOST_TRIALS = 2**19
-"""Of hard particles, in one call of a kernel, so that signals are heard. Where the calls end changes no result."""
+"""Swaps of hard particles in one call of a kernel, so that signals are heard. No result depends on it."""
 REFUSED, EXCHANGED, CROWDED = range(3)
 """CROWDED is an exchange after which the structure has run out of room, and must be built again."""
 

@@ -16,7 +16,7 @@ class Phrase(NamedTuple):
     text: str
     sources: tuple[str, ...] = ()
     sweep: str = ""
-    """Of a sampler: what its sweep is."""
+    """For a sampler: what its sweep is."""
 
 
 def model_phrase(p: Parameters) -> str:

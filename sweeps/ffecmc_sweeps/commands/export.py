@@ -43,7 +43,7 @@ def _value(point: Point, key: str) -> Any:
 
 
 def _selected(catalog: Catalog, choices: Sequence[str]) -> list[Point]:
-    """Those with one of the values that are chosen for each key."""
+    """The points that have one of the chosen values for each key."""
     readers = {key: row.read for key, row in AXES.items()} | {"replica": _REPLICA.read}
     keys = {key.lower(): key for key in readers}
     wanted: dict[str, list[Any]] = {}

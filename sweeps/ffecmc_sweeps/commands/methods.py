@@ -62,7 +62,7 @@ def subject(points: Sequence[Point]) -> str:
 
 
 def known_sources(points: Iterable[Point]) -> str:
-    """Of the equations of state."""
+    """Where the points' equations of state were published."""
     sources = [
         source for model in dict.fromkeys(p.parameters.model for p in points) if (source := model.published_pressure)
     ]
@@ -82,7 +82,7 @@ def _chains(parameters: Sequence[Parameters]) -> str:
 
 
 def _settings(parameters: Sequence[Parameters]) -> Iterator[str]:
-    """Of one sampler, as they came out."""
+    """Clauses on the settings of one sampler, with "auto" spelled out."""
     used = parameters[0].entry.settings
     if any(p.h_ff != "0" for p in parameters):
         fields = _values(p.h_ff for p in parameters)
@@ -189,7 +189,7 @@ def _measuring(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Itera
 
 
 def paragraph(catalog: Catalog, records: Sequence[Record | None], references: list[str]) -> str:
-    """Of the replicas that have samples. What it cites is added to `references`."""
+    """The paragraph, for the replicas that have samples. What it cites is added to `references`."""
     saved = [
         (point, record) for point, record in zip(catalog.points, records, strict=True) if record and record.samples
     ]

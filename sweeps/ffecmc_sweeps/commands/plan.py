@@ -54,7 +54,7 @@ def _cell(p: Parameters, name: str) -> str:
 
 
 def _too_few_refreshes(points: Sequence[Point], replicas: int) -> list[str]:
-    """Of the points that will not be reliable for that reason, the worst is named."""
+    """A warning, if points will be unreliable for too few refreshes. It names the worst."""
     needed, short = costs.LONG_ENOUGH / min(replicas, 5), []
     for point in points[::replicas]:
         refresh = refreshes.needed(point.parameters, point.parameters.guessed_values)

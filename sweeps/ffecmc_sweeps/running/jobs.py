@@ -22,7 +22,7 @@ class Job:
 class Progress(NamedTuple):
     phase: str
     sweeps: float
-    """Of this phase."""
+    """Counted from the beginning of this phase."""
     events: int
     commits: int
     """By this worker, on this job."""

@@ -86,7 +86,7 @@ def has_enough_refreshes(point: Point, values: Values, samples: int) -> bool:
 
 
 def of_tau_alpha(point: Point, series: Mapping[str, Appender], samples: int) -> float:
-    """Its relative error; 0 unless the study asks for it, by repeated blocks of logarithmically spaced frames."""
+    """The relative error of τ_α; 0 unless the study asks for it, by repeated blocks of logarithmic frames."""
     if not (point.frames and point.settings.frames_per_decade and point.samples_per_frame and "images" in series):
         return 0
     import xarray as xr

@@ -8,7 +8,7 @@ WARMING, PRODUCING, REWARMING, REPLAYING = "warm-up", "production", "replay of t
 
 
 def measured_seconds(point: Point, record: Record | None) -> float | None:
-    """Of a sweep, once the replica has run for a second."""
+    """The CPU seconds of a sweep, once the replica has run for a second."""
     if record and record.samples and record.production_seconds > 1:
         return record.production_seconds / (record.samples * point.sample_every)
     return None

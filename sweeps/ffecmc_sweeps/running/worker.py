@@ -32,7 +32,7 @@ class Expectation(NamedTuple):
 
     store: str
     token: str
-    """Of the driver's lease: a folder of the same name on another disk does not have it."""
+    """The token of the driver's lease: a folder of the same name on another disk does not have it."""
     version: str
     users_folders: list[str]
     """A Ray that the user has connected puts them first on its workers' import path."""

@@ -64,14 +64,14 @@ class Catalog:
     study: str
     """The text of the last study."""
     defaults: Mapping[str, Any]
-    """Of the shared parameters, when the store was made."""
+    """The defaults that the shared parameters had when the store was made."""
     auto: Auto
     starts: dict[str, int] = field(default_factory=dict)
     """The checksums of the starting configurations, by key."""
     first_format: int = FORMAT
     """The format in which the store was made."""
     versions: tuple[str, ...] = field(default=(), compare=False)
-    """Those of ffecmc that have written the catalog, oldest first. Each replica's record has its own."""
+    """The versions of ffecmc that have written the catalog, oldest first. Each replica's record has its own."""
     damage: list[str] = field(default_factory=list, compare=False)
     """What is wrong with one of the two copies."""
     format: int = field(default=FORMAT, compare=False)

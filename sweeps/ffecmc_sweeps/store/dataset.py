@@ -255,7 +255,7 @@ def assemble(
 
 
 def read_records(storage: Storage, catalog: Catalog, only: Container[str] | None = None) -> list[Record | None]:
-    """Of all points, or `only` of those with some names."""
+    """The latest record of each point, or `only` of the points with some names."""
 
     def record(point: Point) -> Record | None:
         return latest_record(storage, point) if only is None or point.name in only else None

@@ -80,7 +80,7 @@ class Journal:
         self._publish(dataclasses.replace(record, owed=owed if owed > record.samples else 0, phase=phase, metadata={}))
 
     def _idle_series(self, record: Record, damaged: bool) -> Rows:
-        """Those that the study has left out. They cannot be computed again, so each is kept unless it is damaged."""
+        """The series that the study has left out. They cannot be computed again, so each is kept unless damaged."""
         idle, written = {}, {series.name for series in Series.all_of(self.point)}
         for name in record.series.keys() - written:
             with contextlib.suppress(DamagedError):

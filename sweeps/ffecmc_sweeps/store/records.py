@@ -18,7 +18,7 @@ Rows = dict[str, tuple[int, int]]
 
 
 def digests(point: Point) -> dict[str, str]:
-    """Of the user's code behind a point's observables, and behind its "sampler"."""
+    """The digests of the user's code behind a point's observables, and behind its "sampler"."""
     codes = {name: one.code for name, one in point.measured.items()} | {"sampler": point.parameters.own_code}
     return {name: code.digest for name, code in codes.items() if code}
 
@@ -28,7 +28,7 @@ class Replay:
     """How far a second pass over the trajectory has come. No reader sees its rows."""
 
     series: Rows
-    """Those that it fills in."""
+    """The series that it fills in."""
     digests: dict[str, str]
     state: tuple[str, int] | None = None
     phase: str = "warm-up"
@@ -46,7 +46,7 @@ class Record:
     """The name and checksum of the checkpoint; None before the first."""
     series: Rows = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
-    """Of the user's code that has had a part in the data."""
+    """A hash of each piece of the user's code that has had a part in the data."""
     replay: Replay | None = None
     metadata: dict[str, int] = field(default_factory=dict)
     """The checksum of each zarr.json, once finished."""
@@ -64,7 +64,7 @@ class Record:
     sampler_version: int = 1
     """That made the checkpoint."""
     earlier_samples: int | None = None
-    """Those made by an earlier version of the sampler, if it began the production."""
+    """The samples that an earlier version of the sampler made, if it began the production."""
     warmup_sweeps: float = 0
     warmup_settled: bool = True
     cpu_seconds: float = 0

@@ -23,7 +23,7 @@ Tables = dict[str, list[list[str]]]
 
 
 def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
-    """Of all that a summary depends on, the analysis included: a corrected one must not find old results."""
+    """A hash of all that a summary depends on, the analysis included: a corrected one must not find old results."""
     spec = importlib.util.find_spec("ffecmc_analysis")  # importing it would take a second
     analysis = source_digest(Path(spec.origin).parent) if spec and spec.origin else ""
     data = sorted((p.name, r and r.series, r and r.phase) for p, r in zip(catalog.points, records, strict=True))

@@ -48,7 +48,7 @@ def _watched_time(storage: Storage, replicas: Sequence[tuple[Point, Record]]) ->
 
 
 def stored_time(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> float:
-    """Of one point: 0 if it has no slow order, and NaN if it has one that no replica has watched."""
+    """The time of a point's slow order: 0 if it has none, and NaN if it has one that no replica has watched."""
     point = replicas[0][0]
     times = [_watched_time(storage, replicas) if point.samples_per_watch else 0.0]
     for name in measured_orders(point, {name for _, record in replicas for name in record.series}):
@@ -58,7 +58,7 @@ def stored_time(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> f
 
 
 def stored_separation(storage: Storage, replicas: Sequence[tuple[Point, Record]]) -> float:
-    """Of one point, the largest of any replica; 0 without attraction."""
+    """A point's late clumping, the largest of any replica; 0 without attraction."""
     if not replicas[0][0].parameters.model.pairs.attracts:
         return 0.0
     return max(

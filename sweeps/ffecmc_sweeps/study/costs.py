@@ -19,7 +19,7 @@ _OWN_NANOSECONDS = 20_000, 5  # to stop the sampler for a user's function; and f
 
 
 def expected_sweeps(point: Point) -> float:
-    """Of production. To a precision p, that is about 16 τ_int/p² sweeps, and 50 slow orders or refreshes."""
+    """The length of production. To a precision p, it is about 16 τ_int/p² sweeps, and 50 slow orders or refreshes."""
     most = point.most_samples * point.sample_every
     if point.precision is None:
         return most

@@ -33,5 +33,5 @@ def probes() -> dict[str, float]:
 
 @functools.cache
 def slowness() -> float:
-    """Its time for the same work, over that of the machine in docs/results/speed.md."""
+    """How many times as long this machine takes as the one in docs/results/speed.md."""
     return statistics.geometric_mean(taken / _REFERENCE[name] for name, taken in probes().items())

@@ -88,7 +88,7 @@ class Point:
 
     @cached_property
     def observables(self) -> tuple[str, ...]:
-        """Those of the study that this sampler can measure."""
+        """The study's observables that this sampler can measure."""
         return tuple(n for n in self.asked if not self.settings.observable(n).objection(n, self.parameters))
 
     @property

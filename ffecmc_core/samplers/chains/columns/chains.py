@@ -56,7 +56,7 @@ class State(NamedTuple):
 
 @inline
 def _collision(g: Layout, node: Any, k: int) -> Any:
-    """Its x, not yet its free path."""
+    """The x at which the k-th arrow of a node leads to a collision, tagged with the slot that is hit."""
     arrow = g.nodes[node + uint64(k)]
     j = int64(arrow & TAG)
     prefetch(g.nodes, 8 * j)

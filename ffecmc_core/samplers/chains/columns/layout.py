@@ -144,7 +144,7 @@ def number_in(g: Layout, slot: Any) -> Any:
 
 @inline
 def list_of(g: Layout, column: Any) -> tuple[int, int]:
-    """Its first place, and its length."""
+    """The first place of a column's list, and its length."""
     first = g.list_ends[column - ONE] + g.copies if column else 0
     return first, g.list_ends[column] - first
 

@@ -41,7 +41,7 @@ def _get(rows: Array, k: Any) -> tuple[Any, Any, Any, Any]:
 
 @inline
 def _slots_by_new_x(g: Layout, k: int, turn: int) -> range:
-    """Those of the k-th column, in an order that scatters them within a slab at a time, which fits the cache."""
+    """The slots of the k-th column. Columns are taken slab by slab of the new x, so that writes stay in the cache."""
     if turn == 0:  # there may be no columns yet
         return range(len(g.x) * (k > 0), len(g.x))
     column = k % g.side * g.side + k // g.side if len(g.axes) == 3 and turn == 1 else k

@@ -131,7 +131,7 @@ def aim_all(g: Layout) -> None:
 
 @inline
 def _is_before(g: Layout, event: Any, other: Any) -> bool:
-    """Of two particles that would be hit at once, that with the lower number is."""
+    """Whether one event comes before another. In a tie, the particle with the lower number is hit."""
     if (event ^ other) > TAG:
         return bool(event < other)
     return bool(number_in(g, event & TAG) < number_in(g, other & TAG))

@@ -53,7 +53,7 @@ def _horizon(grid: Grid, x: Any, other: Any, origin: Any) -> Any:
 
 @inline
 def _list_of(s: Strips, strip: Any) -> tuple[int, int]:
-    """Its first place and its end."""
+    """Where a strip's list begins and ends."""
     return s.list_ends[strip - 1] + 1 if strip else 0, s.list_ends[strip]
 
 

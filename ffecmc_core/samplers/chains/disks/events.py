@@ -120,7 +120,7 @@ def _either(condition: Any, yes: Three, no: Three) -> Three:
 
 @inline
 def read_ahead(g: Graph, active: Disk, collisions: Three) -> Three:
-    """The arrows of the disk that will be hit. Those of all three are read while the race is still open."""
+    """The arrows of the disk that will be hit. All three disks' are read before it is known which that is."""
     (a, b, c), (to_j, to_k, to_m) = active.arrows, collisions
     arrows = _either(to_j < to_k, _arrows(g, _target(g, a)), _arrows(g, _target(g, b)))
     return _either(_earlier(to_j, to_k) < to_m, arrows, _arrows(g, _target(g, c)))

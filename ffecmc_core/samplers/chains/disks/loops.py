@@ -54,7 +54,7 @@ class Run(NamedTuple):
     wait: Any
     """The lengths until it stops, and until the next lift."""
     used: Any
-    """Of the random `waits`."""
+    """How many of the random `waits` are spent."""
     ahead: Any
     lifted: Any
     """The sums of `distance_ahead` over all events, and over the lifts."""

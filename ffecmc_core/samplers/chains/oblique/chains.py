@@ -62,7 +62,7 @@ class State(NamedTuple):
     """Its `active` is a slot."""
     streams: Array
     velocities: Array
-    """A record for each slot; unless the rule is Newtonian, only that of the active one."""
+    """A record for each slot; unless the rule is Newtonian, one record, for the active particle."""
     laps: Array
     slots: Array
     """For each number."""

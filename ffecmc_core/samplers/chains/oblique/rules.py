@@ -13,7 +13,7 @@ from ....neighbours.verlet_lists import Point, VerletLists, along, dot, record, 
 
 REFLECTIVE, FORWARD, NEWTONIAN = range(3)
 MEAN_SQUARE_SPEED = 4 / math.pi, 3 * math.pi / 8
-"""Of Newtonian disks and spheres. Their mean speed is then 1, so that a chain's time is its mean length.
+"""For Newtonian disks and spheres. Their mean speed is then 1, so that a chain's time is its mean length.
 
 The velocities have exactly that mean square, by which the pressure is divided."""
 
@@ -39,7 +39,7 @@ def forwarded(g: VerletLists, v: Point, d: Point, streams: Array) -> Point:
 
 @inline
 def exchanged(g: VerletLists, v: Point, d: Point, velocities: Array, i: int, j: int) -> Point:
-    """That of j, once the two have exchanged their parts along d (Klement and Engel, JCP 150, 174108, 2019)."""
+    """j's velocity, after i and j exchange their parts along d (Klement and Engel, JCP 150, 174108, 2019)."""
     other = record(g, velocities, j)
     share = dot(g, along(v, -1.0, other), d) / dot(g, d, d)
     put_record(velocities, g.shape, i, along(v, -share, d))

@@ -168,7 +168,7 @@ class SoftChains(EventChains):
 
     @property
     def _shortest_free_path(self) -> float:
-        """In ticks. Within a droplet it is that of a crystal's vibrations, however thin the gas around it."""
+        """In ticks. A droplet has a crystal's short free path, however thin the gas around it."""
         bound = (
             0.05 * math.sqrt(self.model.temperature) * self.diameters.min() if self.model.pairs.attracts else math.inf
         )

@@ -89,7 +89,7 @@ def strip_of(g: Rings, ticks: Any) -> Any:
 
 @inline
 def ring_of(g: Rings, column: Any) -> tuple[Any, Any]:
-    """Its first slot, and its length."""
+    """A column's first slot, and its number of particles."""
     first = int64(g.firsts[uint64(column)])
     return first, int64(g.firsts[uint64(column + 1)]) - first - WIDTH
 

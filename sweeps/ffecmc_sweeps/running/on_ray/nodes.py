@@ -51,7 +51,7 @@ class Nodes:
         self.unfit: dict[str, str] = {}
         """The cause, by the node's id."""
         self.cpus, self.largest = 0, math.inf
-        """Of the nodes that are not known to be unfit: all their CPUs, and the most memory of one."""
+        """All the CPUs, and the most memory on one node. Nodes that are known to be unfit do not count."""
         self._others: list[dict[str, Any]] = []
         self._proofs: dict[str, tuple[dict[str, Any], Future[str | None]]] = {}
 

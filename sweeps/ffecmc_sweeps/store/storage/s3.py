@@ -43,7 +43,7 @@ def _scrubbed(error: Exception) -> str:
 
 
 def _status(error: Exception) -> int | None:
-    """Of the server's reply; None if there was none."""
+    """The HTTP status of the server's reply; None if there was none."""
     return int(match[1]) if (match := re.search(r"status code: (\d{3})", str(error))) else None
 
 
