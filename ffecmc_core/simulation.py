@@ -97,6 +97,8 @@ class Simulation:
                 raise ValueError(p.model.why_one_start or "`positions` gives the configuration")
         if positions is None and particle_diameters is not None:
             raise ValueError("particle_diameters: they are the sizes of the rows of `positions`, which is not given")
+        if positions is None:
+            p.model.check_start(p.start(start_as))
         start = None if positions is None else checked(positions, particle_diameters, p.model)
         warming = Warmup(p, sweeps, warm, start, start_as)
         while not warming.done:
@@ -168,7 +170,7 @@ class Simulation:
 
     @property
     def positions(self) -> Array:
-        """A new (N, dimension) float64 array in [0, L); row i is always particle i."""
+        """A new (N, dimension) float64 array, each coordinate from 0 to under its side; row i is always particle i."""
         return self._sampler.positions
 
     @property
@@ -187,7 +189,13 @@ class Simulation:
 
     @property
     def L(self) -> float:
+        """The d-th root of the volume: the side of a square or a cube."""
         return self._sampler.parameters.L
+
+    @property
+    def sides(self) -> Array:
+        """The sides of the box, x first, as a new array."""
+        return self._sampler.parameters.sides
 
     @property
     def w_lane(self) -> float:
@@ -195,7 +203,7 @@ class Simulation:
 
     @property
     def h_ff(self) -> float:
-        """The factor field, per diameter."""
+        """The factor field, per diameter. Like `w_lane` and `tau_chain`, it is the value for chains along x."""
         return self._sampler.values.h_ff
 
     @property

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .points import box_if_known, describe, map_points, read, require
+from .points import describe, map_points, read, require, sides_if_known
 from .statistics.estimator import Array
 from .statistics.lags import Curve, Lagged, decay, lags_of, pairs_at
 from .statistics.peaks import Peak, averaged_wave
@@ -58,7 +58,7 @@ def _path(replica: xr.DataArray, chosen: Array, may_be_wrapped: bool) -> _Path:
         max(1, math.ceil(replica.size * chosen.mean() / _MOST_VALUES)),
         max(1, _AT_ONCE * len(times) // max(1, replica.size)),
     )
-    places, known, check = [], [], WrappingCheck(box_if_known(replica))
+    places, known, check = [], [], WrappingCheck(sides_if_known(replica))
     for first in range(0, len(times), batch):
         block = read(replica.variable.isel(frame=slice(first, first + batch)), {}, _CORE[1:])
         there: Any = ~np.isnan(block).any(axis=2)

@@ -10,13 +10,13 @@ import xarray as xr
 Data = xr.Dataset | xr.DataArray
 KINDS = ("method", "model", "density", "size")
 """How a point is sampled; what is, but for the last two."""
-SPELLED = ("h_ff", "h_side", "tau_chain", "time_step", "potential", "diameters")
+SPELLED = ("h_ff", "h_side", "tau_chain", "time_step", "potential", "diameters", "box")
 """Their labels are words and numbers."""
 _KIND = {"sampler": "method", "study": "method", "h_ff": "method", "tau_chain": "method"}
 _KIND |= {"eta": "density", "rho": "density", "N": "size", "L": "size"}
-_KIND |= dict.fromkeys(("potential", "cutoff", "temperature", "diameters"), "model")
+_KIND |= dict.fromkeys(("potential", "cutoff", "temperature", "diameters", "box"), "model")
 _NUMBER = r"-?[\d.]+(?:e[+-]?\d+)?"
-_PLACES = {"equal": -1, "hard": -1, "inf": 1, "auto": 2}
+_PLACES = {"equal": -1, "square": -1, "cube": -1, "hard": -1, "inf": 1, "auto": 2}
 
 
 def kind(data: Data, dim: Hashable) -> str:
@@ -38,8 +38,8 @@ def order(data: Data, dim: Hashable) -> list[int]:
         return list(range(data.sizes[dim]))
 
     def rank(label: Any) -> Any:
-        numbers = [word for word in str(label).split() if re.fullmatch(_NUMBER, word)]
-        words = [word for word in str(label).split() if word not in numbers]
+        numbers = [word for word in str(label).replace(":", " ").split() if re.fullmatch(_NUMBER, word)]
+        words = [word for word in str(label).replace(":", " ").split() if word not in numbers]
         return _PLACES.get(label, 0), words, [*map(float, numbers)] or [1.0]
 
     labels = data[dim].values.tolist()

@@ -6,31 +6,34 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .points import box, coordinates, describe, frames, one_point, require, with_dimensions
+from .points import coordinates, describe, frames, one_point, require, sides, with_dimensions, with_sides
 from .statistics.estimator import Array
 from .statistics.series import as_samples
 
 _FRAMES = ("frame", "disk", "axis")
 
 
-def _require_units_of_box(xy: Array, L: float, N: int) -> None:
+def _require_units_of_box(xy: Array, box: Array, N: int) -> None:
     """Frames that were scaled without their L would be unwrapped wrongly. Their origin does not matter."""
     width, height = np.ptp(xy[:, :2], axis=0)
     # Even a crystal leaves no more than a spacing or so free at the sides.
-    if height > L * (1 + 1e-6) or (len(xy) == N and max(width, height) < L * (1 - 2.5 / N**0.5)):
+    free = 2.5 * (box[0] * box[1] / N) ** 0.5
+    if height > box[1] * (1 + 1e-6) or (len(xy) == N and width < box[0] - free and height < box[1] - free):
+        size = f"L = {box[0]:.4g}" if box[0] == box[1] else f"{box[0]:.4g} by {box[1]:.4g}"
         raise ValueError(
-            f"the frames span {width:.4g} by {height:.4g}, which does not match a box of L = {L:.4g}, so their jumps "
+            f"the frames span {width:.4g} by {height:.4g}, which does not match a box of {size}, so their jumps "
             "at its sides cannot be undone: give the positions and L in the same units"
         )
 
 
 def _displacements(positions: xr.DataArray, reference: Array) -> Iterator[tuple[int, Array]]:
-    """x less that of `reference`, unwrapped and less the centre of mass, as `frames` gives them."""
-    L, N = box(positions), int(positions["N"].max()) if "N" in positions.coords else len(reference)
+    """For each of the `frames`, the displacements along x from `reference`: unwrapped, and less their mean."""
+    box, N = sides(positions), int(positions["N"].max()) if "N" in positions.coords else len(reference)
+    L = box[0]
     for k, xy in frames(positions):
         if len(xy) != len(reference) or np.abs(xy[:, 1] - reference[:, 1]).max() > 1e-6:
             raise ValueError('modes need frames with the same y: directions = "x", from the same start')
-        _require_units_of_box(xy, L, N)
+        _require_units_of_box(xy, box, N)
         shift = xy[:, 0] - reference[:, 0]
         shift -= np.angle(np.exp(2j * np.pi * shift / L).sum()) * L / (2 * np.pi)
         shift -= L * np.rint(shift / L)
@@ -46,7 +49,7 @@ def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
     `shear` and `compression` are the shares of each vector in the longest waves along y and along x.
     """
     positions = one_point(positions, *_FRAMES)
-    (_, first), L = next(frames(positions), (0, np.empty((0, 2)))), box(positions)
+    (_, first), box = next(frames(positions), (0, np.empty((0, 2)))), sides(positions)[:2]
     shifts, m = np.empty((positions.sizes["frame"], len(first))), 0
     for m, (_, shift) in enumerate(_displacements(positions, first), 1):
         shifts[m - 1] = shift
@@ -58,16 +61,16 @@ def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
     matrix = LinearOperator((len(first),) * 2, lambda v: shifts.T @ (shifts @ v) / m, dtype=float)
     values, vectors = eigsh(matrix, count, which="LA", v0=shifts[0], tol=1e-10)
     values, vectors = values[::-1], vectors.T[::-1]
-    waves = np.abs(vectors @ np.exp(2j * np.pi * centres / L)) ** 2 * 2 / len(first)
+    waves = np.abs(vectors @ np.exp(2j * np.pi * centres / box)) ** 2 * 2 / len(first)
     variables = {
         "eigenvalue": ("mode", values),
         "vector": (("mode", "disk"), vectors),
         "compression": ("mode", waves[:, 0]),
         "shear": ("mode", waves[:, 1]),
     }
-    where = {"mode": np.arange(count), "x": ("disk", centres[:, 0] % L), "y": ("disk", centres[:, 1])}
+    where = {"mode": np.arange(count), "x": ("disk", centres[:, 0] % box[0]), "y": ("disk", centres[:, 1])}
     return describe(
-        xr.Dataset(variables, {**coordinates(positions, _FRAMES), **where}),
+        with_sides(xr.Dataset(variables, {**coordinates(positions, _FRAMES), **where}), positions),
         eigenvalue=("eigenvalue", "diameter^2"),
         vector=("eigenvector", "1"),
         compression=("share of the longest compression wave", "1"),

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .correlation import with_time
 from .displacements import displacement_curves
-from .points import box, box_if_known, coordinates, describe, one_point
+from .points import coordinates, describe, one_point, sides, sides_if_known, with_sides
 from .statistics.series import Clock, Runs, map_runs, stride
 from .statistics.wrapping import path_is_wrapped
 
@@ -25,15 +25,18 @@ def active_path(ds: xr.Dataset) -> xr.Dataset:
     known = x.notnull().values & y.notnull().values
     x, y = x[known], y[known]
     stride(x["sample_number"].values)
-    path = np.unwrap([x, y], period=box(x))
+    box = sides(ds)[:2]
+    path = np.array([np.unwrap(one, period=side) for one, side in zip((x.values, y.values), box, strict=True)])
     if path.shape[1] < 2:
         raise ValueError("a path needs at least two samples")
-    if np.abs(np.diff(path)).max() > box(x) / 4:
+    if (np.abs(np.diff(path)).max(axis=1) > box / 4).any():
         raise ValueError('the path jumps a quarter of the box: lower sample_every, and use tau_chain = "inf"')
     if any(map(path_is_wrapped, path)):
         raise ValueError("the path cannot be unwrapped: active_x and active_y must be in the units of L")
     result = xr.Dataset({"x": ("sample", path[0]), "y": ("sample", path[1])}, coordinates(x, ()))
-    return describe(result, x=("x of the active disk", "diameter"), y=("y of the active disk", "diameter"))
+    return describe(
+        with_sides(result, ds), x=("x of the active disk", "diameter"), y=("y of the active disk", "diameter")
+    )
 
 
 def mean_square_displacement(path: xr.Dataset | xr.DataArray, *, particles: Any = None) -> xr.Dataset:
@@ -53,7 +56,7 @@ def mean_square_displacement(path: xr.Dataset | xr.DataArray, *, particles: Any 
     def one(runs: Runs, _: object) -> dict[str, Any]:
         if not runs.rows or len(z := runs.rows[0]) < 2:
             raise ValueError("a path needs at least two samples")
-        if any(path_is_wrapped(x, box_if_known(place)) for x in (z.real, z.imag)):
+        if any(map(path_is_wrapped, (z.real, z.imag), sides_if_known(path))):
             raise ValueError("this path is wrapped, since it jumps from side to side of a box: use active_path")
         along, across = ([((x[lag:] - x[:-lag]) ** 2).mean() for lag in lags] for x in (z.real, z.imag))
         return {"along": along, "across": across, "step": runs.step}

@@ -105,12 +105,45 @@ def box(data: xr.DataArray | xr.Dataset) -> float:
     return float(sizes[0])
 
 
-def box_if_known(data: xr.DataArray) -> float:
-    """`box`, or NaN for data that has no one size."""
+def _is_square(data: xr.DataArray | xr.Dataset) -> bool:
+    if "box" in data.coords and not set(np.ravel(data["box"].values)) <= {"square", "cube"}:
+        return False
+    if "sides" not in data.coords or "axis" not in data["sides"].dims:
+        return True
+    return not (data["sides"].variable.max("axis") > data["sides"].variable.min("axis")).any()
+
+
+def sides(data: xr.DataArray | xr.Dataset) -> Array:
+    """One for each `axis` of the data, or two if it has no such dimension. Equal sides are taken from `L`."""
+    if _is_square(data):
+        return np.full(data.sizes.get("axis", 2), box(data))
+    if "sides" not in data.coords or "axis" not in data["sides"].dims:
+        raise ValueError("the sides of this box differ, so the data needs the coordinate 'sides', along 'axis'")
+    rows = data["sides"].variable.transpose(..., "axis").values.reshape(-1, data.sizes["axis"])
+    if len(rows := np.unique(rows[np.isfinite(rows).all(axis=1)], axis=0)) != 1:
+        raise ValueError(f"the data must be of one box, but its coordinate 'sides' has {len(rows)}")
+    return np.array(rows[0])
+
+
+def sides_if_known(data: xr.DataArray | xr.Dataset) -> Array:
+    """`sides`, or NaN for data that has no one box."""
     try:
-        return box(data)
+        return sides(data)
     except ValueError:
-        return np.nan
+        return np.full(data.sizes.get("axis", 2), np.nan)
+
+
+def with_sides(result: xr.Dataset, source: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    """A result that has lost the dimension `axis` gets the sides back, if `L` does not tell them."""
+    about = {"long_name": "side of the box", "units": "diameter"}
+    return result if _is_square(source) else result.assign_coords(sides=("axis", sides(source), about))
+
+
+def shortest_side(data: xr.DataArray) -> xr.Variable:
+    """At each point."""
+    if _is_square(data) or "sides" not in data.coords:
+        return data["L"].variable if "L" in data.coords else xr.Variable((), box(data))
+    return data["sides"].variable.min("axis")
 
 
 def density_key(data: xr.DataArray | xr.Dataset) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from .points import box, describe, diameters, frames, is_soft, map_points, one_point, require
+from .points import describe, diameters, frames, is_soft, map_points, one_point, require, sides
 from .statistics.estimator import Array
 from .statistics.peaks import Peak, main_peak, shells
 
@@ -17,16 +17,16 @@ FRAMES = ("frame", "disk", "axis")
 
 def close_pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]:
     """All pairs (i, j) within `cutoff` in a frame of a point, and their separations."""
-    L = box(point)
+    box = sides(point)
     if "N" in point.coords and point["N"].size == 1 and len(xy) != point["N"].item():
         raise ValueError(f"neighbours need all {point['N'].item()} disks of a frame, and it has {len(xy)}")
     if xy.shape[1] < 2:
         raise ValueError("this needs disks or spheres, not rods")
-    if 2 * cutoff > L:
-        raise ValueError(f"distances up to {cutoff} do not fit a box of {L:.4g}")
-    pairs = KDTree(xy % L % L, boxsize=L).query_pairs(cutoff, output_type="ndarray")
+    if 2 * cutoff > box.min():
+        raise ValueError(f"distances up to {cutoff} do not fit a box with a side of {box.min():.4g}")
+    pairs = KDTree(xy % box % box, boxsize=box).query_pairs(cutoff, output_type="ndarray")
     separations = xy[pairs[:, 1]] - xy[pairs[:, 0]]
-    return pairs, separations - L * np.rint(separations / L)
+    return pairs, separations - box * np.rint(separations / box)
 
 
 def _classes(sizes: Array, count: int) -> Array:
@@ -75,7 +75,7 @@ def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: in
         missing, dimension = np.full(len(a) * bins, np.nan), point.sizes["axis"]
         if not len(counts):
             return {"g": missing, "g_err": missing}
-        density = members[a] * members[b] / (1 + (a == b)) / box(point) ** dimension
+        density = members[a] * members[b] / (1 + (a == b)) / sides(point).prod()
         g = counts[:, a, b] / (np.where(density > 0, density, np.nan)[:, None] * shells(edges, dimension))
         blocks = np.array([block.mean(axis=0).ravel() for block in np.array_split(g, min(20, len(g)))])
         return {
@@ -133,7 +133,7 @@ def peak_of(point: xr.DataArray) -> Peak:
 
     if (first := next(some(), None)) is None:
         return Peak(math.nan, True)
-    return main_peak(some, box(point), *first.shape)
+    return main_peak(some, sides(point), len(first))
 
 
 def structure_peak(point: xr.DataArray) -> float:

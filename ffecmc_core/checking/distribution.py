@@ -24,13 +24,13 @@ _NEAR = 1.5
 
 def _measures(rows: Array, model: Model) -> dict[str, Array]:
     """What is compared, from (frames, N) rows of the coordinates and the diameter. Pair sums are for each particle."""
-    N, L, frames, sizes = model.N, model.L, rows[..., :-1], rows[..., -1]
-    apart = frames[:, :, None] - frames[:, None]
-    apart -= L * np.rint(apart / L)
+    N, sides, frames, sizes = model.N, model.box.sides, rows[..., :-1], rows[..., -1]
+    apart = model.box.nearest_image(frames[:, :, None] - frames[:, None])
     distances = np.sqrt((apart**2).sum(axis=3)) + np.diag(np.full(N, np.inf))
     r = distances / ((sizes[:, :, None] + sizes[:, None]) / 2)
     near = r < _NEAR
-    found = {f"neighbours within {shell:g}": (r < shell).sum(axis=(1, 2)) / N for shell in _SHELLS if 2 * shell < L}
+    shells = [shell for shell in _SHELLS if 2 * shell < min(sides)]
+    found = {f"neighbours within {shell:g}": (r < shell).sum(axis=(1, 2)) / N for shell in shells}
     found["distance to the nearest"] = r.min(axis=2).mean(axis=1)
     found[f"square of the neighbours within {_NEAR}"] = (near.sum(axis=2) ** 2).mean(axis=1)
     if isinstance(model, Soft):
@@ -41,7 +41,7 @@ def _measures(rows: Array, model: Model) -> dict[str, Array]:
         found["product of the sizes of neighbours"] = (near * excess[:, :, None] * excess[:, None]).sum(axis=(1, 2)) / N
     for axis, name in enumerate("xyz"[: model.dimension]):
         for k in (1, 2):
-            wave = np.exp(2j * np.pi * k * frames[:, :, axis] / L).mean(axis=1)
+            wave = np.exp(2j * np.pi * k * frames[:, :, axis] / sides[axis]).mean(axis=1)
             found[f"structure factor at {2 * k}π/L along {name}"] = N * np.abs(wave) ** 2
             found[f"cos({2 * k}π{name}/L)"], found[f"sin({2 * k}π{name}/L)"] = wave.real, wave.imag
         if axis:

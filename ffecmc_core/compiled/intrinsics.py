@@ -37,6 +37,13 @@ def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any, width
     return builder.load(builder.bitcast(address(context, builder, kind, array, start), vector.as_pointer()), align=2)
 
 
+def _weighted(builder: Any, values: Any, weights: Any) -> Any:
+    """`values * weights >> 16`, for two vectors of int16."""
+    wide = ir.VectorType(cgutils.int32_t, values.type.count)
+    product = builder.mul(builder.sext(values, wide), builder.sext(weights, wide))
+    return builder.trunc(builder.lshr(product, wide([16] * wide.count)), values.type)
+
+
 def _at_most(builder: Any, values: Any, limits: Any) -> Any:
     bits = builder.bitcast(builder.icmp_unsigned("<=", values, limits), ir.IntType(WINDOW))
     return builder.zext(bits, ir.IntType(64))
@@ -107,11 +114,12 @@ def first_match(_: Any, array: Any, at: Any, low: Any, high: Any) -> Any:
 
 
 @typed
-def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: Any) -> Any:
+def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: Any, weights: Any) -> Any:
     """A word whose bit k says whether a sphere at a `point` may touch sphere k of a uint16 table.
 
     That one has the radius `table[start + k]`, and its coordinates follow, `stride` apart. The test is
-    Σ (Δ² >> 16) <= (sum of the radii)² >> 16, with each difference Δ taken modulo 2¹⁶.
+    Σ (Δ² >> 16) <= (sum of the radii)² >> 16, with each difference Δ taken modulo 2¹⁶. If there are several
+    `weights`, one for each coordinate, Δ is replaced by 2 (Δ × weight >> 16).
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -127,17 +135,23 @@ def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: An
 
         total = _VECTOR(None)
         for k, value in enumerate(cgutils.unpack_tuple(builder, args[4]), 1):
-            total = builder.add(total, high_half_of_square(builder.sext(builder.sub(*row(k, value)), wide)))
+            apart = builder.sub(*row(k, value))
+            if len(weights) > 1:
+                weight = builder.trunc(builder.extract_value(args[5], k - 1), _VECTOR.element)
+                apart = builder.shl(_weighted(builder, apart, repeated(builder, weight)), _VECTOR([1] * WINDOW))
+            total = builder.add(total, high_half_of_square(builder.sext(apart, wide)))
         return _at_most(builder, total, high_half_of_square(builder.zext(builder.add(*row(0, args[3])), wide)))
 
-    return types.int64(table, types.int64, types.int64, types.int64, types.UniTuple(types.int64, len(point))), generate
+    coordinates = types.UniTuple(types.int64, len(point))
+    return types.int64(table, types.int64, types.int64, types.int64, coordinates, weights), generate
 
 
 @typed
-def nearest_site(_: Any, sites: Any, first: Any, stride: Any, point: Any, own: Any) -> Any:
+def nearest_site(_: Any, sites: Any, first: Any, stride: Any, point: Any, own: Any, weights: Any) -> Any:
     """The least squared distance from a `point` to a block of 5 × 5 in a uint32 array, without any that equal `own`.
 
     Each is two 16-bit coordinates, whose differences are taken modulo 2¹⁶. It reads three further sites in each row.
+    If there are several `weights`, each difference Δ is replaced by Δ × weight >> 16.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -155,7 +169,12 @@ def nearest_site(_: Any, sites: Any, first: Any, stride: Any, point: Any, own: A
             row = builder.load(
                 builder.bitcast(address(context, builder, sites, args[0], start), words.as_pointer()), align=4
             )
-            apart = builder.sext(builder.sub(builder.bitcast(row, halves), here), ir.VectorType(cgutils.int32_t, 16))
+            apart = builder.sub(builder.bitcast(row, halves), here)
+            if len(weights) > 1:
+                x, y = (builder.trunc(builder.extract_value(args[5], axis), halves.element) for axis in (0, 1))
+                both = shuffled(builder, repeated(builder, x, 16), repeated(builder, y, 16), [0, 16] * 8)
+                apart = _weighted(builder, apart, both)
+            apart = builder.sext(apart, ir.VectorType(cgutils.int32_t, 16))
             squares = builder.mul(apart, apart)
             squares = builder.add(*(part(squares, range(axis, 16, 2)) for axis in (0, 1)))
             squares = builder.or_(squares, builder.sext(builder.icmp_unsigned("==", row, itself), words))
@@ -165,7 +184,7 @@ def nearest_site(_: Any, sites: Any, first: Any, stride: Any, point: Any, own: A
             best = lesser(best, part(best, places))
         return builder.zext(builder.extract_element(best, cgutils.int32_t(0)), ir.IntType(64))
 
-    return types.int64(sites, types.int64, types.int64, types.uint32, types.uint32), generate
+    return types.int64(sites, types.int64, types.int64, types.uint32, types.uint32, weights), generate
 
 
 @typed

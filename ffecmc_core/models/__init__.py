@@ -5,6 +5,7 @@ start is made. A model loads compiled code only when it makes or checks a config
 """
 
 from .base import Model
+from .box import ratios_of
 from .configuration import Configuration
 from .disks import hard_model
 from .pairs import Pairs
@@ -22,13 +23,21 @@ NAMES = (
 
 
 def model_of(
-    dimension: int, particles: Particles, pairs: Pairs, *, eta: float | None, rho: float | None, temperature: float
+    dimension: int,
+    box: str,
+    particles: Particles,
+    pairs: Pairs,
+    *,
+    eta: float | None,
+    rho: float | None,
+    temperature: float,
 ) -> Model:
     """Hard particles take `eta` or else `rho`, and soft ones `rho`."""
     if dimension == 1 and (pairs.is_soft or particles.is_mixed):
         what = "potential: soft ones" if pairs.is_soft else "diameters: mixtures"
         raise ValueError(f"{what} do not exist in dimension 1")
+    ratios = ratios_of(box, particles.N, dimension)
     if pairs.is_soft:
-        return Soft(dimension, particles, pairs, rho or 0.0, temperature)
-    packed = Rods(dimension, particles, pairs, 1.0) if dimension == 1 else hard_model(dimension, particles, 1.0)
+        return Soft(dimension, particles, pairs, rho or 0.0, temperature, ratios=ratios)
+    packed = Rods(dimension, particles, pairs, 1.0) if dimension == 1 else hard_model(dimension, particles, 1.0, ratios)
     return packed.at_density(eta or (rho or 0.0) * packed.box.volume / particles.N)

@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from ..compiled import Array
-from .box import Box
+from .box import Box, Ratios
 from .configuration import Configuration
 from .pairs import Pairs
 from .particles import Particles
@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
 
 START_AS = ("ordered", "disordered")
+_LONGEST_SIDE = 2**18  # diameters; the finest grid of soft particles is then 6×10⁻⁵
 SHAPES = {1: "rods", 2: "disks", 3: "spheres"}
 
 
@@ -28,6 +29,8 @@ class Model(ABC):
     dimension: int
     particles: Particles
     pairs: Pairs
+    ratios: Ratios = field(default=(), kw_only=True)
+    """The shape of the box. Its size follows from the density."""
 
     density_key: ClassVar[str]
     """The key, and the field, that gives the density."""
@@ -40,7 +43,7 @@ class Model(ABC):
 
     @cached_property
     def box(self) -> Box:
-        return Box(self._length(), self.dimension)
+        return Box(self._length(), self.dimension, self.ratios)
 
     @abstractmethod
     def _length(self) -> float:
@@ -79,7 +82,8 @@ class Model(ABC):
     def keys(self) -> dict[str, Any]:
         """The values of the study's keys that give this model."""
         density = {self.density_key: getattr(self, self.density_key)}
-        return {"dimension": self.dimension, "N": self.N, "diameters": self.particles.sizes, **density}
+        box = ":".join(map(repr, self.ratios)) or "square"
+        return {"dimension": self.dimension, "N": self.N, "diameters": self.particles.sizes, "box": box, **density}
 
     @property
     def density_text(self) -> str:
@@ -91,7 +95,7 @@ class Model(ABC):
         return replace(self, **changes)
 
     def with_count(self, N: int) -> Self:
-        """Another number of such particles at the same density."""
+        """Another number of such particles at the same density, in a box of the same shape."""
         return replace(self, particles=replace(self.particles, N=N))
 
     @property
@@ -99,12 +103,9 @@ class Model(ABC):
     def grid(self) -> "Grid":
         """The fixed-point coordinates of the samplers that work in integers."""
 
-    def lanes(self, widest: float) -> int:
-        """How many lanes up to that width span the box."""
-        return math.ceil(self.L / widest)
-
-    def lane_width(self, widest: float) -> float:
-        return self.L / self.lanes(widest)
+    def lanes(self, widest: float) -> tuple[int, ...]:
+        """How many lanes up to that width span each side."""
+        return tuple(math.ceil(side / widest) for side in self.box.sides)
 
     # What is known before a run
 
@@ -165,6 +166,23 @@ class Model(ABC):
         self.particles.check()
         if self.dimension == 3 and self.N > 128**3:
             raise ValueError(f"N: must be between 20 and {128**3} for {self.name}, not {self.N}")
+        if not self.box.is_square and max(self.box.sides) > _LONGEST_SIDE:
+            raise ValueError(f"box: it comes to {self.box} diameters, but no side may be over {_LONGEST_SIDE}")
+
+    def _require_room(self, least: float, rule: str, larger_N: str = "") -> None:
+        """No side may be shorter than `least`, or a particle could meet two images of another."""
+        if least <= (side := min(self.box.sides)):
+            return
+        box = f"the box of {self.N} particles at {self.density_text}"
+        if self.box.is_square:
+            raise ValueError(f"N: {box} is too small: its side of {side:.4g} must be {rule}{larger_N}")
+        raise ValueError(
+            f"box: {box} is too thin: it comes to {self.box} diameters, and each side must be {rule}. "
+            "Take more particles, or a box that is nearer to a square"
+        )
+
+    def check_start(self, start_as: str) -> None:  # noqa: B027
+        """Raise a ValueError that names a key, if it is known beforehand that this `start` cannot be made."""
 
     # Configurations
 
@@ -194,7 +212,7 @@ class Model(ABC):
         return self.box.wrap(configuration.positions)
 
     def refitted(self, configuration: Configuration, L: float) -> Configuration:
-        """A configuration from a box of the size `L`, scaled to this one; or a ValueError if it jams."""
+        """A configuration from a box of this shape and the size `L`, scaled to this one; a ValueError if it jams."""
         scaled = configuration._replace(positions=configuration.positions * (self.L / L))
         return scaled._replace(positions=self.mended(scaled))
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..compiled import Array
+from .box import Ratios
 from .equation_of_state import FLUID_LIMIT, disk_sound_speed
 from .hard import Hard
 from .pairs import Pairs
@@ -13,6 +14,8 @@ from .particles import Particles
 
 if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
+
+_THINNEST_TILE = 8  # diameters
 
 
 class Disks(Hard):
@@ -22,7 +25,7 @@ class Disks(Hard):
     def grid(self) -> "Grid":
         from ..compiled.grid import Grid
 
-        return Grid.of(self.L, self.N)
+        return Grid.of(self.box.sides, self.N)
 
     @property
     def sound_speed(self) -> float:
@@ -38,7 +41,7 @@ class Disks(Hard):
         if self.eta > FLUID_LIMIT:
             return {"warmup": 256 * max(100, math.isqrt(self.N)), "tiles": 1}
         warmup = 256 if self.eta < 0.6 else 2048 if self.eta <= 0.675 else 8192
-        if (tiles := math.isqrt(self.N // 1024)) < 2:
+        if (tiles := min(math.isqrt(self.N // 1024), int(min(self.box.sides) / _THINNEST_TILE))) < 2:
             return {"warmup": 4 * warmup, "tiles": 1}  # a lattice has to melt
         return {"warmup": warmup, "tiles": tiles, "tile_warmup": self.tile(tiles).choices()["warmup"]}
 
@@ -49,9 +52,12 @@ class Disks(Hard):
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
         from .starts.lattices import lattice
 
-        return super().start(start_as, rng) if start_as == "disordered" else lattice(self.N, self.box, rng)
+        if start_as == "ordered" and self.lattice_limit >= self.eta:
+            return lattice(self.N, self.box, rng)
+        return super().start(start_as, rng)
 
 
-def hard_model(dimension: int, particles: Particles, eta: float) -> Hard:
+def hard_model(dimension: int, particles: Particles, eta: float, ratios: Ratios = ()) -> Hard:
     """Hard disks or spheres."""
-    return (Disks if dimension == 2 and not particles.is_mixed else Hard)(dimension, particles, Pairs(), eta)
+    kind = Disks if dimension == 2 and not particles.is_mixed else Hard
+    return kind(dimension, particles, Pairs(), eta, ratios=ratios)

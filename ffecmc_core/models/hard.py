@@ -16,8 +16,9 @@ if TYPE_CHECKING:  # it needs Numba
     from ..compiled.grid import Grid
 
 _CRYSTALLINE = 0.12  # below this standard deviation of the diameters, a mixture orders much as equal particles do
-_DENSEST = {1: (0.99, 0.99), 2: (0.75, 0.83), 3: (0.6, 0.64)}
-"""For each dimension, the highest packing fraction of equal particles and of a mixture."""
+_DENSEST_RANDOM = {1: (0.99, 0.99), 2: (0.75, 0.83), 3: (0.6, 0.64)}
+"""For each dimension, the highest packing fraction of a disordered start: of equal particles, and of a mixture."""
+_DENSEST_CRYSTAL = {1: 0.99, 2: 0.88, 3: 0.72}
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,27 @@ class Hard(Model):
         return 2 * self.dimension * eta / (math.pi * self.particles.moment(self.dimension))
 
     @property
+    def densest_random(self) -> float:
+        """The highest packing fraction of a disordered start."""
+        return _DENSEST_RANDOM[self.dimension][self.is_mixed]
+
+    @property
     def densest(self) -> float:
-        """The highest packing fraction."""
-        return _DENSEST[self.dimension][self.is_mixed]
+        """The highest packing fraction. Only equal particles have a crystal to start from."""
+        return self.densest_random if self.is_mixed else _DENSEST_CRYSTAL[self.dimension]
+
+    @property
+    def lattice_limit(self) -> float:
+        """The packing fraction at which equal particles all but touch, on the lattice that fits this box best."""
+        from .starts.lattices import spacing
+
+        return float(self.eta * power(spacing(self.N, self.box) / 1.0001, self.dimension))
 
     @property
     def grid(self) -> "Grid":
         from ..compiled.grid import Grid
 
-        return Grid.for_sizes(self.L, self.largest)
+        return Grid.for_sizes(self.box.sides, self.largest)
 
     @property
     def reference(self) -> Self:
@@ -130,11 +143,26 @@ class Hard(Model):
         if self.eta > self.densest:
             raise ValueError(f"eta: must be between 0.01 and {self.densest} for {self.name}, not {self.eta}")
         super().check()
-        if 2.01 * self.largest > self.L:
+        self._require_room(2.01 * self.largest, f"over twice the largest diameter, {self.largest:.4g}")
+
+    def check_start(self, start_as: str) -> None:
+        if self.eta <= self.densest_random:
+            return
+        if start_as == "disordered":
             raise ValueError(
-                f"N: the box of {self.N} particles at eta = {self.eta} is too small: its side of {self.L:.4g} must be "
-                f"over twice the largest diameter, {self.largest:.4g}"
+                f"start_as: a disordered start of {self.name} reaches only eta = {self.densest_random}, not "
+                f'{self.eta:g}; start as "ordered", or from a file or a store'
             )
+        if self.eta > self.lattice_limit:
+            better = 'box = "triangular"' if self.dimension == 2 else 'N = 4 a b c in the box "a:b:c"'
+            raise ValueError(
+                f"eta: the best lattice of {self.N} {self.name} in this box reaches only eta = "
+                f"{math.floor(self.lattice_limit * 1e4) / 1e4}, not {self.eta:g}; take {better}, or give a start"
+            )
+
+    @property
+    def default_start(self) -> str:
+        return "ordered" if self.eta > self.densest_random else "disordered"
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
         from .starts.packing import disordered, ordered
@@ -166,7 +194,7 @@ class Hard(Model):
         from .overlaps import parted
 
         # So far apart, rounding the coordinates and the diameters to the grid makes no overlap.
-        gap = (0.5 + self.dimension + self.is_mixed) * self.grid.tick
+        gap = (0.5 + self.dimension * (1 if self.box.is_square else 2) + self.is_mixed) * self.grid.tick
         if (positions := parted(configuration, self.box, gap)) is None:
             raise ValueError(f"positions: the {self.name} are jammed; they touch and cannot be moved apart")
         return positions

@@ -15,7 +15,7 @@ def closest_pair(configuration: Configuration, box: Box) -> tuple[float, int, in
     """The least distance in pair diameters, and between which particles; except for rods, only if they overlap."""
     positions, diameters = configuration
     if box.dimension > 1:
-        return push_apart(Cells.of(positions.T, diameters, box.L, 1.0), 1.0, np.zeros(positions.shape))
+        return push_apart(Cells.of(positions.T, diameters, box.sides, 1.0), 1.0, np.zeros(positions.shape))
     order = np.argsort(positions[:, 0])
     distances = np.diff(positions[order, 0], append=positions[order[0], 0] + box.L)
     k = int(np.argmin(distances))
@@ -31,7 +31,7 @@ def parted(configuration: Configuration, box: Box, gap: float) -> Array | None:
         positions[positions >= box.sides] = 0  # a tiny negative number modulo a side is that side
         shifts = np.zeros(positions.shape)
         room = min(1e-9 * 1.1**attempt, 1e-3)  # a row of touching particles needs more than a pair does
-        if push_apart(Cells.of(positions.T, diameters, box.L, clear), clear + room, shifts)[1] < 0:
+        if push_apart(Cells.of(positions.T, diameters, box.sides, clear), clear + room, shifts)[1] < 0:
             return np.ascontiguousarray(positions)
         positions = (positions + shifts) % box.sides
     return None
@@ -43,7 +43,7 @@ def pushed_apart(positions: Array, diameters: Array, box: Box) -> Array | None:
         moves = np.zeros(positions.shape)
         for _ in range(_ROUNDS):
             shifts = np.zeros(positions.shape)
-            if push_apart(Cells.of(positions.T, diameters, box.L, aim), aim, shifts)[0] > 1 + (aim - 1) / 10:
+            if push_apart(Cells.of(positions.T, diameters, box.sides, aim), aim, shifts)[0] > 1 + (aim - 1) / 10:
                 return positions
             moves = 0.8 * moves + (0.5 if box.dimension == 2 else 0.4) * shifts
             positions = (positions + moves) % box.sides

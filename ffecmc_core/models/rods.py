@@ -25,7 +25,7 @@ class Rods(Hard):
     def grid(self) -> "Grid":
         from ..compiled.grid import Grid
 
-        return Grid.of(self.L, 1)
+        return Grid.of(self.box.sides, 1)
 
     @property
     def slow_order_time(self) -> float:
@@ -43,11 +43,8 @@ class Rods(Hard):
     def published_pressure(self) -> str:
         return "the exact result"
 
-    def lanes(self, widest: float) -> int:
-        return 1
-
-    def lane_width(self, widest: float) -> float:
-        return 1.0
+    def lanes(self, widest: float) -> tuple[int, ...]:
+        return (1,)
 
     def choices(self) -> dict[str, Any]:
         return {"warmup": 0, "tiles": 1}

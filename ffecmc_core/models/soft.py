@@ -50,8 +50,8 @@ class Soft(Model):
         return self.pairs.potential
 
     def _hard_at(self, eta: float) -> Hard:
-        """Hard particles of the same sizes."""
-        return hard_model(self.dimension, self.particles, eta)
+        """Hard particles of the same sizes, in a box of the same shape."""
+        return hard_model(self.dimension, self.particles, eta, self.ratios)
 
     @cached_property
     def eta(self) -> float:
@@ -67,7 +67,9 @@ class Soft(Model):
         """
         n = self._potential.virial(self._potential.wall(self.temperature)) / self.temperature
         s = self._potential.wall(self.temperature * (0.5 + 13 / n + 75 / (n * n)))
-        return self._hard_at(min(float(self.eta * power(math.sqrt(s), self.dimension)), self._hard_at(1).densest))
+        return self._hard_at(
+            min(float(self.eta * power(math.sqrt(s), self.dimension)), self._hard_at(1).densest_random)
+        )
 
     @property
     def packing_fraction(self) -> float:
@@ -87,7 +89,7 @@ class Soft(Model):
     def grid(self) -> "Grid":
         from ..compiled.grid import Grid
 
-        return Grid(32, math.ceil(2**32 / self.L), self.L / 2**32)
+        return Grid.spanning(self.box.sides, 32)
 
     @property
     def sound_speed(self) -> float:
@@ -125,7 +127,7 @@ class Soft(Model):
     def default_start(self) -> str:
         """A lattice melts sooner than the grains of a quenched solid heal, so disks that may be solid start as one."""
         may_be_solid = self.dimension == 2 and self.slow_order_time > 0
-        too_dense_to_throw = self.reference.eta >= self._hard_at(1).densest
+        too_dense_to_throw = self.reference.eta >= self._hard_at(1).densest_random
         return "ordered" if not self.is_mixed and (may_be_solid or too_dense_to_throw) else "disordered"
 
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
@@ -139,7 +141,9 @@ class Soft(Model):
             math.sqrt(self._potential.wall(3 * (self._crowded + self.temperature))), self.dimension
         )
         try:
-            positions = (hard := self._hard_at(max(easy, min(needed, self._hard_at(1).densest)))).start(start_as, rng)
+            positions = (hard := self._hard_at(max(easy, min(needed, self._hard_at(1).densest_random)))).start(
+                start_as, rng
+            )
         except ValueError:  # they jam
             positions = (hard := self._hard_at(easy)).start(start_as, rng)
         return self.mended(Configuration(positions * (self.L / hard.L), self.particle_diameters))
@@ -150,19 +154,14 @@ class Soft(Model):
         return relocated(count, self.particle_diameters, self.box, self._potential, self.temperature, seed)
 
     def thinned(self) -> dict[str, float]:
-        side = 2.02 * self.reach
+        side = 2.02 * self.reach / min(self.box.proportions)
         return {"rho": min(0.3 if self.dimension == 2 else 0.15, self.N / power(side, self.dimension))}
 
     def check(self) -> None:
         super().check()
-        self._hard_at(1e-9).check()
-        if 2 * self.reach > self.L * (1 + 1e-12):
-            pair = f" ({self.pairs.cutoff:.4g} times the largest diameter)" * self.is_mixed
-            raise ValueError(
-                f"N: the box of {self.N} particles at rho = {self.rho:g} is too small: its side of {self.L:.4g} must "
-                f"be at least twice the cutoff, {self.reach:.4g}{pair}. That takes N = "
-                f"{math.ceil(self.rho * power(2 * self.reach, self.dimension))} or more"
-            )
+        pair = f" ({self.pairs.cutoff:.4g} times the largest diameter)" if self.is_mixed else ""
+        enough = f". That takes N = {math.ceil(self.rho * power(2 * self.reach, self.dimension))} or more"
+        self._require_room(2 * self.reach / (1 + 1e-12), f"at least twice the cutoff, {self.reach:.4g}{pair}", enough)
         if self._crowded > _STIFFEST * self.temperature:
             raise ValueError(
                 f"rho: {self.rho:g} is too dense for {self.pairs.name!r} at temperature = {self.temperature:g}: "

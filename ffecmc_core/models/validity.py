@@ -56,20 +56,21 @@ def checked(
         raise ValueError(f"positions: expected the shape ({model.N}, {model.dimension}), not {array.shape}")
     if not np.isfinite(array).all():
         raise ValueError(f"positions: row {np.argmin(np.isfinite(array).all(axis=1))} is not finite")
-    positions, tolerance = array.astype(np.float64), rounding
+    positions, tolerance, box = array.astype(np.float64), rounding, model.box
     if array.dtype == np.float32:  # its last digit is coarser far outside the box
-        tolerance = max(model.L * 2.0**-22, min(np.abs(positions).max() * 2.0**-22, MOST_ROUNDING) if wrap else 0)
-    if not wrap and (span := np.ptp(positions, axis=0).max()) > model.L + tolerance:
+        outside = min(np.abs(positions).max() * 2.0**-22, MOST_ROUNDING) if wrap else 0
+        tolerance = max(max(box.sides) * 2.0**-22, outside)
+    if not wrap and ((spans := np.ptp(positions, axis=0)) > np.add(box.sides, tolerance)).any():
+        shown = " × ".join(f"{span:.6g}" for span in ([spans.max()] if box.is_square else spans))
         raise ValueError(
-            f"positions: they span {span:.6g} diameters, "
-            f"but the box for N = {model.N}, {model.density_text} is {model.L:.6g}"
+            f"positions: they span {shown} diameters, but the box for N = {model.N}, {model.density_text} is {box}"
         )
     diameters = (
         model.particle_diameters if given_diameters is None else _exact_diameters(given_diameters, model, rounding)
     )
     if given_diameters is not None:
         tolerance += np.abs(diameters - given_diameters).max()
-    if clash := model.clash(Configuration(positions % model.L, diameters), tolerance / diameters.min()):
+    if clash := model.clash(Configuration(positions % box.sides, diameters), tolerance / diameters.min()):
         unsized = model.is_mixed and not model.is_soft and given_diameters is None
         raise ValueError(
             f"positions: {clash}"

@@ -1,17 +1,20 @@
 """Particles in cells of up to WINDOW, so that an overlap with any of a cell's is sought in one step."""
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import int64, uint64
 
 from ..compiled import Array, zeros
+from ..compiled.axes import of_axis, per_axis
 from ..compiled.compiler import inline, kernel
-from ..compiled.grid import Grid, nearest
+from ..compiled.grid import Grid, ticks_spanning, units_apart
 from ..compiled.intrinsics import WINDOW, lowest_bit, touching
 from ..compiled.roots import root
+from .cell_counts import in_proportion
 from .contact import contact
-from .sieve import first_bits, rough_radius, rough_shift
+from .sieve import Sieve, first_bits, rough_place, rough_radius
 
 _IN_A_CELL = 20
 _FINE = 20  # bits of a coordinate that choose its cell
@@ -20,8 +23,11 @@ Place = tuple[int, int, int]
 
 class CellList(NamedTuple):
     grid: Grid
-    side: int
-    shift: int
+    fineness: int
+    """The cells along a side, if the box were a square or a cube."""
+    along: tuple[int, ...]
+    """The cells `per_axis`."""
+    sieve: Sieve
     largest: int
     ticks: Array
     """The (N, dimension) positions."""
@@ -35,19 +41,21 @@ class CellList(NamedTuple):
     """For each particle, its index in `members`."""
 
     @classmethod
-    def holding(cls, grid: Grid, ticks: Array, diameters: Array, side: int) -> Self:
-        """With the least `side`, from that given, at which no cell is full."""
-        sizes, shift = grid.sizes(diameters), rough_shift(grid, diameters.max())
+    def holding(cls, grid: Grid, ticks: Array, diameters: Array, fineness: int) -> Self:
+        """With the least `fineness`, from that given, at which no cell is full."""
+        sizes, sieve = grid.sizes(diameters), Sieve.of(grid, diameters.max())
+        sides = [grid.tick_along(axis) for axis in range(ticks.shape[1])]
         while True:
-            cells = side ** ticks.shape[1]
+            along = [max(1, round(count)) for count in in_proportion(sides, fineness)]
+            cells, shape = math.prod(along), (fineness, per_axis(along, grid.sides_differ, 1))
             lists = np.zeros(cells, np.int64), zeros(cells * WINDOW, np.int64)
             table, seats = zeros(cells * 4 * WINDOW, np.uint16), zeros(len(ticks), np.int64)
-            if refill(made := cls(grid, side, shift, int(sizes.max()), ticks, sizes, *lists, table, seats)):
+            if refill(made := cls(grid, *shape, sieve, int(sizes.max()), ticks, sizes, *lists, table, seats)):
                 return made
-            side += 1 + side // 16
+            fineness += 1 + fineness // 16
 
 
-def side_for(N: int, dimension: int) -> int:
+def fineness_for(N: int, dimension: int) -> int:
     return max(1, round(root(N / _IN_A_CELL, dimension)))
 
 
@@ -58,22 +66,32 @@ def place_of(b: CellList, i: int) -> Place:
 
 
 @inline
-def _slice(b: CellList, x: int) -> int:
+def _slice(b: CellList, x: int, axis: int) -> int:
     """Beyond the box the count goes on."""
-    return ((x >> (b.grid.bits - _FINE)) * b.side) >> _FINE
+    return ((x >> (b.grid.bits - _FINE)) * of_axis(b.along, axis)) >> _FINE
+
+
+@inline
+def _first_in(b: CellList, layer: int, row: int) -> int:
+    return (layer * of_axis(b.along, 1) + row) * of_axis(b.along, 0)
 
 
 @inline
 def _cell(b: CellList, place: Place) -> int:
-    return (_slice(b, place[2]) * b.side + _slice(b, place[1])) * b.side + _slice(b, place[0])
+    return _first_in(b, _slice(b, place[2], 2), _slice(b, place[1], 1)) + _slice(b, place[0], 0)
+
+
+@inline
+def _rough(b: CellList, place: Place) -> Place:
+    return rough_place(b.sieve, place[0], 0), rough_place(b.sieve, place[1], 1), rough_place(b.sieve, place[2], 2)
 
 
 @inline
 def _seat(b: CellList, i: int, seat: int) -> None:
-    (x, y, z), k = place_of(b, i), uint64(seat // WINDOW * 3 * WINDOW + seat)
+    (x, y, z), k = _rough(b, place_of(b, i)), uint64(seat // WINDOW * 3 * WINDOW + seat)
     b.seats[uint64(i)], b.members[uint64(seat)], rough = seat, i, b.table[k:]
-    rough[0] = rough_radius(b.sizes[uint64(i)], b.shift)
-    rough[WINDOW], rough[2 * WINDOW], rough[3 * WINDOW] = x >> b.shift, y >> b.shift, z >> b.shift
+    rough[0] = rough_radius(b.sieve, b.sizes[uint64(i)])
+    rough[WINDOW], rough[2 * WINDOW], rough[3 * WINDOW] = x, y, z
 
 
 @inline
@@ -109,20 +127,20 @@ def update(b: CellList, i: int) -> bool:
 @inline
 def _may_touch(b: CellList, cell: int, i: int, place: Place) -> Any:
     """A bit for each of a cell's other particles."""
-    rough = place[0] >> b.shift, place[1] >> b.shift, place[2] >> b.shift
-    found = touching(b.table, cell * 4 * WINDOW, WINDOW, rough_radius(b.sizes[uint64(i)], b.shift), rough)
+    radius = rough_radius(b.sieve, b.sizes[uint64(i)])
+    found = touching(b.table, cell * 4 * WINDOW, WINDOW, radius, _rough(b, place), b.sieve.weights)
     own = b.seats[uint64(i)] - cell * WINDOW
     return found & first_bits(b.counts[uint64(cell)]) & ~(int64(uint64(own) < WINDOW) << (own & (WINDOW - 1)))
 
 
 @inline
 def _overlaps_in(b: CellList, cell: int, i: int, place: Place) -> bool:
-    (x, y, z), size, bits, found = place, b.sizes[uint64(i)], b.grid.bits, _may_touch(b, cell, i, place)
+    (x, y, z), size, found = place, b.sizes[uint64(i)], _may_touch(b, cell, i, place)
     while found:
         j = b.members[uint64(cell * WINDOW + lowest_bit(found))]
         (u, v, w), least = place_of(b, j), contact(size, b.sizes[uint64(j)])
-        dx, dy = min(abs(nearest(u - x, bits)), least), min(abs(nearest(v - y, bits)), least)  # so that squares fit
-        dz = min(abs(nearest(w - z, bits)), least)
+        dx, dy = min(units_apart(b.grid, u - x, 0), least), min(units_apart(b.grid, v - y, 1), least)
+        dz = min(units_apart(b.grid, w - z, 2), least)  # cut off, so that the squares fit
         if dx * dx + dz * dz < least * least - dy * dy:
             return True
         found &= found - 1
@@ -130,43 +148,52 @@ def _overlaps_in(b: CellList, cell: int, i: int, place: Place) -> bool:
 
 
 @inline
-def _inside(b: CellList, k: int) -> int:
-    return k + b.side * ((k < 0) - (k >= b.side))
+def _inside(b: CellList, k: int, axis: int) -> int:
+    count = of_axis(b.along, axis)
+    return k + count * ((k < 0) - (k >= count))
+
+
+@inline
+def _reach(b: CellList, i: int) -> Place:
+    """How far from particle i another may touch it, in ticks along each axis."""
+    most, grid = contact(b.sizes[uint64(i)], b.largest), b.grid
+    depth = ticks_spanning(grid, most, 2) if b.ticks.shape[1] == 3 else 0
+    return ticks_spanning(grid, most, 0), ticks_spanning(grid, most, 1), depth
 
 
 @inline
 def overlaps(b: CellList, i: int, place: Place) -> bool:
     """Whether particle i would overlap another at a place in the box."""
-    (x, y, z), reach, own = place, contact(b.sizes[uint64(i)], b.largest), _cell(b, place)
+    (x, y, z), own = place, _cell(b, place)
     if _overlaps_in(b, own, i, place):
         return True
-    depth = reach * (b.ticks.shape[1] == 3)
-    for layer in range(_slice(b, z - depth), _slice(b, z + depth) + 1):
-        for row in range(_slice(b, y - reach), _slice(b, y + reach) + 1):
-            first = (_inside(b, layer) * b.side + _inside(b, row)) * b.side
-            for column in range(_slice(b, x - reach), _slice(b, x + reach) + 1):
-                cell = first + _inside(b, column)
+    dx, dy, dz = _reach(b, i)
+    for layer in range(_slice(b, z - dz, 2), _slice(b, z + dz, 2) + 1):
+        for row in range(_slice(b, y - dy, 1), _slice(b, y + dy, 1) + 1):
+            first = _first_in(b, _inside(b, layer, 2), _inside(b, row, 1))
+            for column in range(_slice(b, x - dx, 0), _slice(b, x + dx, 0) + 1):
+                cell = first + _inside(b, column, 0)
                 if cell != own and _overlaps_in(b, cell, i, place):
                     return True
     return False
 
 
 @inline
-def _slices(b: CellList, x: int, reach: int) -> range:
+def _slices(b: CellList, place: Place, reach: Place, axis: int) -> range:
     """The slices within reach along one axis, each once."""
-    low = _slice(b, x - reach)
-    return range(low, min(_slice(b, x + reach) + 1, low + b.side))
+    low = _slice(b, place[axis] - reach[axis], axis)
+    return range(low, min(_slice(b, place[axis] + reach[axis], axis) + 1, low + of_axis(b.along, axis)))
 
 
 @inline
 def near(b: CellList, i: int, place: Place, out: Array, first_cell: int = 0) -> int:
     """Write to `out` the particles that i would overlap at a place in the box, and perhaps more. It counts them."""
-    (x, y, z), reach, n = place, contact(b.sizes[uint64(i)], b.largest), 0
-    for layer in _slices(b, z, reach * (b.ticks.shape[1] == 3)):
-        for row in _slices(b, y, reach):
-            first = (_inside(b, layer) * b.side + _inside(b, row)) * b.side
-            for column in _slices(b, x, reach):
-                cell = first + _inside(b, column)
+    reach, n = _reach(b, i), 0
+    for layer in _slices(b, place, reach, 2):
+        for row in _slices(b, place, reach, 1):
+            first = _first_in(b, _inside(b, layer, 2), _inside(b, row, 1))
+            for column in _slices(b, place, reach, 0):
+                cell = first + _inside(b, column, 0)
                 found = _may_touch(b, cell, i, place) if cell >= first_cell else 0
                 while found:
                     out[uint64(n)] = b.members[uint64(cell * WINDOW + lowest_bit(found))]

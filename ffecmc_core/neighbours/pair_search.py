@@ -2,31 +2,27 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..compiled import Array
 from ..compiled.compiler import inline, kernel
-from ..compiled.roots import whole_root
+from .cell_counts import cell_counts
 
 _SLAB = 2**15  # particles, at least
-
-
-def cells_along(L: float, reach: float, N: int, dimension: int) -> int:
-    return max(1, min(int(L / reach), whole_root(N, dimension)))
 
 
 class Cells(NamedTuple):
     """Particles sorted into cells so wide that neighbours are in adjacent ones. Every periodic image counts."""
 
-    L: float
+    sides: tuple[float, ...]
+    counts: tuple[int, ...]
+    """Three of each; disks have one layer."""
+    deep: bool
     cutoff: float
     """In pair diameters."""
-    side: int
-    layers: int
-    """Along z; 0 for disks."""
     starts: Array
     number: Array
     points: Array
@@ -35,12 +31,14 @@ class Cells(NamedTuple):
     """What `collect` found: rows of dx, dy, dz and place."""
 
     @classmethod
-    def of(cls, coordinates: Array, diameters: Array, L: float, cutoff: float, side: int = 0) -> Self:
+    def of(
+        cls, coordinates: Array, diameters: Array, sides: Sequence[float], cutoff: float, counts: Sequence[int] = ()
+    ) -> Self:
         """From (dimension, N) coordinates."""
         dimension, N = coordinates.shape
-        side = side or cells_along(L, cutoff * diameters.max(), N, dimension)
-        scratch = np.zeros(side**dimension + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
-        cells = cls(L, cutoff, side, side * (dimension - 2), *scratch, np.empty((0, 4)))
+        counts = counts or cell_counts(sides, cutoff * diameters.max(), N)
+        scratch = np.zeros(math.prod(counts) + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
+        cells = cls((*sides, 1.0)[:3], (*counts, 1)[:3], dimension == 3, cutoff, *scratch, np.empty((0, 4)))
         fullest = _fill(cells, np.ascontiguousarray(coordinates), np.array(diameters))
         return cells._replace(near=np.empty((3**dimension * fullest + 1, 4)))
 
@@ -51,15 +49,15 @@ def wrap(x: float, L: float) -> Any:
 
 
 @inline
-def _cell(c: Cells, x: float) -> int:
-    return min(int(x * (c.side / c.L)), c.side - 1)
+def _cell(c: Cells, x: float, axis: int) -> int:
+    return min(int(x * (c.counts[axis] / c.sides[axis])), c.counts[axis] - 1)
 
 
 @inline
 def _located(c: Cells, coordinates: Array, i: int) -> tuple[float, float, float, int]:
-    x, y = wrap(coordinates[0, i], c.L), wrap(coordinates[1, i], c.L)
-    z = wrap(coordinates[2, i], c.L) if c.layers else 0.0
-    return x, y, z, (_cell(c, z) * c.side + _cell(c, y)) * c.side + _cell(c, x)
+    x, y = wrap(coordinates[0, i], c.sides[0]), wrap(coordinates[1, i], c.sides[1])
+    z = wrap(coordinates[2, i], c.sides[2]) if c.deep else 0.0
+    return x, y, z, (_cell(c, z, 2) * c.counts[1] + _cell(c, y, 1)) * c.counts[0] + _cell(c, x, 0)
 
 
 @kernel
@@ -83,16 +81,17 @@ def _fill(c: Cells, coordinates: Array, diameters: Array) -> int:
 @inline
 def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool, once: bool) -> int:
     x, y, z, diameter = c.points[place, 0], c.points[place, 1], c.points[place, 2], c.points[place, 3]
-    column, row, lap_z = _cell(c, x), _cell(c, y), (layer >= c.side) - (layer < 0)
+    (columns, rows, layers), (width, height, depth) = c.counts, c.sides
+    column, row, lap_z = _cell(c, x, 0), _cell(c, y, 1), (layer >= layers) - (layer < 0)
     for r in range(row - 1, row + 2):
-        lap_y = (r >= c.side) - (r < 0)
-        first = ((layer - lap_z * c.side) * c.side + r - lap_y * c.side) * c.side
-        for lap_x in range(-1 if column == 0 else 0, 2 if column == c.side - 1 else 1):
-            low, high = max(column - 1 - lap_x * c.side, 0), min(column + 2 - lap_x * c.side, c.side)
+        lap_y = (r >= rows) - (r < 0)
+        first = ((layer - lap_z * layers) * rows + r - lap_y * rows) * columns
+        for lap_x in range(-1 if column == 0 else 0, 2 if column == columns - 1 else 1):
+            low, high = max(column - 1 - lap_x * columns, 0), min(column + 2 - lap_x * columns, columns)
             for other in range(max(c.starts[first + low], (place + 1) * once), c.starts[first + high]):
                 point, found = c.points[np.uint64(other)], c.near[np.uint64(n)]
-                dx, dy = point[0] + lap_x * c.L - x, point[1] + lap_y * c.L - y
-                dz, reach = 0.0 if flat else point[2] + lap_z * c.L - z, c.cutoff / 2 * (diameter + point[3])
+                dx, dy = point[0] + lap_x * width - x, point[1] + lap_y * height - y
+                dz, reach = 0.0 if flat else point[2] + lap_z * depth - z, c.cutoff / 2 * (diameter + point[3])
                 found[0], found[1], found[2], found[3] = dx, dy, dz, other
                 n += (dx * dx + dy * dy + dz * dz < reach * reach) & (other != place)
     return n
@@ -101,9 +100,9 @@ def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool, once: b
 @inline
 def collect(c: Cells, place: int, once: bool = False) -> int:
     """List the neighbours of a particle in `near`, and count them. To have each pair `once`, only those after it."""
-    if not c.layers:
+    if not c.deep:
         return _collect_layer(c, place, 0, 0, True, once)
-    n, own = 0, _cell(c, c.points[place, 2])
+    n, own = 0, _cell(c, c.points[place, 2], 2)
     for layer in range(own - 1, own + 2):
         n = _collect_layer(c, place, layer, n, False, once)
     return n
@@ -130,7 +129,7 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
 
 
 def slabs(frame: Array, L: float, reach: float) -> Iterator[tuple[Array, float, float]]:
-    """A large frame in parts, to bound the memory of a sum over its particles.
+    """A large frame in parts, to bound the memory of a sum over its particles. `L` is the side along y.
 
     Each has those with a y from `low` to under `high`, and all others within `reach` of them.
     """

@@ -1,4 +1,4 @@
-"""Who can be hit. The box is 1 long.
+"""Who can be hit. Coordinates are fractions of the sides, and `dot` makes lengths of them, in units of L.
 
 Each particle stays within a *shell* round its *anchor*, and lists those whose shells could bring them into contact with
 it. One that would leave its shell is anchored afresh. No trajectory depends on the anchors or on the lists' order.
@@ -7,17 +7,20 @@ Particles are stored by *slot*, as records of x, y, z and the diameter; equal di
 four numbers, or vectors of them, of which the first three are a place or a direction.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import int64, uint64
 
 from ..compiled import Array, zeros
+from ..compiled.axes import of_axis, per_axis, stretched
 from ..compiled.compiler import inline, kernel, subroutine
 from ..compiled.doubles import TAG, least, put_record, records_at, roots, tagged, wholes
-from ..compiled.roots import whole_root
 from ..compiled.vectors import WIDTH, greater, lesser, packed, where, words_at
 from .bags import Bags, add, pour, remove
+from .cell_counts import cell_counts
 from .contact import pair_diameter
 
 Point = tuple[Any, Any, Any, Any]
@@ -33,6 +36,8 @@ class VerletLists(NamedTuple):
     shape: tuple[int, ...]
     """As long as a record."""
     dimension: int
+    metric: tuple[float, ...]
+    """The squares of the sides, `per_axis`."""
     diameter: float
     """The mean one."""
     radius: float
@@ -40,29 +45,40 @@ class VerletLists(NamedTuple):
     anchors: Array
     lists: Bags
     """For each slot. The places that are not in use hold the slot itself, which it cannot hit."""
-    side: int
+    counts: tuple[int, ...]
     cells: Bags
-    """Of the anchors, `side` along each axis."""
+    """They hold the anchors, and there are `counts` of them `per_axis`."""
     near: Array
     """Working space."""
 
     @classmethod
-    def allocate(cls, L: float, D: int, diameters: Array, longest: float, room: float) -> Self:
-        """For flights up to that length, and lists with at least that room."""
-        N, radius = len(diameters), _MARGIN * longest
-        side = min(int(1 / (diameters.max() / L + 2 * _MARGIN * radius)), whole_root(N, D))
-        side, length = side if side >= 3 else 1, record_length(D, diameters)
-        lists, cells = Bags.allocate(N, room), Bags.allocate(side**D, room / 2 if side > 1 else N)
+    def allocate(cls, L: float, sides: Sequence[float], diameters: Array, longest: float, room: float) -> Self:
+        """For flights up to that length, and lists with at least that room. The sides are in units of L."""
+        N, D, radius, differ = len(diameters), len(sides), _MARGIN * longest, min(sides) < max(sides)
+        counts = [n if n >= 3 else 1 for n in cell_counts(sides, diameters.max() / L + 2 * _MARGIN * radius, N)]
+        cell_room = N if max(counts) == 1 else room / 2 * 3 ** counts.count(1)
+        lists, cells = Bags.allocate(N, room), Bags.allocate(math.prod(counts), cell_room)
+        length = record_length(D, diameters)
         lists.members.reshape(N, -1)[:] = np.arange(N)[:, None]
         points, anchors = zeros(N * length), zeros(N * length)
         near = np.zeros(3**D * cells.room + lists.room, np.uint32)
-        return cls((0,) * length, D, 1 / L, radius, points, anchors, lists, side, cells, near)
+        metric, along = per_axis([side * side for side in sides], differ, 1.0), per_axis(counts, differ, 1)
+        return cls((0,) * length, D, metric, 1 / L, radius, points, anchors, lists, along, cells, near)
 
     @classmethod
-    def holding(cls, L: float, longest: float, room: float, places: Array, diameters: Array, slots: Array) -> Self:
+    def holding(
+        cls,
+        L: float,
+        sides: Sequence[float],
+        longest: float,
+        room: float,
+        places: Array,
+        diameters: Array,
+        slots: Array,
+    ) -> Self:
         """Each particle in its slot, and anchored at its place. The lists get as much more room as they need."""
         while True:
-            g = cls.allocate(L, places.shape[1], diameters, longest, room)
+            g = cls.allocate(L, sides, diameters, longest, room)
             points = g.points.reshape(len(slots), -1)
             points[slots, : g.dimension], points[slots, 3:] = places, diameters[:, None] / L
             if _build(g):
@@ -88,8 +104,26 @@ def record(g: VerletLists, records: Array, slot: Any) -> Point:
 
 @inline
 def dot(g: VerletLists, a: Point, b: Point) -> Any:
-    flat = a[0] * b[0] + a[1] * b[1]
-    return flat if len(g.shape) == 2 else flat + a[2] * b[2]
+    flat = stretched(g.metric, a[0] * b[0], 0) + stretched(g.metric, a[1] * b[1], 1)
+    return flat if len(g.shape) == 2 else flat + stretched(g.metric, a[2] * b[2], 2)
+
+
+@inline
+def from_lengths(g: VerletLists, x: float, y: float, z: float) -> Point:
+    """The vector with these components, in fractions of the sides."""
+    if len(g.metric) == 1:
+        return x, y, z, 0.0
+    m = g.metric
+    return x / math.sqrt(of_axis(m, 0)), y / math.sqrt(of_axis(m, 1)), z / math.sqrt(of_axis(m, 2)), 0.0
+
+
+@inline
+def add_along_axes(g: VerletLists, parts: Array, factor: float, d: Point) -> None:
+    """Add the terms of factor × d·d to `parts`, one for each axis."""
+    parts[0] += stretched(g.metric, factor * d[0] * d[0], 0)
+    parts[1] += stretched(g.metric, factor * d[1] * d[1], 1)
+    if len(g.shape) > 2:
+        parts[2] += stretched(g.metric, factor * d[2] * d[2], 2)
 
 
 @inline
@@ -153,34 +187,41 @@ def is_outside(g: VerletLists, i: int, point: Point) -> Any:
 
 
 @inline
-def _row(g: VerletLists, x: float) -> int:
-    return min(int((x - np.floor(x)) * g.side), g.side - 1)
+def _row(g: VerletLists, x: float, axis: int) -> int:
+    count = of_axis(g.counts, axis)
+    return min(int((x - np.floor(x)) * count), count - 1)
+
+
+@inline
+def _inside(g: VerletLists, row: int, axis: int) -> int:
+    count = of_axis(g.counts, axis)
+    return row + count * ((row < 0) - (row == count))
 
 
 @inline
 def _cell(g: VerletLists, x: int, y: int, z: int) -> int:
     """The rows may lie just outside the box."""
-    x, y, z = (
-        x + g.side * ((x < 0) - (x == g.side)),
-        y + g.side * ((y < 0) - (y == g.side)),
-        z + g.side * ((z < 0) - (z == g.side)),
-    )
-    return (z * g.side + y) * g.side + x
+    return (_inside(g, z, 2) * of_axis(g.counts, 1) + _inside(g, y, 1)) * of_axis(g.counts, 0) + _inside(g, x, 0)
 
 
 @inline
 def _cell_at(g: VerletLists, point: Point) -> int:
-    return _cell(g, _row(g, point[0]), _row(g, point[1]), _row(g, point[2]))
+    return _cell(g, _row(g, point[0], 0), _row(g, point[1], 1), _row(g, point[2], 2))
+
+
+@inline
+def _rows_around(g: VerletLists, x: float, axis: int) -> range:
+    own, beside = _row(g, x, axis), int(of_axis(g.counts, axis) > 1 and axis < g.dimension)
+    return range(own - beside, own + beside + 1)
 
 
 @inline
 def _find(g: VerletLists, records: Array, point: Point, slack: float) -> int:
     """List in `near` the slots of adjacent cells whose records are within `slack` of touching a point; count them."""
-    x, y, z, wide = _row(g, point[0]), _row(g, point[1]), _row(g, point[2]), int(g.side > 1)
     near, count, n = g.near, 0, 0
-    for layer in range(z - wide * (g.dimension - 2), z + wide * (g.dimension - 2) + 1):
-        for row in range(y - wide, y + wide + 1):
-            for column in range(x - wide, x + wide + 1):
+    for layer in _rows_around(g, point[2], 2):
+        for row in _rows_around(g, point[1], 1):
+            for column in _rows_around(g, point[0], 0):
                 count = pour(g.cells, _cell(g, column, row, layer), near, count)
     for start in range(0, count, WIDTH):
         found = packed(_clearance(g, _to_each(g, point, records, near, start), slack) < 0.0)

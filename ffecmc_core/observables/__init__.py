@@ -16,7 +16,7 @@ __all__ = ["OBSERVABLES", "Observable", "label"]
 def _structure_factor(p: Parameters, _: Array) -> Measure:
     from .fourier import structure_factors
 
-    return lambda frames, out: structure_factors(frames, p.L, out)
+    return lambda frames, out: structure_factors(frames, p.model.box.sides[0], out)
 
 
 def _volume_structure_factor(p: Parameters, origin: Array) -> Measure:
@@ -25,14 +25,14 @@ def _volume_structure_factor(p: Parameters, origin: Array) -> Measure:
     if not p.model.is_mixed:
         return _structure_factor(p, origin)
     weights = p.model.volume_weights
-    return lambda frames, out: weighted_structure_factors(frames, p.L, weights, p.model.largest, out)
+    return lambda frames, out: weighted_structure_factors(frames, p.model.box.sides[0], weights, p.model.largest, out)
 
 
 def _mode(axis: int, p: Parameters, origin: Array) -> Measure:
     from .fourier import projections, sine_wave
 
     wave = origin[axis].copy()
-    sine_wave(origin[axis], p.L, wave)
+    sine_wave(origin[axis], p.model.box.sides[axis], wave)
     return lambda frames, out: projections(frames, origin[0], wave, p.L, out)
 
 
@@ -70,6 +70,23 @@ def _energy(p: Parameters, _: Array) -> Measure:
     return measure
 
 
+def _pressure_from_forces(axis: int, p: Parameters, _: Array) -> Measure:
+    from .energy import pressure_of
+
+    def measure(frames: Array, out: Array) -> None:
+        out[:] = [pressure_of(frame, p.model, axis) for frame in frames]
+
+    return measure
+
+
+def _pressure_along(axis: int) -> Observable:
+    """A diagonal element of the pressure tensor."""
+    name, dimensions = "xyz"[axis], (1, 2, 3)[axis:]
+    part = partial(Observable, f"pressure along {name}, βP_{name}{name}", "diameter^-d", dimensions=dimensions)
+    forces = part(partial(_pressure_from_forces, axis), coordinates=3, sized=True, nanoseconds=300)
+    return part(axis=axis, from_forces=forces)
+
+
 def _clumping(p: Parameters, _: Array) -> Measure:
     from .clumping import clumping
 
@@ -93,6 +110,7 @@ _Active = partial(Observable, units="diameter", one_direction=True, dimensions=(
 
 OBSERVABLES: dict[str, Observable] = {
     "pressure": Observable("pressure βP", "diameter^-d"),
+    **{f"pressure_{name}": _pressure_along(axis) for axis, name in enumerate("xyz")},
     "drift": Observable("pressure less the factor field, βP − h_ff/w_lane", "diameter^-d"),
     "energy": Observable(
         "potential energy for each particle",

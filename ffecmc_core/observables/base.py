@@ -45,6 +45,10 @@ class Observable:
     """In sweeps, for one that is slow and costly: "auto" samples no closer, unless a faster one relaxes too."""
     least_tau: Callable[[Parameters], float] | None = None
     """For an orientational order: a guess at its correlation time with straight chains, in sweeps."""
+    axis: int | None = None
+    """For a part of the pressure tensor. Straight chains measure it only if they run along that axis."""
+    from_forces: "Observable | None" = None
+    """For a tally: how to measure it from the frames of soft particles, if their sampler does not."""
     code: Code | None = None
     """The source, if it is a user's function."""
 
@@ -52,6 +56,14 @@ class Observable:
     def is_tally(self) -> bool:
         """Whether the sampler has to measure it."""
         return self.prepare is None and self.code is None
+
+    def as_measured(self, name: str, p: Parameters) -> "Observable":
+        """Itself, or what stands in for a tally that the sampler lacks."""
+        return self.from_forces if self.from_forces and p.model.is_soft and name not in p.entry.tallies else self
+
+    def is_blank(self, p: Parameters) -> bool:
+        """Whether all its samples would be NaN."""
+        return self.axis is not None and self.axis >= len(p.directions)
 
     def rows(self, model: Model) -> int:
         return model.dimension + 1 if self.sized and model.is_mixed else min(self.coordinates, model.dimension)
@@ -65,7 +77,7 @@ class Observable:
         if p.dimension not in self.dimensions:
             kinds = " or ".join(SHAPES[dimension] for dimension in self.dimensions)
             return f"{name!r} needs {kinds}, and dimension = {p.dimension} gives {p.model.name}"
-        if self.is_tally and name not in p.entry.tallies:
+        if self.as_measured(name, p).is_tally and name not in p.entry.tallies:
             return f"{name!r} is not measured by the sampler {p.sampler!r}"
         if self.one_direction and (p.directions != "x" or not p.entry.unwraps):
             return f'{name!r} needs event chains with directions = "x"'

@@ -8,7 +8,8 @@ from ..compiled import Array
 from ..compiled.compiler import kernel
 from ..models import Model
 from ..models.soft import Soft
-from ..neighbours.pair_search import Cells, cells_along, collect, slabs
+from ..neighbours.cell_counts import cell_counts
+from ..neighbours.pair_search import Cells, collect, slabs
 
 UNIT = 2.0**36
 BOND = 1.5
@@ -71,8 +72,8 @@ def _reach(model: Model) -> tuple[float, float]:
 def _cells(frame: Array, model: Model) -> Cells:
     diameters = frame[-1] if model.is_mixed and not model.is_soft else bond_diameters(model)[: frame.shape[1]]
     cutoff, longest = _reach(model)
-    side = cells_along(model.L, longest, model.N, model.dimension)
-    return Cells.of(frame[: model.dimension], diameters, model.L, cutoff, side)
+    counts = cell_counts(model.box.sides, longest, model.N)
+    return Cells.of(frame[: model.dimension], diameters, model.box.sides, cutoff, counts)
 
 
 def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
@@ -82,6 +83,6 @@ def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
 
 def global_q6(frame: Array, model: Model) -> float:
     """Steinhardt, Nelson and Ronchetti, Phys. Rev. B 28, 784 (1983). It is 0 if there is no bond."""
-    sums, parts = np.zeros((7, 2), np.int64), slabs(frame, model.L, _reach(model)[1])
+    sums, parts = np.zeros((7, 2), np.int64), slabs(frame, model.box.sides[1], _reach(model)[1])
     bonds = sum(_harmonics(_cells(part, model), low, high, sums) for part, low, high in parts)
     return math.sqrt(sum(int(part) ** 2 for part in sums.flat)) / (UNIT * max(1, bonds))

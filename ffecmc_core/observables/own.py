@@ -4,31 +4,23 @@ import dataclasses
 import reprlib
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from ..compiled import Array
 from ..models import Configuration, Model
+from ..models.box import Box
 from ..own_code import Code, OwnCodeError
 from ..settings import spelling
 from . import OBSERVABLES
 from .base import Observable
+from .frames import frame_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 _MOST_VALUES = 2**24
-
-
-class Frame(NamedTuple):
-    """A configuration. The arrays are the function's own copies."""
-
-    positions: Array
-    """(N, dimension), in [0, L); row i is particle i."""
-    L: float
-    diameters: Array
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"a frame has no {name!r}, but only positions, L and diameters")
+_LATER_NAMES = {"pressure_x", "pressure_y", "pressure_z"}
+"""A user's function may have these names of our observables, since earlier releases allowed it."""
 
 
 @overload
@@ -47,7 +39,7 @@ def observable(
 
     >>> @observable(long_name="share of disks in the left half", relaxes=True)
     ... def left(frame):
-    ...     return (frame.positions[:, 0] < frame.L / 2).mean()
+    ...     return (frame.positions[:, 0] < frame.sides[0] / 2).mean()
     """
     about = {"units": units, "long_name": long_name, "relaxes": relaxes, "about_zero": about_zero}
     for name, value in about.items():
@@ -67,7 +59,7 @@ def described(code: Code) -> Observable:
     """What the function's decorator says, if it has one."""
     if not callable(function := code.load()) or isinstance(function, type):
         raise OwnCodeError(f"{code.label} must be a function of a frame")
-    if code.name.lower() in OBSERVABLES:
+    if code.name.lower() in OBSERVABLES.keys() - _LATER_NAMES:
         raise OwnCodeError(f"{code.name!r} is the name of one of ffecmc's observables; give the function another")
     about: dict[str, Any] = {"units": "1", **getattr(function, "ffecmc_observable", {})}
     about["long_name"] = about.get("long_name") or code.name
@@ -77,6 +69,8 @@ def described(code: Code) -> Observable:
 class Measurement:
     def __init__(self, observable: Observable, *, tried: bool) -> None:
         """Unless it has been `tried`, the first value sets the shape."""
+        from . import compiled_frames  # noqa: F401
+
         assert observable.code is not None
         self.code, self.function = observable.code, observable.code.load()
         self.shape = observable.shape if tried else None
@@ -103,9 +97,9 @@ class Measurement:
             raise ValueError("a complex value, but real ones before; make them all complex")
         return array
 
-    def __call__(self, configuration: Configuration, L: float) -> Array:
+    def __call__(self, configuration: Configuration, box: Box) -> Array:
         def call() -> Any:
-            return self.function(Frame(configuration.positions.copy(), L, configuration.diameters.copy()))
+            return self.function(frame_of(configuration, box))
 
         with self.code.blamed():
             value = call()
@@ -128,9 +122,9 @@ def tried(code: Code, trials: Iterable[tuple[Model, Sequence[Configuration]]]) -
     measure, is_complex, nanoseconds, began = Measurement(found, tried=False), False, 0.0, time.monotonic()
     for model, frames in trials:
         with spelling.key(f"at N = {model.N}, {model.density_text}"):
-            values = [measure(frame, model.L) for frame in frames]
+            values = [measure(frame, model.box) for frame in frames]
             start = time.perf_counter()
-            again = measure(frames[0], model.L)
+            again = measure(frames[0], model.box)
             nanoseconds = 1e9 * (time.perf_counter() - start) / model.N
         if not alike(values[0], again):
             raise OwnCodeError(

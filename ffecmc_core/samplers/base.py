@@ -26,7 +26,10 @@ class Sampler(ABC):
     """
 
     models: ClassVar[Sequence[str]] = ("disks",)
-    """The models that a user's sampler takes. For ffecmc's own, the registry says this and the next two."""
+    """The models that a user's sampler takes, and "any box" if it goes by `parameters.sides` and not by `L`.
+
+    For ffecmc's own samplers, the registry says this and the next two.
+    """
     settings: ClassVar[Sequence[str]] = ()
     """The keys that it uses, such as "tau_chain"."""
     tallies: ClassVar[Sequence[str]] = ()
@@ -62,7 +65,7 @@ class Sampler(ABC):
     @property
     @abstractmethod
     def positions(self) -> Array:
-        """(N, dimension) floats in [0, L); row i is always particle i."""
+        """(N, dimension) floats, each from 0 to under its side; row i is always particle i."""
 
     @property
     def configuration(self) -> Configuration:
@@ -98,7 +101,7 @@ class Sampler(ABC):
 
     @property
     def images(self) -> Array | None:
-        """If it `follow`s the particles, they are at `positions` + L × `images`."""
+        """If it `follow`s the particles, they are at `positions` + `images` × the sides."""
         return self._images + self._laps() if len(self._images) else None
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
@@ -129,7 +132,7 @@ class Sampler(ABC):
         """A user's sampler keeps to its estimate: if each call has a high fixed cost, shorter ones would stall it."""
         p = self.parameters
         events = 1e9 * CALL_SECONDS / costs.event_nanoseconds(p, self.values)
-        return Pace(self.ticks(events / p.N), adapts=not p.own)
+        return Pace(min(self.ticks(events / p.N), 2**62), adapts=not p.own)
 
     def timed_call(self, ticks: int) -> AbstractContextManager[None]:
         """Goes round a call for so many ticks, so that `ticks_per_call` follows the true speed."""

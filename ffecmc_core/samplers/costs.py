@@ -31,8 +31,8 @@ class Costs(NamedTuple):
 
 
 def _across(p: Parameters) -> float:
-    """The particles along a side of the box."""
-    return root(p.N, p.dimension)
+    """The particles along x, which the measured density wave spans."""
+    return root(p.N, p.dimension) * p.model.box.proportions[0]
 
 
 def _crowding(p: Parameters) -> float:
@@ -54,7 +54,7 @@ def _disk_chains(p: Parameters) -> Costs:
     eta, turns = p.packing_fraction, p.directions != "x"
     least, crowding = (9.0, 26 * min(1, eta / 0.67) ** 16) if turns else (5.5, 0.0)
     if p.h_ff == "0":
-        tau, spacing = (0.3 + 0.8 * eta) * math.sqrt(p.N), max(2 if turns else 1, round(p.N**0.5 / 32))
+        tau, spacing = (0.3 + 0.8 * eta) * _across(p), max(2 if turns else 1, round(_across(p) / 32))
     else:
         tau, spacing = least, (4 if eta >= 0.6 else 2) if turns else 1
     nanoseconds = 8 + (24 / p.turn_every if turns else 0)
@@ -97,8 +97,9 @@ def _oblique_chains(order_factor: float, p: Parameters) -> Costs:
 
 
 def _disk_metropolis(p: Parameters) -> Costs:
-    tau = 0.9 * p.packing_fraction * p.N
-    return Costs(25 if has_sites(p) else 60, tau, sample_every=max(1, p.N // 64), beyond_cache=0.7, order_factor=5)
+    area = p.N * p.model.box.proportions[0] ** 2
+    tau, spacing = 0.9 * p.packing_fraction * area, max(1, round(area) // 64)
+    return Costs(25 if has_sites(p) else 60, tau, sample_every=spacing, beyond_cache=0.7, order_factor=5)
 
 
 def _metropolis(p: Parameters) -> Costs:
@@ -127,7 +128,7 @@ def _hard_dynamics(p: Parameters) -> Costs:
 
 def _soft_dynamics(p: Parameters) -> Costs:
     assert isinstance(p.model, Soft)
-    steps = p.L / p.model.sound_speed / p.step  # in a period of the longest sound wave
+    steps = max(p.model.box.sides) / p.model.sound_speed / p.step  # in a period of the longest sound wave
     return Costs(
         nanoseconds=(25 + 6.8 * neighbours(p)) * (1 + 4 * p.swaps),
         tau_int=(0.9 if p.model.pairs.attracts else 0.4) * steps,
@@ -175,9 +176,10 @@ def gains_in_tandem(p: Parameters) -> bool:
     """
     if not p.entry.path.endswith(".DiskChains"):
         return False
-    return p.N <= 2**17 and p.lanes >= p.L and p.h_side == "0" and p.values().h_ff * p.L > 40
+    narrow = all(p.lanes >= p.sides)
+    return p.N <= 2**17 and narrow and p.h_side == "0" and p.values().h_ff * min(p.model.box.sides) > 40
 
 
 def has_sites(p: Parameters) -> bool:
     """Whether Metropolis keeps equal disks on `Sites`. An empty one must be far from its cell, and they take memory."""
-    return p.L >= 16 and p.packing_fraction >= 0.2
+    return min(p.model.box.sides) >= 16 and p.packing_fraction >= 0.2

@@ -13,7 +13,7 @@ from ..observables import OBSERVABLES
 from ..own_code import Code, OwnCodeError
 from ..settings import spelling
 from ..settings.parameters import Parameters, Values
-from ..settings.sampler_registry import SAMPLERS, OwnEntry
+from ..settings.sampler_registry import ANY_BOX, SAMPLERS, OwnEntry
 from ..settings.table import KEYS
 from .base import Sampler
 
@@ -36,7 +36,7 @@ def described(code: Code) -> OwnEntry:
     if code.label in (name for name, _ in SAMPLERS):
         raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
     known = {
-        "models": list(NAMES),
+        "models": [*NAMES, ANY_BOX],
         "settings": [name for name, row in KEYS.items() if row.is_setting],
         "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
     }
@@ -88,9 +88,7 @@ class Guarded(Sampler):
             raise OwnCodeError(f"{self.code.label}: positions has the shape {positions.shape}, not {p.N, p.dimension}")
         if not np.isfinite(positions).all():
             raise OwnCodeError(f"{self.code.label}: positions holds a value that is not finite")
-        positions %= p.L
-        positions[positions >= p.L] = 0  # a tiny negative number modulo L is L
-        return positions
+        return p.model.box.wrap(positions)
 
     @property
     def events(self) -> int:

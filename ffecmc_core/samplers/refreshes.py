@@ -7,7 +7,6 @@ between them counts as a correlation time. Very frequent ones, on the other hand
 import math
 from typing import NamedTuple
 
-from ..compiled.roots import power
 from ..models.soft import Soft
 from ..settings.parameters import Parameters, Values
 
@@ -32,13 +31,14 @@ def _chain_sweeps(p: Parameters, values: Values) -> float:
 def steps_between_velocities(p: Parameters) -> int:
     """The time steps between two draws of the velocities, in molecular dynamics with a soft potential."""
     assert isinstance(p.model, Soft)
-    return max(1, round(p.redraw_every or p.auto["redraw_periods"] * p.L / p.model.sound_speed / p.step))
+    longest = max(p.model.box.sides)
+    return max(1, round(p.redraw_every or p.auto["redraw_periods"] * longest / p.model.sound_speed / p.step))
 
 
 def _falls_into_groups(p: Parameters) -> bool:
     """Whether, with motion along x alone, some particles are likely never to meet the rest."""
     shadow = 1.0 if p.dimension == 2 else math.pi  # seen along x, the room in which a particle has partners
-    alone = p.N * math.exp(-shadow * p.N / power(p.L, p.dimension - 1))
+    alone = p.N * math.exp(-shadow * p.N / math.prod(p.model.box.sides[1:]))
     return alone > 0.3
 
 
@@ -46,9 +46,10 @@ def needed(p: Parameters, values: Values) -> Refresh:
     """Molecular dynamics of hard particles, and chains that leave the axes, need none: their collisions mix enough."""
     settings, chain = p.entry.settings, _chain_sweeps(p, values)
     if "turn_every" in settings and p.directions != "x":
-        leg = max(p.turn_every, chain) if math.isfinite(chain) else p.turn_every
-        keys = "tau_chain" if leg > 1.001 * p.turn_every else "turn_every"
-        return Refresh(len(p.directions) * leg, "a turn through all directions", keys)
+        chains = (_chain_sweeps(p, p.along(axis, values)) for axis in range(len(p.directions)))
+        legs = [max(p.turn_every, one) if math.isfinite(one) else p.turn_every for one in chains]
+        keys = "tau_chain" if max(legs) > 1.001 * p.turn_every else "turn_every"
+        return Refresh(math.fsum(legs), "a turn through all directions", keys)
     if "directions" in settings and p.directions == "x" and p.dimension > 1 and _falls_into_groups(p):
         return Refresh(chain, "a restart of the chain", "tau_chain")
     if "tau_chain" in settings and p.dimension == 1:

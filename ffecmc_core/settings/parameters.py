@@ -10,7 +10,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from ..compiled.roots import power
+import numpy as np
+
+from ..compiled import Array
+from ..compiled.roots import root
 from ..models import Model, Pairs, Particles, model_of
 from ..own_code import Code
 from . import checks, choices, spelling
@@ -21,7 +24,7 @@ _OPEN = [name for name, row in KEYS.items() if row.default is None]
 
 
 class Values(NamedTuple):
-    """The numbers that a run freezes before production."""
+    """The numbers that a run freezes before production. Where they differ by direction, they are for chains along x."""
 
     pressure: float
     h_ff: float
@@ -53,10 +56,10 @@ class Parameters(Keys):
                 )
         raw = cls(own=own, **{name: value for name, value in given.items() if value is not None})
         raw = dataclasses.replace(raw, **checks.defaults_of_the_potential(raw))
+        checks.check_model(raw, raw.model)
         with spelling.key("sampler"):
             used = raw.entry.settings
         unused = {name: row.unused for name, row in KEYS.items() if row.is_setting and name not in used}
-        checks.check_model(raw, raw.model)
         checks.check_settings(raw, raw.model, raw.entry)
         parameters = dataclasses.replace(raw, **with_one_spelling(raw.written | unused))
         parameters.values()
@@ -72,7 +75,8 @@ class Parameters(Keys):
     @cached_property
     def model(self) -> Model:
         particles, pairs = Particles(self.N, self.diameters), Pairs(self.potential, self.cutoff or 1.0)
-        return model_of(self.dimension, particles, pairs, eta=self.eta, rho=self.rho, temperature=self.temperature or 1)
+        state: dict[str, Any] = {"eta": self.eta, "rho": self.rho, "temperature": self.temperature or 1}
+        return model_of(self.dimension, self.box, particles, pairs, **state)
 
     @property
     def packing_fraction(self) -> float:
@@ -87,6 +91,8 @@ class Parameters(Keys):
     def on_axis(self, name: str) -> Any:
         """The point's coordinate along a key's dimension."""
         value, instead = getattr(self, name), KEYS[name].instead
+        if (name, value, self.dimension) == ("box", "square", 3):
+            return "cube"
         return instead(self) if value is None and instead else value
 
     @cached_property
@@ -117,17 +123,28 @@ class Parameters(Keys):
         return self.model.L
 
     @property
+    def sides(self) -> Array:
+        """The sides of the box, as a new array."""
+        return np.array(self.model.box.sides)
+
+    @property
     def density(self) -> float:
         return self.N / self.model.box.volume
 
     @property
-    def lanes(self) -> int:
+    def lanes(self) -> tuple[int, ...]:
+        """How many span each side."""
         return self.model.lanes(self.w_lane)
+
+    def lane_section(self, axis: int) -> float:
+        """The cross-section of the lanes that run along an axis: the widest up to `w_lane` that divide the box."""
+        widths = [side / lanes for side, lanes in zip(self.model.box.sides, self.lanes, strict=True)]
+        return float(math.prod(widths[:axis] + widths[axis + 1 :]))
 
     @property
     def lane_width(self) -> float:
-        """The widest lane up to `w_lane` that divides the box."""
-        return self.model.lane_width(self.w_lane)
+        """The width of the lanes along x; for spheres, the root of their cross-section."""
+        return root(self.lane_section(0), self.dimension - 1)
 
     @property
     def moves_freely(self) -> bool:
@@ -144,10 +161,10 @@ class Parameters(Keys):
         """`time_step` with "auto" spelled out."""
         return float(self.auto.get("time_step", math.nan) if self.time_step == "auto" else self.time_step)
 
-    def strength(self, name: str, pressure: float) -> float:
-        """The field `h_ff` or `h_side` as a number: its lifts for each diameter that the chain runs."""
+    def strength(self, name: str, pressure: float, axis: int = 0) -> float:
+        """The field `h_ff` or `h_side` as a number: its lifts for each diameter that a chain runs along an axis."""
         factor, unit = spelling.split(getattr(self, name)) or (0.0, "")
-        return float(factor * pressure * power(self.lane_width, self.dimension - 1)) if unit else factor
+        return factor * pressure * self.lane_section(axis if name == "h_ff" else 1 - axis) if unit else factor
 
     def values(self, pressure: float | None = None, collision_rate: float | None = None) -> Values:
         """For what was measured, or else from the equation of state. Without either they are NaN."""
@@ -158,9 +175,18 @@ class Parameters(Keys):
         values = self._values(pressure, collision_rate)
         if "tau_chain" in self.entry.settings:  # clocks are 64-bit counts of up to 2³¹ ticks a diameter
             for name, time in (("turn_every", self._leg(values.sweep_time)), ("tau_chain", values.tau_chain)):
-                if 4e9 < time < math.inf:
-                    raise ValueError(f"{name}: comes to {time:.3g} diameters at N = {self.N}; the limit is 4e9")
+                if (limit := 4e9 * min(sides := self.model.box.sides) / max(sides)) < time < math.inf:
+                    shown = f"{limit:.2g}".replace("e+0", "e")
+                    raise ValueError(f"{name}: comes to {time:.3g} diameters at N = {self.N}; the limit is {shown}")
         return values
+
+    def along(self, axis: int, values: Values) -> Values:
+        """The values for straight chains along an axis: the field follows its lanes, and a time in L its side."""
+        if self.model.box.is_square or not axis:
+            return values
+        sides = self.model.box.sides
+        stretch = sides[axis] / sides[0] if self.chain.endswith("L") else 1
+        return values._replace(h_ff=self.strength("h_ff", values.pressure, axis), tau_chain=values.tau_chain * stretch)
 
     @cached_property
     def guessed_values(self) -> Values:
@@ -177,6 +203,7 @@ class Parameters(Keys):
         if "tau_chain" not in self.entry.settings:
             return Values(pressure, h_ff, math.nan, sweep_time)
         factor, unit = spelling.split(self.chain.removeprefix("random")) or (0.0, "")
-        scale = {"": 1.0, "l": self.L * self.density / max(pressure, self.density), "sweeps": sweep_time}
+        side = self.model.box.sides[0] if "directions" in self.entry.settings else self.L
+        scale = {"": 1.0, "l": side * self.density / max(pressure, self.density), "sweeps": sweep_time}
         endless = math.inf if self.entry.chain else self._leg(sweep_time)
         return Values(pressure, h_ff, endless if unit == "inf" else factor * scale[unit], sweep_time)

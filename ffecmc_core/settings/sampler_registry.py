@@ -9,6 +9,9 @@ from ..models.base import SHAPES, Model
 from ..own_code import Code, reference
 from . import spelling
 
+ANY_BOX = "any box"
+"""Among the `models` of a user's sampler. Without it, the sampler is taken to assume a square or a cube."""
+
 
 class Takes(NamedTuple):
     """The models that a kernel is written for."""
@@ -35,7 +38,10 @@ class Listed(NamedTuple):
 
     def objection(self, model: Model) -> str | None:
         if model.name not in self.names:
-            return f"takes {' and '.join(self.names)}, not {model.name}: see its `models`"
+            taken = " and ".join(name for name in self.names if name != ANY_BOX) or "no model"
+            return f"takes {taken}, not {model.name}: see its `models`"
+        if not model.box.is_square and ANY_BOX not in self.names:
+            return f'takes only equal sides. Once it goes by `parameters.sides`, add "{ANY_BOX}" to its `models`'
         return None
 
 
@@ -74,25 +80,29 @@ class OwnEntry(Entry):
 
 
 _RODS, _EQUAL_DISKS, _HARD, _SOFT = Takes((1,)), Takes((2,), mixtures=False), Takes(), Takes(soft=True)
+_DIAGONAL = "pressure_x", "pressure_y", "pressure_z"
 _Ours = partial(Entry, follows=True)
 _Straight = partial(
     _Ours,
     settings=("h_ff", "tau_chain", "w_lane", "directions", "turn_every", "h_side", "swaps"),
-    tallies=("pressure", "drift", "active_x", "active_y"),
+    tallies=("pressure", "drift", *_DIAGONAL, "active_x", "active_y"),
     unwraps=True,
 )
+_Colliding = partial(_Ours, tallies=("pressure", *_DIAGONAL))
 _Virial = partial(_Ours, tallies=("pressure",))
-_Oblique = partial(_Virial, settings=("tau_chain", "swaps"), chain="1 L")  # docs/results/beyond.md
+_Oblique = partial(_Colliding, settings=("tau_chain", "swaps"), chain="1 L")  # docs/results/beyond.md
 
 SAMPLERS: dict[tuple[str, Takes | str | int], Entry] = {
-    ("ecmc", _RODS): _Straight("chains.rods.RodChains", settings=("h_ff", "tau_chain"), tallies=("pressure", "drift")),
+    ("ecmc", _RODS): _Straight(
+        "chains.rods.RodChains", settings=("h_ff", "tau_chain"), tallies=("pressure", "drift", *_DIAGONAL)
+    ),
     ("ecmc", _EQUAL_DISKS): _Straight("chains.disks.chains.DiskChains"),
     ("ecmc", _HARD): _Straight("chains.columns.chains.ColumnChains"),
     ("ecmc", _SOFT): _Straight("chains.soft.chains.SoftChains"),
     ("metropolis", _EQUAL_DISKS): _Ours("metropolis.sites.DiskMetropolis"),
     ("metropolis", _HARD): _Ours("metropolis.hard.Metropolis", settings=("swaps",)),
     ("metropolis", _SOFT): _Virial("metropolis.soft.SoftMetropolis", settings=("swaps",)),
-    ("md", _HARD): _Virial("md.dynamics.MolecularDynamics", settings=("redraw_every", "swaps"), version=2),
+    ("md", _HARD): _Colliding("md.dynamics.MolecularDynamics", settings=("redraw_every", "swaps"), version=2),
     ("md", _SOFT): _Virial("md.soft.SoftDynamics", settings=("redraw_every", "time_step", "swaps")),
     ("reflective", _HARD): _Oblique("chains.oblique.chains.Reflective"),
     ("forward", _HARD): _Oblique("chains.oblique.chains.Forward"),

@@ -99,7 +99,7 @@ def packing_fraction(value: object) -> float:
     if 1 <= eta <= 95:
         raise ValueError(f"is a fraction, not {value!r}; did you mean {eta / 100:g}?")
     if eta < 0.01 or eta >= 1:
-        raise ValueError(f"must be between 0.01 and 0.75 for disks (0.6 for spheres, 0.99 for rods), not {value!r}")
+        raise ValueError(f"must be between 0.01 and 0.88 for disks (0.72 for spheres, 0.99 for rods), not {value!r}")
     return eta
 
 

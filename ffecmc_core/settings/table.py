@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..models import potentials
+from ..models.box import label as box_label
 from . import sampler_registry, spelling
 from .keys import key, keys_of
 
@@ -31,12 +32,12 @@ class Keys:
         axis="always",
         long_name="number of particles",
         of_model=True,
-        words="particles n_particles num_particles number atoms n_atoms disks spheres size system_size L box box_size",
+        words="particles n_particles num_particles number atoms n_atoms disks spheres size system_size L box_size",
     )
     eta: float | None = key(
         spelling.packing_fraction,
-        "The packing fraction of hard particles, from 0.01: to 0.75 for disks and 0.6 for spheres, to 0.83 and 0.64 if "
-        "they are mixed, and to 0.99 for rods",
+        "The packing fraction of hard particles, from 0.01: to 0.88 for disks and 0.72 for spheres ([as crystals]"
+        "(#boxes) above 0.75 and 0.6), to 0.83 and 0.64 if they are mixed, and to 0.99 for rods",
         None,
         section="grid",
         axis="if named",
@@ -107,6 +108,17 @@ class Keys:
         of_model=True,
         words="sigma radius radii sizes size_ratio polydispersity mixture composition",
     )
+    box: str = key(
+        box_label,
+        'The [shape of the box](#boxes): `"square"` (or `"cube"`); the ratios of its sides, x first, as in `"2:1"` or '
+        '`"1:1:3"`; or `"triangular"`, which a perfect triangular lattice of N disks fits',
+        "square",
+        section="grid",
+        axis="if named",
+        long_name="shape of the box",
+        of_model=True,
+        words="aspect aspect_ratio shape box_shape cell sides Lx Ly Lz",
+    )
     swaps: float = key(
         lambda value: spelling.within(value, 0, 100),
         "Trial exchanges of two diameters, for each particle and sweep. They are not counted as events",
@@ -154,7 +166,8 @@ class Keys:
     )
     w_lane: float = key(
         lambda value: spelling.within(value, 0.1, 1e5),
-        "The widest lane allowed, from 0.1. The lanes, which for spheres are square tubes, are L/⌈L/`w_lane`⌉ wide",
+        "The widest lane allowed, from 0.1. Across a side S the lanes, which for spheres are tubes, "
+        "are S/⌈S/`w_lane`⌉ wide",
         1.0,
         section="grid",
         axis="if named",

@@ -1,9 +1,10 @@
-"""The pressure and the rate of collisions of a soft model, from a short run of a small box.
+"""The pressure and the rate of collisions of a soft model, from a short run of a small square or cube.
 
 They depend on the model alone. The pressure serves until the warm-up has its own. The rate sets the length of a sweep,
 unless the warm-up finds quite another, as in another phase.
 """
 
+import dataclasses
 import functools
 import math
 
@@ -39,6 +40,7 @@ def _of_small(model: Soft) -> tuple[float, float]:
 
 
 def measured(model: Soft) -> tuple[float, float]:
+    model = dataclasses.replace(model, ratios=())  # a small box of another shape might be too thin
     roomy = math.ceil(model.rho * power(2.1 * model.reach, model.dimension))
     N = max(_SMALL, roomy)
     while N < model.N:

@@ -88,6 +88,7 @@ class Recorder:
     def _prepare(self, wanted: Mapping[str, Observable], tried: bool) -> None:
         p = self.sampler.parameters
         give_back_memory(p.N)
+        wanted = {name: observable.as_measured(name, p) for name, observable in wanted.items()}
         self._tallies = {name: p.entry.tallies.index(name) for name, o in wanted.items() if o.is_tally}
         self._measures = {name: o.prepare(p, self.origin) for name, o in wanted.items() if o.prepare}
         self._kinds = {name: complex if o.is_complex else float for name, o in wanted.items()}
@@ -141,7 +142,7 @@ class Recorder:
         if not self._own:
             return {}
         configuration = self.sampler.configuration
-        return {name: measure(configuration, self.sampler.parameters.L) for name, measure in self._own.items()}
+        return {name: measure(configuration, self.sampler.parameters.model.box) for name, measure in self._own.items()}
 
     def _one_by_one(self, tallies: Array, frames: Array) -> tuple[int, dict[str, Array]]:
         rows, end = list[dict[str, Array]](), time.monotonic() + CALL_SECONDS

@@ -119,14 +119,20 @@ class Warmup:
 
         If it makes no swaps, each row has the diameter that it had in the start.
         """
-        p, measured = self.parameters, self._measured()
+        from ..samplers.chains.straight import EventChains
+
+        p, measured, diagonal = self.parameters, self._measured(), None
         if self.recorder is not None:
             sampler, self.recorder = self.recorder.sampler, None  # each step frees some memory for the next
-            reached = sampler.configuration
+            assert isinstance(sampler, EventChains)
+            reached, diagonal = sampler.configuration, sampler.diagonal
             del sampler
             self.start = _in_rows_of(self.start.diameters, reached) if p.model.is_mixed and not p.swaps else reached
         start, self.start = self.start, self.start._replace(positions=np.empty(0))
-        return started(p, start, seed, *measured)
+        sampler = started(p, start, seed, *measured)
+        if isinstance(sampler, EventChains) and diagonal is not None:
+            sampler.diagonal = diagonal
+        return sampler
 
     def _measured(self) -> tuple[float, ...]:
         """The pressure and the rate of collisions. A few events measure nothing; the guess is then the better value."""

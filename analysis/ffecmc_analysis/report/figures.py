@@ -17,7 +17,7 @@ from ..modes import eigenmodes, mode_amplitudes
 from ..order import orientational_correlation
 from ..paths import active_path, mean_square_displacement
 from ..plots.functions import decayed
-from ..points import diameters
+from ..points import diameters, sides
 from ..sheets import numbers
 from ..structure import FRAMES, configuration, ks_distance, pair_distribution, partial_pair_distribution
 from ..summary import timed
@@ -70,7 +70,7 @@ def _configuration(positions: xr.DataArray, color: str) -> Drawn:
 
 def _partial_pairs(positions: xr.DataArray) -> xr.Dataset:
     some = positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // 200))
-    return partial_pair_distribution(some, min(3, positions["L"].item() / 2))
+    return partial_pair_distribution(some, min(3, sides(positions).min() / 2))
 
 
 def _orientations(positions: xr.DataArray) -> xr.Dataset:

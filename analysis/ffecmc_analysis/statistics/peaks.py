@@ -33,11 +33,13 @@ def shells(edges: Array, dimension: int) -> Array:
     return volumes
 
 
-def _neighbours(frames: Iterable[Array], L: float, edges: Array) -> Array:
+def _neighbours(frames: Iterable[Array], sides: Array, edges: Array) -> Array:
     """For each frame, the mean number of a particle's neighbours between the `edges`."""
     counts = []
     for xy in frames:
-        tree, centres = (KDTree(part % L % L, boxsize=L) for part in (xy, xy[:: 1 + len(xy) // _MOST_CENTRES]))
+        tree, centres = (
+            KDTree(part % sides % sides, boxsize=sides) for part in (xy, xy[:: 1 + len(xy) // _MOST_CENTRES])
+        )
         counts.append(centres.count_neighbors(tree, edges, cumulative=False)[1:] / centres.n)
     return np.array(counts)
 
@@ -49,13 +51,14 @@ def _weights(q: Array, edges: Array, reach: Array | float, dimension: int) -> Ar
     return weights
 
 
-def _survey(frames: Iterable[Array], L: float, N: int, dimension: int) -> Peak:
+def _survey(frames: Iterable[Array], sides: Array, N: int) -> Peak:
     """Roughly, among all wavelengths from over twice the mean spacing down to the cores of a dilute gas."""
-    spacing = L / N ** (1 / dimension)
+    dimension, volume = len(sides), sides.prod()
+    spacing = (volume / N) ** (1 / dimension)
     q = _SURVEYED / spacing
-    reach = np.minimum(L / 2, _REACH / q)
+    reach = np.minimum(sides.min() / 2, _REACH / q)
     edges = np.concatenate([[1e-9 * spacing], np.geomspace(0.25 / q[-1], reach[0], 300)])
-    counts, ideal = _neighbours(frames, L, edges), (N - 1) / L**dimension * shells(edges, dimension)
+    counts, ideal = _neighbours(frames, sides, edges), (N - 1) / volume * shells(edges, dimension)
     weights = _weights(q, edges, reach[:, None], dimension)
     excess = (counts - ideal) @ weights.T  # S − 1, in each frame
     # The noise of an ideal gas; or the scatter between stretches of frames, which is larger if they are correlated.
@@ -73,15 +76,15 @@ def _survey(frames: Iterable[Array], L: float, N: int, dimension: int) -> Peak:
     return Peak(5.5 / min(closest, max(1.0, spacing / 2)), False)
 
 
-def main_peak(frames: Callable[[], Iterable[Array]], L: float, N: int, dimension: int) -> Peak:
+def main_peak(frames: Callable[[], Iterable[Array]], sides: Array, N: int) -> Peak:
     """`frames` is called twice to read them, so that only one is in memory.
 
     Between 3 and 10 the peak is found to 0.05. For other peaks that range and its step are scaled by a power of 2.
     """
-    rough = _survey(frames(), L, N, dimension)
+    rough, dimension = _survey(frames(), sides, N), len(sides)
     unit = 1.0 if 3.3 < rough.q < 9.5 else 2.0 ** round(math.log2(6 / rough.q))
-    q, edges = np.arange(60, 201) / 20 / unit, np.linspace(1e-9, min(L / 2, 8 * unit), 201)
+    q, edges = np.arange(60, 201) / 20 / unit, np.linspace(1e-9, min(sides.min() / 2, 8 * unit), 201)
     if rough.is_clear:
         q = q[np.abs(np.log(q / rough.q)) < 0.25]
-    excess = _neighbours(frames(), L, edges).mean(axis=0) - N / L**dimension * shells(edges, dimension)
+    excess = _neighbours(frames(), sides, edges).mean(axis=0) - N / sides.prod() * shells(edges, dimension)
     return Peak(float(q[np.argmax(_weights(q, edges, edges[-1], dimension) @ excess)]), rough.is_clear)

@@ -22,11 +22,11 @@ class WrappingCheck:
       they would spread about as far as they do. Wrapped ones would cover two or three boxes.
     """
 
-    def __init__(self, L: float = math.nan) -> None:
-        """`L` is the side of the box, if it is known. The frames may have been scaled without it."""
+    def __init__(self, L: Array | float = math.nan) -> None:
+        """`L` is the side of the box, or one for each axis, if it is known. The frames may have been scaled without it."""
         self._L, self._last = L, np.empty((0, 0, 0))
         self._largest: dict[str, Array] = {}
-        """Of each measure, for each axis."""
+        """The largest value of each measure so far, for each axis."""
         self._least_extent: Array | float = math.inf
 
     def _note(self, **measures: Array) -> None:

@@ -14,27 +14,32 @@ _FIRST_SWEEPS = 400
 
 
 @inline
-def _fits(positions: Array, diameters: Array, i: int, L: float) -> bool:
+def _squared_distance(one: Array, other: Array, sides: Array) -> float:
+    squared = 0.0
+    for axis in range(len(sides)):
+        d = abs(one[axis] - other[axis])
+        squared += min(d, sides[axis] - d) ** 2
+    return squared
+
+
+@inline
+def _fits(positions: Array, diameters: Array, i: int, sides: Array) -> bool:
     for j in range(i):
-        squared = 0.0
-        for axis in range(positions.shape[1]):
-            d = abs(positions[i, axis] - positions[j, axis])
-            squared += min(d, L - d) ** 2
-        if 4 * squared < (diameters[i] + diameters[j]) ** 2:
+        if 4 * _squared_distance(positions[i], positions[j], sides) < (diameters[i] + diameters[j]) ** 2:
             return False
     return True
 
 
 @kernel
-def _throw(out: Array, diameters: Array, L: float, streams: Array, throws: int) -> int:
+def _throw(out: Array, diameters: Array, sides: Array, streams: Array, throws: int) -> int:
     """Fill the first rows of `out`, and count them."""
     found, N = 0, out.shape[1]
     for _ in range(throws):
         positions, placed = out[found], 0
         while placed < N:
             for axis in range(out.shape[2]):
-                positions[placed, axis] = L * random_streams.uniform(streams)
-            if not _fits(positions, diameters, placed, L):
+                positions[placed, axis] = sides[axis] * random_streams.uniform(streams)
+            if not _fits(positions, diameters, placed, sides):
                 break
             placed += 1
         found += placed == N
@@ -47,7 +52,7 @@ def thrown(count: int, diameters: Array, box: Box, seed: np.random.SeedSequence)
     N, diameters = len(diameters), np.array(diameters)
     out, streams, found = np.empty((count, N, box.dimension)), random_streams.seeded(seed), 0
     while found < count:
-        more = _throw(out[found:], diameters, box.L, streams, _THROWS)
+        more = _throw(out[found:], diameters, np.array(box.sides), streams, _THROWS)
         if not found and more < min(count, _LEAST_FOUND):
             raise ValueError(f"only {more} in {_THROWS:,} throws of {N} particles have no overlap: lower N or eta")
         found += more
@@ -55,14 +60,10 @@ def thrown(count: int, diameters: Array, box: Box, seed: np.random.SeedSequence)
 
 
 @inline
-def _energy_at(pair: Potential, positions: Array, diameters: Array, i: int, place: Array, L: float) -> float:
+def _energy_at(pair: Potential, positions: Array, diameters: Array, i: int, place: Array, sides: Array) -> float:
     total = 0.0
     for j in range(len(positions)):
-        squared = 0.0
-        for axis in range(len(place)):
-            d = abs(place[axis] - positions[j, axis])
-            squared += min(d, L - d) ** 2
-        s = 4 * squared / (diameters[i] + diameters[j]) ** 2
+        s = 4 * _squared_distance(place, positions[j], sides) / (diameters[i] + diameters[j]) ** 2
         if s < pair.cut and j != i:
             total += energy(pair.shape, s) - pair.shift
     return total
@@ -70,7 +71,7 @@ def _energy_at(pair: Potential, positions: Array, diameters: Array, i: int, plac
 
 @kernel
 def _relocate(
-    pair: Potential, T: float, L: float, diameters: Array, streams: Array, sweeps: int, out: Array, moves: Array
+    pair: Potential, T: float, sides: Array, diameters: Array, streams: Array, sweeps: int, out: Array, moves: Array
 ) -> None:
     """Each configuration of `out` is the one before it, some sweeps on. Their last row is working space."""
     for k in range(1, len(out)):
@@ -81,9 +82,9 @@ def _relocate(
         for trial in range(sweeps * len(positions)):
             i = trial % len(positions)
             for axis in range(len(place)):
-                place[axis] = L * random_streams.uniform(streams)
-            gain = _energy_at(pair, positions, diameters, i, place, L)
-            gain -= _energy_at(pair, positions, diameters, i, positions[i], L)
+                place[axis] = sides[axis] * random_streams.uniform(streams)
+            gain = _energy_at(pair, positions, diameters, i, place, sides)
+            gain -= _energy_at(pair, positions, diameters, i, positions[i], sides)
             if gain < T * random_streams.minus_log(random_streams.uniform(streams)):
                 moves[i] += 1
                 for axis in range(len(place)):
@@ -94,8 +95,8 @@ def relocated(count: int, diameters: Array, box: Box, pair: Potential, T: float,
     """With attraction no throw can be accepted exactly. Instead one particle at a time is thrown anywhere in the box,
     and kept by Metropolis's rule, over all pairs. In a dilute box that forgets everything within a few sweeps."""
     out, moves = np.empty((count + 1, len(diameters) + 1, box.dimension)), np.zeros(len(diameters), np.int64)
-    fixed = pair, T, box.L, np.array(diameters), random_streams.seeded(seed)
-    out[0] = box.L * np.random.default_rng(seed).random(out[0].shape)
+    fixed = pair, T, np.array(box.sides), np.array(diameters), random_streams.seeded(seed)
+    out[0] = box.sides * np.random.default_rng(seed).random(out[0].shape)
     _relocate(*fixed, _FIRST_SWEEPS, out[:2], moves)
     if moves.min() < _LEAST_FOUND:
         raise ValueError(f"a particle found only {moves.min()} places in {_FIRST_SWEEPS} throws: lower rho")

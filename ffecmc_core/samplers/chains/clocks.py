@@ -15,6 +15,8 @@ JAMMED = -1
 BURST = 1 << 18
 """Events. So many in next to no time mean that a ring of touching particles spans the box."""
 _LOW = 40  # A sum is two words, high · 2⁴⁰ + low, so that it stays exact in a run of any length.
+SUMS = "forward_high", "forward_low", "backward_high", "backward_low"
+"""Σ b over the collisions, and Σ lane gaps over the lifts, since the last sample."""
 
 CHAIN = np.dtype(
     [
@@ -29,10 +31,7 @@ CHAIN = np.dtype(
         ("waits_used", "<i8"),
         ("axis", "<i8"),  # 0 while moving along x, 1 along y, 2 along z
         ("events", "<i8"),
-        ("forward_high", "<i8"),  # Σ b over collisions
-        ("forward_low", "<i8"),
-        ("backward_high", "<i8"),  # Σ lane gaps over lifts
-        ("backward_low", "<i8"),
+        *((name, "<i8") for name in SUMS),
     ]
 )
 
@@ -65,22 +64,24 @@ def account(s: Any, time: int, events: int, forward: Any, backward: Any) -> None
     if chain.leg_time != NEVER:
         chain.leg_left -= time
     chain.events += events
-    forward += chain.forward_low
-    backward += chain.backward_low
-    chain.forward_high += forward >> _LOW
-    chain.backward_high += backward >> _LOW
-    chain.forward_low = forward & ((1 << _LOW) - 1)
-    chain.backward_low = backward & ((1 << _LOW) - 1)
+    add_sums(chain, forward, backward)
 
 
 @inline
-def take_pressures(chain: Any, ticks: float, density: float, row: Array) -> None:
-    """Write pressure and drift (eq. 1 of the paper) over the last `ticks`, and clear the sums."""
-    forward = chain.forward_high * 2.0**_LOW + chain.forward_low
-    backward = chain.backward_high * 2.0**_LOW + chain.backward_low
-    row[0] = density * (1 + forward / ticks)
-    row[1] = density * (1 + (forward - backward) / ticks)
-    chain.forward_high = chain.forward_low = chain.backward_high = chain.backward_low = 0
+def add_sums(sums: Any, forward: Any, backward: Any) -> None:
+    """To a record with the fields `SUMS`."""
+    forward += sums.forward_low
+    backward += sums.backward_low
+    sums.forward_high += forward >> _LOW
+    sums.backward_high += backward >> _LOW
+    sums.forward_low = forward & ((1 << _LOW) - 1)
+    sums.backward_low = backward & ((1 << _LOW) - 1)
+
+
+@inline
+def as_floats(sums: Any) -> tuple[float, float]:
+    """The forward and the backward sum."""
+    return sums.forward_high * 2.0**_LOW + sums.forward_low, sums.backward_high * 2.0**_LOW + sums.backward_low
 
 
 @inline

@@ -4,10 +4,13 @@ A kernel brings its *layout* `g`, which finds the next event; its *state* `s`, w
 and `side`; and five compiled functions:
 
     events(g, s, due, until)    Run for up to `until` ticks, or to a sample after `due`. Give the ticks, or JAMMED.
-    turn(g, s, by, swaps)       Make the axis that is so far on the direction, and try so many swaps.
+    turn(old, g, s, by, swaps)  Make the axis that is so far on the direction, and try so many swaps.
     active_at(g, s, axis)       A coordinate of the active particle.
     snapshot(g, s, frame)       As `Sampler.snapshot`.
     words_of(g, k)              For the cross lanes: the k-th disk, as `side_field.place` takes it.
+
+Where the sides differ, each direction has a layout and a state of its own, which share their large arrays. Its ticks
+differ too. A kernel counts in those, whereas samples are timed in finer *clock* ticks: `pace` of them for each.
 """
 
 from collections.abc import Callable
@@ -16,25 +19,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled import Array
+from ...compiled.axes import of_axis
 from ...compiled.compiler import inline
-from .clocks import JAMMED, begin_chain, refill, take_pressures
+from ...compiled.random_streams import WAITS
+from .clocks import JAMMED, begin_chain, refill
+from .pressures import COLUMNS, Pressures, end_leg, take_pressures
 from .side_field import Side, clear, forget, is_forgotten, place, until_lift
 
 GOING, PAUSED, DONE, FAILED = range(4)
 """A call pauses so that signals are heard. Where it does so changes no result."""
 CLOCK = np.dtype([*((name, "<i8") for name in ("due", "next", "taken", "last_event", "outcome")), ("interval", "<f8")])
-"""The ticks to the next sample and to each further one; and the same `interval` again, which may not fit 64 bits."""
+"""Clock ticks to the next sample and to each further one; and the same `interval` again, which may not fit 64 bits."""
+TIMES = np.dtype([("chain_time", "<i8"), ("leg_time", "<i8"), ("mean_wait", "<f8"), ("pace", "<i8")])
 
 
 class Call(NamedTuple):
     """The arguments of `Sampler.sample`, and how far it has come."""
 
-    layout: Any
-    state: Any
+    layouts: tuple[Any, ...]
+    states: tuple[Any, ...]
+    times: Array
+    """These three have one item, or one for each direction."""
+    overrun: Array
+    """The clock ticks by which the chain's last tick has passed the last sample."""
     N: int
     dimension: int
-    directions: int
-    density: float
+    pressures: Pressures
     swaps_per_tick: float
     swaps_due: Array
     most_swaps: int
@@ -45,12 +55,45 @@ class Call(NamedTuple):
 
 
 @inline
+def present(c: Call) -> tuple[Any, Any]:
+    """The layout and the state of the present direction."""
+    axis = c.states[0].chain[0].axis
+    return of_axis(c.layouts, axis), of_axis(c.states, axis)
+
+
+@inline
+def _pace(c: Call) -> Any:
+    return c.times[c.states[0].chain[0].axis].pace if len(c.layouts) > 1 else 1
+
+
+@inline
+def due(c: Call) -> Any:
+    """The chain's ticks to the next sample."""
+    return (c.clock[0].due - 1) // _pace(c) + 1
+
+
+@inline
+def _spend(c: Call, clock_ticks: int) -> None:
+    clock = c.clock[0]
+    left = clock.due - clock_ticks - c.overrun[0]
+    clock.due, c.overrun[0] = max(left, 0), max(-left, 0)
+
+
+@inline
 def book(c: Call, time: int) -> None:
     """Take note of what `events` gave."""
     if time == JAMMED:
         c.clock[0].outcome = FAILED
     else:
-        c.clock[0].due -= time
+        _spend(c, time * _pace(c))
+
+
+@inline
+def _set_times(chain: Any, times: Any) -> None:
+    """For a new direction. Waits have no memory, so those drawn at the old rate are dropped."""
+    chain.chain_time, chain.leg_time, chain.mean_wait = times.chain_time, times.leg_time, times.mean_wait
+    if times.mean_wait:
+        chain.wait_left, chain.waits_used = -1, WAITS
 
 
 Hook = Callable[..., Any]
@@ -61,21 +104,26 @@ def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_o
 
     @inline
     def take_sample(c: Call, clock: Any) -> None:
-        g, s, row = c.layout, c.state, c.tallies[clock.taken]
-        take_pressures(s.chain[0], clock.interval, c.density, row)
-        for axis in range(len(row) - 2):
-            row[2 + axis] = active_at(g, s, axis)
+        (g, s), row = present(c), c.tallies[clock.taken]
+        take_pressures(c.pressures, s.chain[0], clock.interval, len(c.layouts) > 1, row)
+        for axis in range(len(row) - COLUMNS):
+            row[COLUMNS + axis] = active_at(g, s, axis)
         snapshot(g, s, c.frames[clock.taken])
         clock.taken += 1
         clock.due = clock.next if clock.taken < len(c.tallies) else 0
 
     @inline
-    def end_leg(c: Call, chain: Any) -> None:
+    def next_leg(c: Call, chain: Any) -> None:
         """Turn, with a leg's worth of swaps; or go on with the swaps of a turn that had too many for one call."""
-        c.swaps_due[0] += c.swaps_per_tick * (chain.leg_time - chain.leg_left)
-        axis, swaps = (chain.axis + (chain.leg_left <= 0)) % c.directions, min(int(c.swaps_due[0]), c.most_swaps)
-        turn(c.layout, c.state, (axis - chain.axis) % c.dimension, swaps)
-        forget(c.state.side)
+        c.swaps_due[0] += c.swaps_per_tick * (chain.leg_time - chain.leg_left) * _pace(c)
+        axis = (chain.axis + (chain.leg_left <= 0)) % len(c.pressures.axes)
+        s, times = of_axis(c.states, axis), c.times[axis if len(c.layouts) > 1 else 0]
+        by, swaps = (axis - chain.axis) % c.dimension, min(int(c.swaps_due[0]), c.most_swaps)
+        turn(present(c)[0], of_axis(c.layouts, axis), s, by, swaps)
+        forget(s.side, len(c.layouts) > 1)
+        if len(c.layouts) > 1:
+            _set_times(chain, times)
+        end_leg(c.pressures, chain, chain.leg_time)
         chain.axis, chain.leg_left, c.swaps_due[0] = axis, chain.leg_time, c.swaps_due[0] - swaps
 
     @inline
@@ -88,22 +136,24 @@ def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_o
     @inline
     def prepare(c: Call) -> int:
         """Take the sample, and begin the leg and the chain, that are due. Gives `until`; or 0, with an outcome."""
-        chain, clock = c.state.chain[0], c.clock[0]
-        if clock.due == 0 and clock.taken < len(c.tallies):
+        chain, clock = c.states[0].chain[0], c.clock[0]
+        _spend(c, 0)
+        while clock.due == 0 and clock.taken < len(c.tallies):
             take_sample(c, clock)
+            _spend(c, 0)
         if clock.due == 0 or chain.events > clock.last_event:
             clock.outcome = max(clock.outcome, PAUSED if clock.due else DONE)
         if clock.outcome != GOING:
             return 0
         if chain.chain_left == 0:
             if chain.leg_left <= 0 or c.swaps_due[0] >= 1:
-                end_leg(c, chain)
+                next_leg(c, chain)
             if c.swaps_due[0] >= 1:
                 clock.outcome = PAUSED
                 return 0
-            begin_chain(chain, c.state.streams, c.N)
-        s = c.state
-        fill_cross_lanes(c.layout, s.side)
+            begin_chain(chain, c.states[0].streams, c.N)
+        g, s = present(c)
+        fill_cross_lanes(g, s.side)
         refill(chain, s.streams, s.waits)
         return until_lift(s.side, s.streams, chain.chain_left)
 
@@ -113,7 +163,7 @@ def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_o
             until = prepare(c)
             if not until:
                 return
-            book(c, events(c.layout, c.state, c.clock[0].due, until))
+            book(c, events(*present(c), due(c), until))
 
     return drive, prepare
 

@@ -73,7 +73,7 @@ class RodChains(EventChains):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         self.x, self.label = np.zeros(parameters.N, np.int64), np.zeros(parameters.N, np.uint32)
-        self.layout = Ring(self.grid, self.x)
+        self.layouts = (Ring(self.grid, self.x),)
         self.arrays |= {"x": self.x, "label": self.label}
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
@@ -86,15 +86,14 @@ class RodChains(EventChains):
         self.x[:] = np.maximum.accumulate(free) + taken
         self.start_clocks(seed)
 
-    @property
-    def _state(self) -> State:
+    def _state(self, axis: int) -> State:
         return State(self.chain, self.streams, self.waits)
 
     def _drive(self, call: Call) -> None:
         _sample(call)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.layout, self._state, frame)
+        _snapshot(*self._present, frame)
 
     def _laps(self) -> Array:
         laps = np.empty((len(self.x), 1), np.int32)

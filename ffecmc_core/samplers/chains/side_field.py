@@ -34,12 +34,12 @@ class Side(NamedTuple):
     """For each disk, tagged with its number so that no two are equal."""
 
     @classmethod
-    def allocate(cls, N: int, lanes: int, rate: float) -> Self:
+    def allocate(cls, N: int, lanes: int, rate: float, wait: Array) -> Self:
         """The `rate` is for each tick."""
         rows = max(1, N // lanes)
         cells = LinkedCells(rows, np.full(rows * lanes, END, np.int32), np.full(N, END, np.int32))
         arrays = np.full(N, END, np.int32), np.zeros(N, np.uint64)
-        return cls(1 / abs(rate), int(np.sign(rate)), np.zeros(1, np.int64), lanes, cells, *arrays)
+        return cls(1 / abs(rate), int(np.sign(rate)), wait, lanes, cells, *arrays)
 
 
 @inline
@@ -48,10 +48,12 @@ def _cell(side: Side, i: Any) -> Any:
 
 
 @inline
-def forget(side: Side | None) -> None:
+def forget(side: Side | None, wait_too: bool) -> None:
     """The disks have to be placed afresh before the next event."""
     if side is not None:
         side.lane[0] = END
+        if wait_too:
+            side.wait[0] = 0
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The event loop. The box is 1 long.
+"""The event loop. Coordinates are fractions of the sides, as in `verlet_lists`.
 
 A particle is a *line*: its velocity, and the point where it would have been at time 0. So the time at which two collide
 follows from their lines alone, and no trajectory depends on the neighbour lists, the slots or the queue. Each particle
@@ -17,7 +17,7 @@ from ...compiled.doubles import as_doubles, least, put_record, records_at, roots
 from ...compiled.intrinsics import pick, prefetch
 from ...compiled.vectors import WIDTH, lesser, where, words_at
 from ...neighbours.contact import pair_diameter
-from ...neighbours.verlet_lists import Point, VerletLists, along, anchor, between, dot, record
+from ...neighbours.verlet_lists import Point, VerletLists, add_along_axes, along, anchor, between, dot, record
 
 _FAR, _EXIT = 1e100, -1
 EVENT = np.dtype([(name, "<i4") for name in ("partner", "partner_hits", "hits")])
@@ -31,6 +31,8 @@ class System(NamedTuple):
     tree: Array
     """Pairs of a time's bits and a slot. Slot i's is pair N + i, and pair k is the earlier of 2k and 2k + 1."""
     clock: Array
+    virial_parts: Array
+    """The clock's virial, along each axis."""
     lead: float
     """How far ahead of a particle its shell is centred."""
 
@@ -96,6 +98,7 @@ def _collide(g: VerletLists, s: System, i: Any, j: Any, now: float) -> float:
     d = between(along(a, now, v), along(b, now, w))
     virial = dot(g, d, along(v, -1.0, w))
     share = virial / dot(g, d, d)
+    add_along_axes(g, s.virial_parts, share, d)
     for slot, point, velocity, change in ((i, a, v, -share), (j, b, w, share)):
         put_record(s.velocities, g.shape, slot, along(velocity, change, d))
         put_record(g.points, g.shape, slot, along(point, -change * now, d))

@@ -33,12 +33,12 @@ _CLOCK = np.dtype(
 )
 
 
-class Box(NamedTuple):
+class Measures(NamedTuple):
     """What a sample needs besides the lines."""
 
-    L: float
-    longest: float
-    """The last number below L."""
+    sides: Array
+    longest: Array
+    """The last number below each side."""
     density: float
     per_virial: float
     """Times the virial, over the time, it is the rest of the pressure."""
@@ -48,19 +48,20 @@ class Box(NamedTuple):
 
 
 @kernel
-def _snapshot(g: VerletLists, s: System, box: Box, frame: Array) -> None:
+def _snapshot(g: VerletLists, s: System, m: Measures, frame: Array) -> None:
     now, length = s.clock[0].now * s.clock[0].tick, len(g.shape)
     for axis in range(min(len(frame), g.dimension)):
-        for number, slot in enumerate(box.slots):
+        side, longest = m.sides[axis], m.longest[axis]
+        for number, slot in enumerate(m.slots):
             place = g.points[length * slot + axis] + now * s.velocities[length * slot + axis]
-            frame[axis, number] = min((place - np.floor(place)) * box.L, box.longest)
-    for number in range(len(box.diameters) if len(frame) > g.dimension else 0):
-        frame[-1, number] = box.diameters[number]
+            frame[axis, number] = min((place - np.floor(place)) * side, longest)
+    for number in range(len(m.diameters) if len(frame) > g.dimension else 0):
+        frame[-1, number] = m.diameters[number]
 
 
 @kernel
 def _sample(
-    g: VerletLists, s: System, box: Box, interval: int, tallies: Array, frames: Array
+    g: VerletLists, s: System, m: Measures, interval: int, tallies: Array, frames: Array
 ) -> tuple[int, int, float]:
     """One now, and more while the epoch lasts and the lists have room.
 
@@ -68,8 +69,11 @@ def _sample(
     """
     clock = s.clock[0]
     for k in range(len(tallies)):
-        tallies[k, 0], clock.virial = box.density + box.per_virial * clock.virial / (interval * clock.tick), 0
-        _snapshot(g, s, box, frames[k])
+        tallies[k, 0], clock.virial = m.density + m.per_virial * clock.virial / (interval * clock.tick), 0
+        for axis, part in enumerate(s.virial_parts):
+            tallies[k, 1 + axis] = m.density + g.dimension * m.per_virial * part / (interval * clock.tick)
+            s.virial_parts[axis] = 0
+        _snapshot(g, s, m, frames[k])
         if k + 1 == len(tallies) or interval > clock.epoch_ticks - clock.now:
             return k + 1, interval, -1.0
         clock.now += interval
@@ -87,7 +91,7 @@ class MolecularDynamics(Sampler):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         self.clock, self.streams = np.zeros(1, _CLOCK), random_streams.seeded(np.random.SeedSequence(0))
-        self.arrays = {"clock": self.clock, "streams": self.streams}
+        self.arrays = {"clock": self.clock, "streams": self.streams, "virial_parts": np.zeros(3)}
         self._whole_boxes = np.zeros((parameters.N, parameters.dimension), np.int32)
         self._room, self._length = float(WIDTH), record_length(parameters.dimension, self.diameters)
 
@@ -107,12 +111,14 @@ class MolecularDynamics(Sampler):
         p, D, places = self.parameters, self.parameters.dimension, points + now * velocities
         flight = float(self.clock["tick"][0]) * _TICKS_PER_SWEEP * math.sqrt(D) / 2  # about the mean free path
         # Chosen by trial; and so small that only the nearest image of a particle can be hit.
-        radius = min((1.4 if D == 2 else 0.75) * root(flight, D), 0.24 * (p.L / 2 - p.model.largest))
-        self.slots, self._sorted_at = slots_of(places % 1 * p.L), self.events
-        self.verlet = VerletLists.holding(p.L, radius / p.L, self._room, places, self.diameters, self.slots)
+        radius = min((1.4 if D == 2 else 0.75) * root(flight, D), 0.24 * (min(p.sides) / 2 - p.model.largest))
+        self.slots, self._sorted_at = slots_of(places % 1 * p.sides), self.events
+        box = p.L, p.model.box.proportions
+        self.verlet = VerletLists.holding(*box, radius / p.L, self._room, places, self.diameters, self.slots)
         self._room = self.verlet.lists.room
         queue = zeros(p.N, EVENT), zeros(4 * p.N, int64)
-        self.system = System(zeros(self._length * p.N), *queue, self.clock, min(flight, 0.9 * radius) / p.L)
+        sums = self.clock, self.arrays["virial_parts"]
+        self.system = System(zeros(self._length * p.N), *queue, *sums, min(flight, 0.9 * radius) / p.L)
         for records, rows in ((self.verlet.points, points), (self.system.velocities, velocities)):
             records.reshape(-1, self._length)[self.slots, :D] = rows
         predict_all(self.verlet, self.system, now)
@@ -127,12 +133,14 @@ class MolecularDynamics(Sampler):
         # The mean virial of a collision is √π pair diameters.
         virial = math.sqrt(math.pi) * model.collision_diameter
         sweep_time = virial / (p.dimension * (self.values.pressure / p.density - 1))
-        redraw_every = p.redraw_every or p.auto["redraw_periods"] * p.L / model.sound_speed / sweep_time
+        redraw_every = (
+            p.redraw_every or p.auto["redraw_periods"] * max(model.box.sides) / model.sound_speed / sweep_time
+        )
         epochs = math.ceil(redraw_every / (_LONGEST_WITH_SWAPS if p.swaps else _LONGEST_EPOCH))
         clock["tick"], clock["epochs_per_redraw"] = sweep_time / _TICKS_PER_SWEEP, epochs
         clock["epoch_ticks"] = self.ticks(redraw_every / epochs)
         self.streams[:] = random_streams.seeded(seed)
-        self._place(positions / p.L, np.zeros_like(positions), 0.0)
+        self._place(positions / p.sides, np.zeros_like(positions), 0.0)
 
     def _swap(self) -> None:
         p, epoch = self.parameters, int(self.clock["epoch"][0])
@@ -178,29 +186,30 @@ class MolecularDynamics(Sampler):
             self._catch_up()
 
     @property
-    def _box(self) -> Box:
+    def _measures(self) -> Measures:
         p = self.parameters
-        sizes = self.diameters if p.model.is_mixed else np.empty(0)
-        return Box(
-            p.L, math.nextafter(p.L, 0), p.density, p.L * p.L / (p.dimension * p.model.box.volume), self.slots, sizes
-        )
+        sizes, sides = self.diameters if p.model.is_mixed else np.empty(0), p.sides
+        per_virial = p.L * p.L / (p.dimension * p.model.box.volume)
+        return Measures(sides, np.nextafter(sides, 0), p.density, per_virial, self.slots, sizes)
 
     def sample(self, due: int, interval: int, tallies: Array, frames: Array) -> None:
         done = 0
         while done < len(tallies):
             self.advance(due)
-            taken, due, crowded = _sample(self.verlet, self.system, self._box, interval, tallies[done:], frames[done:])
+            taken, due, crowded = _sample(
+                self.verlet, self.system, self._measures, interval, tallies[done:], frames[done:]
+            )
             done += taken
             if crowded >= 0:
                 self._make_room(crowded)
                 self._catch_up()
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
-        self.sample(0, ticks, row := np.empty((1, 1)), np.empty((1, 0, 0)))
+        self.sample(0, ticks, row := np.empty((1, 4)), np.empty((1, 0, 0)))
         return tuple(row[0])
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.verlet, self.system, self._box, frame)
+        _snapshot(self.verlet, self.system, self._measures, frame)
 
     def _laps(self) -> Array:
         places = self._by_number(self.verlet.points + self._now * self.system.velocities)
@@ -220,8 +229,10 @@ class MolecularDynamics(Sampler):
         return super().state() | dict(zip(("points", "velocities"), self._lines(), strict=True))
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        super().restore(state)
+        super().restore({"virial_parts": np.zeros(3), **state})
         lines = _from_version_1(state["disks"], self) if "disks" in state else (state["points"], state["velocities"])
+        if "virial_parts" not in state:  # format 2 had only their sum
+            self.arrays["virial_parts"][:] = self.clock["virial"] / self.parameters.dimension
         self._place(*lines, self._now)
 
 

@@ -11,13 +11,14 @@ import numpy as np
 from numpy import int64, uint64
 
 from ...compiled import Array, random_streams
+from ...compiled.axes import stretched
 from ...compiled.compiler import inline, kernel, subroutine
-from ...compiled.grid import signed_whole
+from ...compiled.grid import signed_whole, tick_of
 from ...compiled.intrinsics import WINDOW
 from ...compiled.pairs import energy, virial
 from ...compiled.random_streams import two_normals
 from ...models.soft import Soft
-from ...neighbours.cell_list import CellList, near, place_of, refill, side_for
+from ...neighbours.cell_list import CellList, fineness_for, near, place_of, refill
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..costs import neighbours
@@ -133,10 +134,11 @@ def _drift(b: CellList, f: Forces, s: System) -> bool:
     for i in range(len(b.ticks)):
         squared = 0.0
         for axis in range(b.ticks.shape[1]):
-            leap = s.velocities[i, axis] * (s.step / f.tick)
+            leap = s.velocities[i, axis] * (s.step / tick_of(b.grid, axis))
             x = b.ticks[i, axis] + signed_whole(leap)
             b.ticks[i, axis], s.moved[i, axis] = x & 0xFFFFFFFF, s.moved[i, axis] + signed_whole(leap)
-            squared, fastest = squared + float(s.moved[i, axis]) ** 2, max(fastest, abs(leap))
+            squared += stretched(b.grid.scales, float(s.moved[i, axis]), axis) ** 2
+            fastest = max(fastest, stretched(b.grid.scales, abs(leap), axis))
             if len(s.images):
                 s.images[i, axis] += x >> 32
         furthest = max(furthest, squared)
@@ -211,18 +213,18 @@ class SoftDynamics(Sampler):
             "ticks": np.zeros(shape, int64),
         }
 
-    def _sort(self, side: int) -> None:
+    def _sort(self, fineness: int) -> None:
         ranges = self.diameters * self.model.pairs.cutoff + _SKIN
-        self.cells = CellList.holding(self.model.grid, self.arrays["ticks"], ranges, side)
+        self.cells = CellList.holding(self.model.grid, self.arrays["ticks"], ranges, fineness)
 
     def _prepare(self) -> None:
         p, (clock, streams, velocities, ticks) = self.parameters, self.arrays.values()
         lists = np.zeros(p.N, np.uint32), np.zeros(p.N, int64), np.zeros(8 * p.N, np.uint32), np.zeros(p.N, np.uint32)
         work = np.zeros(1, _WORK), np.zeros_like(ticks), np.zeros_like(ticks)
-        self.forces = Forces.of(self.model, self.diameters)
+        self.forces = Forces.of(self.model, self.diameters, self.model.grid.tick)
         swaps = p.swaps, _PAIRS_IN_A_CALL, math.ceil(_PAIRS_IN_A_CALL / 4 / (10 + neighbours(p)))
         self.system = System(clock, streams, velocities, self._images, p.step, *swaps, *work, *lists)
-        self._sort(side_for(p.N, p.dimension))
+        self._sort(fineness_for(p.N, p.dimension))
         self.advance(0)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
@@ -254,7 +256,7 @@ class SoftDynamics(Sampler):
                     "whose particles overlap"
                 )
             if cause == _CELL_FULL:
-                self._sort(self.cells.side + 1)
+                self._sort(self.cells.fineness + 1)
             elif cause == _LISTS_FULL:
                 self.system = self.system._replace(partners=np.zeros(len(self.system.partners) * 3 // 2, np.uint32))
 

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled import Array, random_streams, zeros
+from ...compiled.axes import of_axis
 from ...compiled.compiler import inline, kernel
+from ...compiled.grid import Grid
 from ...compiled.random_streams import below, uniform
 from ...compiled.roots import root
-from ...neighbours.cell_list import CellList, Place, overlaps, place_of, side_for, update
+from ...neighbours.cell_list import CellList, Place, fineness_for, overlaps, place_of, update
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
@@ -31,8 +33,10 @@ class State(NamedTuple):
 
 
 @inline
-def shifted(x: int, clock: Any, streams: Array) -> int:
-    return x + int((2 * uniform(streams) - 1) * clock.step)
+def step_along(grid: Grid, axis: int, clock: Any, streams: Array) -> int:
+    """At random, in ticks. The clock's `step` is in the grid's units."""
+    ticks = clock.step * (1 / of_axis(grid.scales, axis)) if len(grid.scales) > 1 else clock.step
+    return int((2 * uniform(streams) - 1) * ticks)
 
 
 @inline
@@ -40,8 +44,8 @@ def proposed(b: CellList, s: State, clock: Any) -> tuple[int, Place]:
     """A particle, and a place that may lie outside the box."""
     i = below(s.streams, len(b.ticks))
     x, y, z = place_of(b, i)
-    x, y = shifted(x, clock, s.streams), shifted(y, clock, s.streams)
-    return i, (x, y, shifted(z, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
+    x, y = x + step_along(b.grid, 0, clock, s.streams), y + step_along(b.grid, 1, clock, s.streams)
+    return i, (x, y, z + step_along(b.grid, 2, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
 
 
 @inline
@@ -140,10 +144,10 @@ class Metropolis(Sampler):
     def _run(self, state: State, trials: int) -> int:
         return _trials(self.cells, state, trials)
 
-    def _sort(self, side: int = 0) -> None:
+    def _sort(self, fineness: int = 0) -> None:
         """The cells leave no trace in the trajectory."""
-        side = side or side_for(self.parameters.N, self.parameters.dimension)
-        self.cells = CellList.holding(self.grid, self.arrays["xy"], self._ranges(), side)
+        fineness = fineness or fineness_for(self.parameters.N, self.parameters.dimension)
+        self.cells = CellList.holding(self.grid, self.arrays["xy"], self._ranges(), fineness)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         p, clock = self.parameters, self.arrays["clock"]
@@ -162,7 +166,7 @@ class Metropolis(Sampler):
         swapping = (swaps, self.arrays["swaps_due"], self.diameters) if swaps else (0.0, nothing, nothing)
         state = State(self.arrays["clock"], self.arrays["streams"], self._images, *swapping)
         while (ticks := self._run(state, ticks)) >= 0:
-            self._sort(self.cells.side + 1)
+            self._sort(self.cells.fineness + 1)
 
     @property
     def positions(self) -> Array:

@@ -34,14 +34,14 @@ class SoftMetropolis(Metropolis):
     def _ranges(self) -> Array:
         return self.diameters * (self.parameters.cutoff or 1)
 
-    def _sort(self, side: int = 0) -> None:
-        super()._sort(side)
+    def _sort(self, fineness: int = 0) -> None:
+        super()._sort(fineness)
         model = self.parameters.model
         assert isinstance(model, Soft)
-        self._rest = Forces.of(model, self.diameters), np.zeros(model.N, np.uint32)
+        self._rest = Forces.of(model, self.diameters, self.grid.tick), np.zeros(model.N, np.uint32)
 
     def _run(self, state: State, trials: int) -> int:
         return _trials(self.cells, state, *self._rest, trials)
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
-        return (pressure_of(self.configuration, self.parameters.model),)
+        return (pressure_of(np.column_stack(self.configuration).T, self.parameters.model),)

@@ -8,7 +8,7 @@ from ...compiled import Array
 from ...compiled.compiler import inline, kernel
 from ...compiled.doubles import put_record
 from ...compiled.random_streams import two_normals
-from ...neighbours.verlet_lists import VerletLists, along, anchor, dot, overlaps, record, scaled
+from ...neighbours.verlet_lists import VerletLists, along, anchor, dot, from_lengths, overlaps, record, scaled
 from .swaps import CROWDED, EXCHANGED, REFUSED, exchange, swap_move
 
 
@@ -39,7 +39,7 @@ def draw_velocities(g: VerletLists, velocities: Array, streams: Array, mean_squa
     N, total, squares = len(velocities) // len(g.shape), (0.0, 0.0, 0.0, 0.0), 0.0
     for i in range(N):
         x, y = two_normals(streams)
-        v = x, y, two_normals(streams)[0] if g.dimension == 3 else 0.0, 0.0
+        v = from_lengths(g, x, y, two_normals(streams)[0] if g.dimension == 3 else 0.0)
         put_record(velocities, g.shape, i, v)
         total, squares = along(total, 1.0, v), squares + dot(g, v, v)
     scale = math.sqrt(N * mean_square / (squares - dot(g, total, total) / N))

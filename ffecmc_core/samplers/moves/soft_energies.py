@@ -5,6 +5,7 @@ from typing import Any
 from numpy import uint64
 
 from ...compiled import Array
+from ...compiled.axes import stretched
 from ...compiled.compiler import inline, subroutine
 from ...compiled.grid import nearest
 from ...neighbours.cell_list import CellList, Place, near, place_of, update
@@ -14,9 +15,10 @@ from .swaps import EXCHANGED, REFUSED, exchange, swap_move
 
 @inline
 def apart(b: CellList, place: Place, j: Any) -> tuple[float, float, float]:
-    """From a place to the nearest image of a particle, in ticks."""
+    """From a place to the nearest image of a particle, in the grid's units."""
     x, y, z = place_of(b, j)
-    return float(nearest(x - place[0], 32)), float(nearest(y - place[1], 32)), float(nearest(z - place[2], 32))
+    dx, dy, dz = float(nearest(x - place[0], 32)), float(nearest(y - place[1], 32)), float(nearest(z - place[2], 32))
+    return stretched(b.grid.scales, dx, 0), stretched(b.grid.scales, dy, 1), stretched(b.grid.scales, dz, 2)
 
 
 @subroutine

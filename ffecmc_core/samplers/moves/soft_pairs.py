@@ -27,11 +27,10 @@ class Forces(NamedTuple):
     """By number; empty if they are equal."""
 
     @classmethod
-    def of(cls, model: Soft, diameters: Array) -> Self:
+    def of(cls, model: Soft, diameters: Array, tick: float) -> Self:
+        """Distances will be given in that `tick`."""
         T, sizes = model.temperature, diameters if model.is_mixed else np.empty(0)
-        return cls(
-            model.pairs.potential, T, math.sqrt(T), model.grid.tick, float(diameters.min()), model.is_mixed, sizes
-        )
+        return cls(model.pairs.potential, T, math.sqrt(T), tick, float(diameters.min()), model.is_mixed, sizes)
 
 
 @inline

@@ -22,6 +22,11 @@ class Phrase(NamedTuple):
 def model_phrase(p: Parameters) -> str:
     """All but the number of particles and their density."""
     shape, box = {1: ("rods", "on a ring"), 2: ("disks", "square"), 3: ("spheres", "cube")}[p.dimension]
+    if p.box != "square":
+        ratios = (
+            "that a perfect triangular lattice fits" if p.box == "triangular" else f"with sides in the ratio {p.box}"
+        )
+        box = f"{'rectangle' if p.dimension == 2 else 'cuboid'} {ratios}"
     kind, *numbers = p.diameters.split()
     text = f"{'soft' if p.model.is_soft else 'hard'} {shape}"
     if kind == "binary":
@@ -72,4 +77,5 @@ def pressure_phrase(p: Parameters) -> Phrase:
         return Phrase(f"the tally of {p.sampler}")
     if p.sampler != "ecmc":
         return Phrase("the virial of the forces" if p.model.is_soft else "the virial of the collisions")
-    return Phrase("the excess displacement of the chains at their events", (_FACTORS,))
+    averaged = "" if p.model.box.is_square or p.directions == "x" else ", with equal weights for the directions"
+    return Phrase(f"the excess displacement of the chains at their events{averaged}", (_FACTORS,))

@@ -86,7 +86,7 @@ def _frames(storage: Storage, points: Iterable[Point]) -> Iterator[Frame]:
 
 def _sides(p: Parameters) -> list[float]:
     """Both formats want three: a ring is a strip one diameter wide."""
-    return [*[p.L] * p.dimension, 1, 1][:3]
+    return [*p.model.box.sides, 1, 1][:3]
 
 
 def _set_sizes(particles: Any, diameters: Array, p: Parameters) -> None:
@@ -109,9 +109,9 @@ def _write_gsd(path: Path, frames: Iterable[Frame]) -> None:
     with gsd.hoomd.HOOMDTrajectory(raw) as file:
         for point, samples, positions, diameters, images in frames:
             p, frame = point.parameters, gsd.hoomd.Frame()
-            rounded = None if p.model.is_soft else centred_apart(Configuration(positions, diameters), p.L)
+            rounded = None if p.model.is_soft else centred_apart(Configuration(positions, diameters), p.sides)
             if rounded is None:
-                rounded, overlapping = centred(positions, p.L), overlapping + (not p.model.is_soft)
+                rounded, overlapping = centred(positions, p.sides), overlapping + (not p.model.is_soft)
             frame.configuration.step, frame.configuration.dimensions = samples, max(2, p.dimension)
             frame.configuration.box = [*_sides(p)[: max(2, p.dimension)], 0, 0, 0, 0][:6]
             frame.particles.N = p.N

@@ -215,6 +215,9 @@ def paragraph(catalog: Catalog, records: Sequence[Record | None], references: li
         *_measuring(catalog.settings, saved, cited),
         _ESTIMATOR,
     ]
+    if not all(p.model.box.is_square for p in parameters):
+        root = {2: "square root of its area", 3: "cube root of its volume"}[parameters[0].dimension]
+        texts.append(f"The size L of a box is the {root}.")
     if len({p.N for p in parameters}) > 1:
         texts.append(
             "The exponent z is from a weighted least-squares fit of ln τ_int against ln L, without the points that "

@@ -43,7 +43,7 @@ def _slowness(points: Sequence[Point], records: Sequence[Record | None]) -> tupl
 
 def _cell(p: Parameters, name: str) -> str:
     """A key's value, and what it comes to."""
-    row, value = AXES[name], getattr(p, name)
+    row, value = AXES[name], p.on_axis(name) if name == "box" else getattr(p, name)
     if row.is_setting and name not in p.entry.settings:
         return "-"
     if row.comes_to is None:
@@ -93,7 +93,20 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         if name in AXES and (comes_to := AXES[name].comes_to) and (AXES[name].axis == "always" or comes_to(p))
     }
     keys = [name for name in AXES if name in (*study.grid.axes, *used, "sampler")]
-    cells = [[*keys, "L", "start", "warmup", "sweeps", "sample_every", "CPU time", "memory"]]
+    has_sides = "box" in keys
+    cells = [
+        [
+            *keys,
+            "L",
+            *(["sides"] if has_sides else []),
+            "start",
+            "warmup",
+            "sweeps",
+            "sample_every",
+            "CPU time",
+            "memory",
+        ]
+    ]
     groups = itertools.groupby(zip(points, left, strict=True), key=lambda pair: pair[0].parameters)
     for p, group in itertools.islice(groups, _MOST_ROWS):
         replicas, seconds = zip(*group, strict=True)
@@ -101,7 +114,8 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         sweeps = "~" * bool(point.precision) + f"{costs.expected_sweeps(point):.6g}"
         lengths = [f"{costs.warmup_sweeps(point):g}", sweeps, f"{point.sample_every:g}"]
         needs = [duration(sum(seconds)), size(costs.memory_bytes(point))]
-        cells.append([*(_cell(p, name) for name in keys), f"{p.L:.2f}", starts, *lengths, *needs])
+        box = [f"{p.L:.2f}", *([" × ".join(f"{side:.2f}" for side in p.sides)] if has_sides else [])]
+        cells.append([*(_cell(p, name) for name in keys), *box, starts, *lengths, *needs])
     count = len(points) // study.grid.replicas
     lines = [table(cells), *([f"... and {count - _MOST_ROWS} more points"] if count > _MOST_ROWS else []), ""]
     lines += [

@@ -1,5 +1,6 @@
 """`ffecmc report`: what the page needs from the stores besides their Dataset."""
 
+import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -62,7 +63,7 @@ def _known_curves(points: Sequence[Point], along_rho: bool) -> list[tuple[list[f
     spans: dict[Hard, list[float]] = {}
     for model in sorted({point.parameters.model for point in points}, key=lambda model: model.N):
         if isinstance(model, Hard):
-            spans.setdefault(model.at_density(0.5), []).append(model.eta)
+            spans.setdefault(dataclasses.replace(model, eta=0.5, ratios=()), []).append(model.eta)
     curves = []
     for kind, etas in {kind.with_count(0): (kind, etas) for kind, etas in spans.items()}.values():
         models = (kind.at_density(eta) for eta in np.linspace(min(etas), max(etas), 100).tolist())

@@ -7,14 +7,14 @@ from ffecmc_core.models import Configuration
 from ffecmc_core.neighbours.pair_search import Cells, push_apart
 
 _CLEAR = 1 + 1e-6  # pair diameters; the diameters are rounded too
-_FARTHEST = 8e-7  # of the box's side; a start trusts the file's exact positions only if they are within 1e-6 of these
+_FARTHEST = 8e-7  # of the longest side; a start trusts the file's exact positions only if they are within 1e-6 of these
 _ATTEMPTS = 100
 
 
-def centred(positions: Array, L: float) -> Array:
-    """Positions in [0, L) as GSD wants them: in single precision, and in [−L/2, L/2)."""
-    half = np.float32(L) / 2
-    rounded: Array = (positions - L / 2).astype(np.float32).clip(-half, np.nextafter(half, np.float32(0)))
+def centred(positions: Array, sides: Array) -> Array:
+    """Positions as GSD wants them: in single precision, and from minus half a side to under plus half."""
+    half = sides.astype(np.float32) / 2
+    rounded: Array = (positions - sides / 2).astype(np.float32).clip(-half, np.nextafter(half, np.float32(0)))
     return rounded
 
 
@@ -32,22 +32,22 @@ def _rods_apart(exact: Array, side: float, digit: float) -> Array | None:
     return rounded
 
 
-def centred_apart(configuration: Configuration, L: float) -> Array | None:
+def centred_apart(configuration: Configuration, sides: Array) -> Array | None:
     """`centred`, with hard particles that would overlap moved a few last digits apart.
 
     It gives None if the digits are too coarse for the gaps between the particles.
     """
     exact, diameters = configuration
-    side, digit = float(np.float32(L)), float(np.spacing(np.float32(L / 2)))
+    stored, digit = sides.astype(np.float32).tolist(), float(np.spacing(np.float32(sides.max() / 2)))
     if exact.shape[1] == 1:
-        return _rods_apart(exact - L / 2, side, digit)
-    rounded = centred(exact, L)
+        return _rods_apart(exact - sides / 2, stored[0], digit)
+    rounded = centred(exact, sides)
     for _ in range(_ATTEMPTS):
         positions, shifts = rounded.astype(float), np.zeros(exact.shape)
-        cells = Cells.of(positions.T, diameters, side, _CLEAR)
+        cells = Cells.of(positions.T, diameters, stored, _CLEAR)
         if push_apart(cells, _CLEAR + 2 * digit / diameters.min(), shifts)[1] < 0:
             return rounded
-        rounded = centred(positions + shifts + L / 2, L)
-        if not np.abs(rounded - (exact - L / 2)).max() <= _FARTHEST * L:
+        rounded = centred(positions + shifts + sides / 2, sides)
+        if not np.abs(rounded - (exact - sides / 2)).max() <= _FARTHEST * sides.max():
             break
     return None

@@ -97,9 +97,10 @@ def of_tau_alpha(point: Point, series: Mapping[str, Appender], samples: int) -> 
     p, count, dims = point.parameters, point.frames.frames_in(samples), ("frame", "disk", "axis")
     stride, places = math.ceil(count * p.N * p.dimension / _MOST_VALUES), []
     for positions, images in zip(series["positions"].pieces(count), series["images"].pieces(count), strict=True):
-        unwrapped = positions + p.L * images
+        unwrapped = positions + p.sides * images
         places.append((unwrapped - unwrapped.mean(axis=1, keepdims=True))[:, ::stride].copy())
-    q = structure_peak(xr.DataArray(series["positions"].read(1 + count // 8, count), {"L": p.L}, dims))
+    box = {"L": p.L, "sides": ("axis", p.sides)}
+    q = structure_peak(xr.DataArray(series["positions"].read(1 + count // 8, count), box, dims))
     times = [point.frames.samples_at(k) for k in range(count)]
     found = scattering(xr.DataArray(np.concatenate(places), {"frame_time": ("frame", times)}, dims), q)
     if found["warning"].item().endswith("in a new store"):  # no length would help

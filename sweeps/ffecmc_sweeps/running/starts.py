@@ -12,6 +12,7 @@ import numpy as np
 
 from ffecmc_core.models import Configuration, Model
 from ffecmc_core.settings import spelling
+from ffecmc_core.settings.parameters import Parameters
 
 from ..errors import InputError, SweepError
 from ..store.catalog import open_store
@@ -36,7 +37,8 @@ def start_key(point: Point) -> str | None:
     p = point.parameters
     mixture = f"-{p.diameters.replace(' ', '-')}" * p.model.is_mixed
     soft = f"-{p.potential.replace(' ', '-')}-cutoff{p.cutoff}-T{p.temperature}" * p.model.is_soft
-    return f"starts/N{p.N}-{p.density_label}{mixture}{soft}{replica}.npy"
+    box = "" if p.model.box.is_square else f"-box-{p.box.replace(':', 'x')}"
+    return f"starts/N{p.N}-{p.density_label}{mixture}{soft}{box}{replica}.npy"
 
 
 def _packed(start: Configuration, model: Model) -> bytes:
@@ -67,8 +69,19 @@ def _from_file(path: Path, wanted: Mapping[str, Point], copied: Set[str]) -> Ite
         yield key, found[box]
 
 
-def _but_for_density(model: Model) -> Hashable:
-    return tuple(item for item in model.keys.items() if item[0] != model.density_key)
+def _kind(model: Model) -> Hashable:
+    """All but its density and the shape of its box."""
+    return tuple(item for item in model.keys.items() if item[0] not in (model.density_key, "box"))
+
+
+def _of_its_shape(p: Parameters, sources: Mapping[Model, list[Point]]) -> dict[Model, list[Point]]:
+    alike = {model: points for model, points in sources.items() if p.model.box.has_shape_of(model.box.sides, 1e-9)}
+    if not alike:
+        shapes = " or ".join(dict.fromkeys(f'"{points[0].parameters.box}"' for points in sources.values()))
+        raise ValueError(
+            f'its N = {p.N} is in another box than "{p.box}", and a start keeps its shape: give box = {shapes}'
+        )
+    return alike
 
 
 def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, Configuration]]:
@@ -79,11 +92,11 @@ def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, 
     sources: dict[Hashable, dict[Model, list[Point]]] = {}
     for source in sorted(catalog.points, key=lambda source: source.name):
         model = source.parameters.model
-        sources.setdefault(_but_for_density(model), {}).setdefault(model, []).append(source)
+        sources.setdefault(_kind(model), {}).setdefault(model, []).append(source)
     refitted = set()
     for key, point in wanted.items():
         p, last = point.parameters, None
-        alike = sources.get(_but_for_density(p.model), {p.model: []})
+        alike = _of_its_shape(p, sources.get(_kind(p.model), {p.model: []}))
         nearest = min(alike, key=lambda model: (round(abs(model.box.volume / p.model.box.volume - 1), 12), model.L))
         replicas = 1 + max((source.replica for source in alike[nearest]), default=0)
         for source in sorted(alike[nearest], key=lambda source: source.replica != point.replica % replicas):

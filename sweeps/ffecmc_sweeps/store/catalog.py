@@ -16,7 +16,7 @@ from ffecmc_core.settings.sampler_registry import OwnEntry
 from ffecmc_core.settings.table import with_one_spelling
 
 from ..errors import DamagedError, InputError
-from ..study.loading import Study
+from ..study.loading import Study, clash_with_box
 from ..study.points import Auto, Grid, Point
 from ..study.separation import WITNESS
 from ..study.settings import DENSITIES, SETTINGS, SHARED, STUDY_KEYS, Settings
@@ -111,6 +111,14 @@ class Catalog:
             raise InputError(
                 f"the store's densities are given as {was}, but the study's as {now}: give {was}, or use a new store"
             )
+        for name in set(old.observables) & set(new.observables):
+            if (name in old.own_observables) != (name in new.own_observables):
+                whose = ("ffecmc's", "your own") if name in new.own_observables else ("your own", "ffecmc's")
+                raise InputError(
+                    f"{name!r} is {whose[0]} observable in the store but {whose[1]} in the study: use a new store"
+                )
+        if problem := clash_with_box(old.own_observables, grid):
+            raise InputError(problem)
         kept = *new.observables, *old.own_observables, WITNESS
         if left_out := [name for name in old.observables if name not in kept]:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,6 +87,10 @@ def _ordered_start(point: Point, _: object) -> float:
 
 def _side_field(point: Point, record: Record | None) -> float:
     return point.parameters.strength("h_side", _value(point, record, "pressure"))
+
+
+def _side(axis: int, point: Point, _: object) -> float:
+    return point.parameters.model.box.sides[axis]
 
 
 def _known_pressure(point: Point, _: object) -> float:
@@ -212,6 +217,12 @@ def assemble(
     coords["warmup_settled"] = settled.copy(data=settled.values != 0)
     # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
     coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
+    if ("box" in dims or layout.recorded) and "sides" not in settings.observables:
+        sides = [
+            over(of_model, cells, partial(_side, axis), "side of the box", "diameter")
+            for axis in range(settings.shared["dimension"])
+        ]
+        coords["sides"] = xr.Variable.concat(sides, "axis").transpose(..., "axis")
     if "h_side" in dims:
         coords["h_side_value"] = over(dims[:-1], cells, _side_field, "field across the chain", "diameter^-1")
     if "rho" in dims:
@@ -240,6 +251,8 @@ def assemble(
         }
         flags |= {"about_zero": int(one.about_zero)} if one.is_complex else {}
         variables[name] = variable(name, (samples, *one.shape), **flags)
+        if "box" in dims and not one.code:
+            variables[name].attrs["long_name"] = one.long_name.replace("2π/L", "2π/L_x")
     attrs = {
         "format": catalog.format,
         "seed": str(settings.seed),

@@ -181,6 +181,7 @@ class Journal:
         attributes = record.point | {key: getattr(record, key) for key in (*told, "sampler_version", "earlier_samples")}
         attributes |= {f"{key}_value": value for key, value in record.values.items()}
         attributes |= {"L": point.parameters.L, "sample_spacing": record.events / (point.parameters.N * record.samples)}
+        attributes |= {} if (box := point.parameters.model.box).is_square else {"sides": box.sides}
         group = {
             "zarr_format": 3,
             "node_type": "group",

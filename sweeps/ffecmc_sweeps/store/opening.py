@@ -19,7 +19,7 @@ from .storage import Storage, open_storage
 
 Place = str | os.PathLike[str]
 _LAZY_COORDINATES = ("slow_tau", "separation", "frame_time", "particle_diameters")
-_OF_MODEL = ("L", "w_lane", "known_pressure")
+_OF_MODEL = ("L", "sides", "w_lane", "known_pressure")
 _NUMBERED = ("sample", "frame", "disk")
 _FILLS = {"warmup_settled": True, "soft": False}
 _JOINED: dict[str, Any] = {
@@ -109,7 +109,7 @@ def side_by_side(stores: Mapping[str, Opened], costs: bool) -> xr.Dataset:
     layout = Layout.of([store.catalog for store in stores.values()])
     sweeps = [assemble(*store, costs, layout) for store in stores.values()]
     if len({ds.sizes["axis"] for ds in sweeps if "axis" in ds.dims}) > 1:
-        sweeps = [ds.drop_dims(["frame", "disk"], errors="ignore") for ds in sweeps]
+        sweeps = [ds.drop_dims(["frame", "disk", "axis"], errors="ignore") for ds in sweeps]
     numbers = {f"{dim}_number": dim for dim in _NUMBERED}
     names = [name for name in dict.fromkeys(name for ds in sweeps for name in ds.variables) if name not in numbers]
     variables = {name: _stacked(name, sweeps) for name in names}

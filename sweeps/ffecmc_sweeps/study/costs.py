@@ -44,7 +44,8 @@ def warmup_seconds(point: Point, done: float = 0) -> float:
 
 def measuring_seconds(point: Point, names: Iterable[str]) -> float:
     """What some observables add to a sweep."""
-    N, observables = point.parameters.N, [point.settings.observable(name) for name in names]
+    N = point.parameters.N
+    observables = [point.settings.observable(name).as_measured(name, point.parameters) for name in names]
     frame = _OWN_NANOSECONDS[0] + _OWN_NANOSECONDS[1] * N if any(o.code for o in observables) else 0
     return 1e-9 * (frame + N * sum(o.nanoseconds for o in observables)) / point.sample_every
 

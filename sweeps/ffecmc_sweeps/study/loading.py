@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -120,6 +120,8 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
         raise ValueError('grid.turn_every: chains never turn with directions = "x", or on a ring')
     _check_size(settings, grid)
     _check_start(settings, grid)
+    if problem := clash_with_box([code.name for code in codes], grid):
+        raise ValueError(problem)
     if samplers or codes:
         parameters = list(grid.parameters(settings))
         with spelling.key("grid.sampler"):
@@ -128,6 +130,14 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
             own = trials.observables(codes, parameters)
         settings = dataclasses.replace(settings, own_observables=own, own_samplers=samplers)
     return settings, grid
+
+
+def clash_with_box(own: Container[str], grid: Grid) -> str | None:
+    """A user's observable may have the names that the key `box` brings to a Dataset, unless a study has that key."""
+    for name in ("box", "sides") if "box" in grid.axes else ():
+        if name in own:
+            return f"grid.box: with this key the Dataset needs the name {name!r}, which one of your observables has"
+    return None
 
 
 def _examples(settings: Settings, grid: Grid) -> list[Parameters]:
@@ -174,6 +184,9 @@ def _check_points(study: Study, named: bool) -> None:
             raise ValueError(f"run.observables: the sampler {point.parameters.sampler!r} measures none of them")
         if point.precision and not any(observable.stationary for observable in point.measured.values()):
             raise ValueError("run.precision: none of the observables has a correlation time")
+    for model, start in dict.fromkeys((point.parameters.model, point.start) for point in study.points):
+        if start != "given":
+            model.check_start(start)
     for point in study.points[:: study.grid.replicas]:
         if point.most_samples > _MOST_SAMPLES and point.precision is None:
             raise ValueError(

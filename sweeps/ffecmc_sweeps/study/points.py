@@ -89,7 +89,8 @@ class Point:
     @cached_property
     def observables(self) -> tuple[str, ...]:
         """The study's observables that this sampler can measure."""
-        return tuple(n for n in self.asked if not self.settings.observable(n).objection(n, self.parameters))
+        p, asked = self.parameters, {name: self.settings.observable(name) for name in self.asked}
+        return tuple(name for name, one in asked.items() if not one.objection(name, p) and not one.is_blank(p))
 
     @property
     def measured(self) -> dict[str, Observable]:
@@ -186,6 +187,7 @@ def in_order(values: Iterable[Any]) -> list[Any]:
     def rank(value: Any) -> Any:
         if not isinstance(value, str):
             return value
+        value = value.replace(":", " ") if set(value) <= set("0123456789.:") else value  # the ratios of a box
         sizes = [
             word for word in value.split() if word.lstrip("-")[0].isdigit() and not set(word) - set("0123456789.e+-")
         ]

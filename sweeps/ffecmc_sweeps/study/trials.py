@@ -19,7 +19,7 @@ from ffecmc_core.stages.warmup import warming
 
 _MOST_MODELS, _LARGEST_N = 6, 2**18
 TAKEN = {
-    *KEYS,
+    *KEYS.keys() - {"box"},
     *(row.dim for row in KEYS.values()),
     *("replica", "sample", "frame", "disk", "axis", "sample_number", "frame_number", "disk_number", "positions", "L"),
     *("h_ff_value", "tau_chain_value", "sample_spacing", "sample_every", "frame_spacing", "record_every"),
@@ -39,13 +39,22 @@ def _frames(p: Parameters) -> list[Configuration]:
     return [first, Configuration(sim.positions, sim.diameters)]
 
 
+def _with_a_start(p: Parameters) -> Parameters:
+    """Itself; or a thinner box, if it is a crystal so dense that only the study's own `start` reaches it."""
+    try:
+        p.model.check_start(p.start("auto"))
+    except ValueError:
+        return dataclasses.replace(p, eta=0.5, rho=None)
+    return p
+
+
 def _by_size(parameters: Sequence[Parameters]) -> list[Parameters]:
     return sorted({p.model: p for p in parameters}.values(), key=lambda p: (p.N, p.L))
 
 
 def observables(codes: Sequence[Code], parameters: Sequence[Parameters]) -> dict[str, Observable]:
     """Each is tried on boxes from all over the grid, smallest first."""
-    boxes = [p for k, p in enumerate(_by_size(parameters)) if not k or p.N <= _LARGEST_N]
+    boxes = [_with_a_start(p) for k, p in enumerate(_by_size(parameters)) if not k or p.N <= _LARGEST_N]
     chosen, frames = np.unique(np.linspace(0, len(boxes) - 1, _MOST_MODELS).round().astype(int)), {}
 
     def trials() -> Iterator[tuple[Model, list[Configuration]]]:
@@ -63,7 +72,7 @@ def observables(codes: Sequence[Code], parameters: Sequence[Parameters]) -> dict
 def sampler(entry: OwnEntry, parameters: Sequence[Parameters]) -> OwnEntry:
     """With its measured cost. The laws are checked briefly, in its smallest box; `check_sampler` does more."""
     p = _by_size([p for p in parameters if p.own is entry])[0]
-    p = dataclasses.replace(p, N=min(p.N, 2**14))
+    p = _with_a_start(dataclasses.replace(p, N=min(p.N, 2**14)) if p.model.box.is_square else p)
     tuning = made(p, values_of(p)).tuning_sweeps
     try:
         timed = laws.check(p, _frames(p)[0], min(8, 4000 / p.N) + min(tuning, 50_000 / p.N), np.random.SeedSequence(0))

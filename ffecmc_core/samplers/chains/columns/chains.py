@@ -8,6 +8,7 @@ from numpy import int64, uint64
 
 from ....compiled import Array, give_back_memory
 from ....compiled.compiler import Flag, flag, inline, kernel, subroutine
+from ....compiled.grid import tick_of
 from ....compiled.intrinsics import pick, prefetch
 from ....compiled.random_streams import WAITS
 from ....settings.parameters import Parameters, Values
@@ -161,23 +162,23 @@ def _swap(g: Layout, diameters: Array | None, streams: Array, trials: int) -> No
 
 
 @kernel
-def _build(g: Layout, diameters: Array | None, streams: Array, by: int, swaps: int) -> None:
-    sort(g, by)
+def _build(old: Layout, g: Layout, diameters: Array | None, streams: Array, by: int, swaps: int) -> None:
+    sort(old, g, by)
     _swap(g, diameters, streams, swaps)
     aim_all(g)
 
 
 @inline
-def _turn(g: Layout, s: State, by: int, swaps: int) -> None:
-    _build(g, s.diameters, s.streams, by, swaps)
+def _turn(old: Layout, g: Layout, s: State, by: int, swaps: int) -> None:
+    _build(old, g, s.diameters, s.streams, by, swaps)
 
 
 @inline
 def _events(g: Layout, s: State, due: int, until: int) -> int:
     if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
-        _turn(g, s, 0, 0)
+        _turn(g, g, s, 0, 0)
     time, events = _loop(g, s, min(due, until, 1 << (g.grid.bits - 1)))  # so that no idle arrow is reached
-    return unless_jammed(time, events, g.grid.tick)
+    return unless_jammed(time, events, tick_of(g.grid, 0))
 
 
 @inline
@@ -203,12 +204,12 @@ def _add_diameters(g: Layout, diameters: Array | None, frame: Array) -> None:
 @kernel
 def _snapshot(g: Layout, s: State, frame: Array) -> None:
     """In order of number, which does not depend on the layout."""
-    chain, L = s.chain[0], g.grid.tick * (1 << g.grid.bits)
+    chain, L = s.chain[0], tick_of(g.grid, 0) * (1 << g.grid.bits)
     for axis in range(min(len(frame), len(g.axes))):
         row, word = frame[axis], (axis - chain.axis) % len(g.axes)
-        words = g.facts[:, word] if word else g.x[:]
+        words, tick = g.facts[:, word] if word else g.x[:], tick_of(g.grid, word)
         for number in range(len(row)):
-            row[number] = as_ticks(g, words[g.slots[number]]) * g.grid.tick
+            row[number] = as_ticks(g, words[g.slots[number]]) * tick
     for number in range(frame.shape[1] if len(frame) and s.directions == 1 else 0):
         frame[0, number] += L * (s.laps[number, 0] - s.laps[0, 0])  # from one particle's, so that no digits are lost
     _add_diameters(g, s.diameters, frame)
@@ -217,7 +218,7 @@ def _snapshot(g: Layout, s: State, frame: Array) -> None:
 @inline
 def _active_at(g: Layout, s: State, axis: int) -> Any:
     chain = s.chain[0]
-    return _ticks_along(g, chain, g.slots[chain.active], axis) * g.grid.tick
+    return _ticks_along(g, chain, g.slots[chain.active], axis) * tick_of(g.grid, (axis - chain.axis) % len(g.axes))
 
 
 _drive, _ = driver(events=_events, turn=_turn, active_at=_active_at, snapshot=_snapshot, words_of=_words_of)
@@ -231,38 +232,37 @@ def _sample(c: Call) -> None:
 class ColumnChains(EventChains):
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
-        self.layout = Layout.allocate(parameters, bool(values.h_ff))
+        self.layouts = Layout.for_axes(parameters, self.axes, bool(values.h_ff))
         self.most_swaps = max(MOST_TRIALS, parameters.N)  # each call sorts the particles again
         self.arrays["swaps_due"] = self.swaps_due
         if parameters.directions == "x":
             self.arrays["laps"] = np.zeros((parameters.N, parameters.dimension), np.int32)
 
-    @property
-    def _state(self) -> State:
+    def _state(self, axis: int) -> State:
         p = self.parameters
         arrays = self.chain, self.streams, self.waits, self.arrays.get("laps", self._images)
         diameters = self.diameters if p.model.is_mixed else None
-        return State(*arrays, len(p.directions), diameters, self.side, flag(self.values.h_ff))
+        return State(*arrays, len(p.directions), diameters, self.side_fields[axis], flag(self.values.h_ff))
 
     def _place(self, words: Callable[[int], Array]) -> None:
         """From the coordinates along each axis."""
         p, g = self.parameters, self.layout
         for word, target in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[: p.dimension]):
-            target[:] = words((self.chain["axis"][0] + word) % p.dimension)
+            target[:] = words((self.axis + word) % p.dimension)
         g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)
         g.facts[:, SIZE] = self.grid.sizes(self.diameters)
         give_back_memory(p.N)
-        _build(g, self._state.diameters, self.streams, 0, 0)
+        _build(g, g, self._state(0).diameters, self.streams, 0, 0)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
-        self._place(lambda axis: self.grid.to_words(positions[:, axis]))
+        self._place(lambda axis: self.grid.to_words(positions, axis))
         self.start_clocks(seed)
 
     def _drive(self, call: Call) -> None:
         _sample(call)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.layout, self._state, frame)
+        _snapshot(*self._present, frame)
 
     def _laps(self) -> Array | int:
         return self.arrays.get("laps", 0)
@@ -270,7 +270,7 @@ class ColumnChains(EventChains):
     @property
     def positions(self) -> Array:
         _ticks(self.layout, self.chain[0], positions := np.empty((self.parameters.N, self.parameters.dimension)))
-        positions *= self.grid.tick
+        positions *= [self.grid.tick_along(axis) for axis in range(self.parameters.dimension)]
         return positions
 
     def state(self) -> dict[str, Array]:

@@ -10,17 +10,20 @@ slot j, so `x[j] − x[i] + arrow` is the free path from i to j, tagged with j. 
 without an arrow can be hit.
 """
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import int64, uint64
 
 from ....compiled import Array, zeros
+from ....compiled.axes import of_axis, per_axis
 from ....compiled.compiler import inline
-from ....compiled.grid import MOST_BITS, Grid, part
+from ....compiled.grid import MOST_BITS, Grid, part, ticks_spanning
 from ....compiled.intrinsics import WINDOW, load
-from ....compiled.roots import power, whole_root
-from ....neighbours.sieve import rough_shift
+from ....neighbours.cell_counts import cell_counts
+from ....neighbours.contact import contact
+from ....neighbours.sieve import Sieve
 from ....settings.parameters import Parameters
 
 ONE, EIGHT = uint64(1), uint64(8)  # a signed constant would make a float
@@ -31,20 +34,20 @@ BATCH = 6 * 32
 X0, Y, Z, SIZE = range(4)
 """The words of a slot's `facts`. x₀ is tagged with the laps run since, and y with the particle's number."""
 BEHIND, IN_FRONT = range(2)
+_SHARED = "x", "nodes", "facts", "links", "slots", "places", "members", "table", "searches"
 
 
 class Layout(NamedTuple):
     grid: Grid
+    """It faces the direction."""
     axes: tuple[int, ...]
     """As long as the dimension, which the compiler then knows."""
     largest: int
-    """In ticks."""
-    shift: int
-    """From ticks to the rough values in `table`."""
-    side: int
-    """Columns along y, and for spheres along z."""
-    lanes: int
-    """The same of lanes; 0 without a field."""
+    """The largest diameter, in the grid's units."""
+    sieve: Sieve
+    columns: tuple[int, ...]
+    lanes: tuple[int, ...]
+    """How many of each span y and z, `per_axis`. Without a field there are 0 lanes."""
     copies: int
     """How far `aim_all` looks along a list: one WINDOW, or two if one would end too near."""
     x: Array
@@ -69,19 +72,29 @@ class Layout(NamedTuple):
     """The windows searched since it was built."""
 
     @classmethod
-    def allocate(cls, p: Parameters, field: bool) -> Self:
-        N, across, grid, largest = p.N, p.dimension - 1, p.model.grid, p.model.largest
-        side = max(1, min(int(p.L / (2.001 * largest)), whole_root(N // 4, across)))
-        reached = WINDOW / (p.density * power(min(p.L, p.L / side + 2 * largest), across))
-        copies = WINDOW if reached > 2.2 * largest else 2 * WINDOW
-        lanes, room = p.lanes * field, 2**across * N + (side**across + 1) * copies
+    def for_axes(cls, p: Parameters, axes: range, field: bool) -> tuple[Self, ...]:
+        """A layout for the chains along each axis. They share all arrays that have an item for each particle."""
+        layouts = [cls._allocate(p, axis, field) for axis in axes]
+        roomiest = max(layouts, key=lambda g: len(g.members))
+        shared = {name: getattr(roomiest, name) for name in _SHARED}
+        return tuple(g._replace(**shared) for g in layouts)
+
+    @classmethod
+    def _allocate(cls, p: Parameters, axis: int, field: bool) -> Self:
+        N, grid, largest = p.N, p.model.grid.facing(axis, p.dimension), p.model.largest
+        across = [(axis + k) % p.dimension for k in range(1, p.dimension)]
+        sides, lanes = [p.model.box.sides[k] for k in across], [p.lanes[k] if field else 0 for k in across]
+        columns = cell_counts(sides, 2.001 * largest, N // 4)
+        section = math.prod(min(side, side / count + 2 * largest) for side, count in zip(sides, columns, strict=True))
+        copies = WINDOW if WINDOW / (p.density * section) > 2.2 * largest else 2 * WINDOW
+        room = 2 ** len(across) * N + (math.prod(columns) + 1) * copies
         return cls(
             grid,
             (0,) * p.dimension,
             int(grid.sizes(np.array(largest))),
-            rough_shift(grid, largest),
-            side,
-            lanes,
+            Sieve.of(grid, largest, (Y, Z, X0)),
+            per_axis((1, *columns), grid.sides_differ, 1),
+            per_axis((1, *lanes), grid.sides_differ, 1),
             copies,
             x=zeros(N, np.uint64),
             nodes=zeros(8 * N, np.uint64),
@@ -89,11 +102,11 @@ class Layout(NamedTuple):
             links=zeros(2 * N * field, np.uint32).reshape(-1, 2),
             slots=zeros(N, np.uint32),
             places=np.zeros((N, 4 if p.swaps else 1), np.uint32),
-            slot_ends=np.zeros(side**across, np.uint32),
-            list_ends=np.zeros(side**across, np.uint32),
+            slot_ends=np.zeros(math.prod(columns), np.uint32),
+            list_ends=np.zeros(math.prod(columns), np.uint32),
             members=zeros(room, np.uint32),
             table=zeros((4 if p.swaps else 3) * room, np.uint16),
-            lane_ends=np.zeros((lanes**across, 2), np.uint32),
+            lane_ends=np.zeros((math.prod(lanes), 2), np.uint32),
             pairs=np.zeros(3 * BATCH, np.uint64),
             searches=np.zeros(1, np.int64),
         )
@@ -122,8 +135,8 @@ def between(g: Layout, word: Any, other: Any) -> Any:
 
 
 @inline
-def rough(g: Layout, word: Any) -> Any:
-    return int64(word >> uint64(64 - g.grid.bits + g.shift))
+def rough(g: Layout, word: Any, axis: int) -> Any:
+    return int64(word >> uint64(64 - g.grid.bits + of_axis(g.sieve.shifts, axis)))
 
 
 @inline
@@ -135,6 +148,12 @@ def fact(g: Layout, slot: Any, word: int) -> Any:
 @inline
 def size_of(facts: Array) -> Any:
     return int64(facts[SIZE])
+
+
+@inline
+def reach_of(g: Layout, slot: Any) -> Any:
+    """The ticks along x beyond which no particle can touch it."""
+    return ticks_spanning(g.grid, contact(size_of(g.facts[slot]), g.largest), 0)
 
 
 @inline
@@ -150,5 +169,11 @@ def list_of(g: Layout, column: Any) -> tuple[int, int]:
 
 
 @inline
+def tube_at(counts: tuple[int, ...], y: Any, z: Any) -> Any:
+    """Which of the `columns` or of the `lanes` holds a place."""
+    return part(z, of_axis(counts, Z)) * uint64(of_axis(counts, Y)) + part(y, of_axis(counts, Y))
+
+
+@inline
 def column_of(g: Layout, slot: Any) -> Any:
-    return part(g.facts[slot, Z], g.side) * uint64(g.side) + part(g.facts[slot, Y], g.side)
+    return tube_at(g.columns, g.facts[slot, Y], g.facts[slot, Z])

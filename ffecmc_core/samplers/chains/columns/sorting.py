@@ -6,12 +6,13 @@ import numpy as np
 from numpy import int64, uint64
 
 from ....compiled import Array
+from ....compiled.axes import of_axis
 from ....compiled.compiler import inline, subroutine
-from ....compiled.grid import part
+from ....compiled.grid import part, ticks_spanning
 from ....compiled.intrinsics import CACHED, prefetch
 from ....neighbours.linked_cells import starts
 from ....neighbours.sieve import rough_radius
-from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, fact, list_of, rough
+from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, fact, list_of, rough, tube_at
 
 _FOUR = uint64(4)
 
@@ -44,7 +45,8 @@ def _slots_by_new_x(g: Layout, k: int, turn: int) -> range:
     """The slots of the k-th column. Columns are taken slab by slab of the new x, so that writes stay in the cache."""
     if turn == 0:  # there may be no columns yet
         return range(len(g.x) * (k > 0), len(g.x))
-    column = k % g.side * g.side + k // g.side if len(g.axes) == 3 and turn == 1 else k
+    along_y, along_z = of_axis(g.columns, Y), of_axis(g.columns, Z)
+    column = k % along_z * along_y + k // along_z if len(g.axes) == 3 and turn == 1 else k
     return range(int64(g.slot_ends[column - 1]) if column else 0, int64(g.slot_ends[column]))
 
 
@@ -74,18 +76,19 @@ def _sort(g: Layout, turn: int) -> None:
 
 
 @inline
-def _own_and_bordered(g: Layout, word: Any) -> tuple[Any, Any]:
+def _own_and_bordered(g: Layout, word: Any, axis: int) -> tuple[Any, Any]:
     """Along one axis. Both are the own column, if no other is within a largest diameter."""
-    margin = as_length(g, g.largest)
-    own = part(word, g.side)
-    return own, part(word - margin, g.side) ^ own ^ part(word + margin, g.side)
+    margin, count = as_length(g, ticks_spanning(g.grid, g.largest, axis)), of_axis(g.columns, axis)
+    own = part(word, count)
+    return own, part(word - margin, count) ^ own ^ part(word + margin, count)
 
 
 @inline
 def _lists(g: Layout, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
     """The columns that list a particle, its own first, and perhaps with repeats."""
-    (a, b), (c, d), side = _own_and_bordered(g, y), _own_and_bordered(g, z), uint64(g.side * (len(g.axes) - 2))
-    c, d = c * side, d * side
+    (a, b), (c, d) = _own_and_bordered(g, y, Y), _own_and_bordered(g, z, Z)
+    stride = uint64(of_axis(g.columns, Y) * (len(g.axes) - 2))
+    c, d = c * stride, d * stride
     return c + a, c + b, d + a, d + b
 
 
@@ -100,7 +103,7 @@ def _take_places(g: Layout, ends: Array, lists: tuple[Any, Any, Any, Any]) -> tu
 
 @inline
 def _join_lane(g: Layout, slot: Any, y: Any, z: Any) -> None:
-    ends = g.lane_ends[part(z, g.lanes) * uint64(g.lanes) + part(y, g.lanes)]
+    ends = g.lane_ends[tube_at(g.lanes, y, z)]
     last, ends[IN_FRONT] = ends[IN_FRONT], slot
     g.links[slot, BEHIND] = last
     if last == len(g.x):
@@ -130,7 +133,7 @@ def _deal(g: Layout) -> None:
             g.members[places[m]] = slot
         for m in range(g.places.shape[1]):
             g.places[slot, m] = places[m]
-        if g.lanes:
+        if of_axis(g.lanes, Y):
             _join_lane(g, slot, y, z)
         prefetch(g.facts, 4 * int64(slot) + 12)  # there are too many columns for the hardware to follow
         if N > CACHED:
@@ -164,17 +167,18 @@ def _fill_tables(g: Layout) -> None:
         for k in range(length - n):
             members[uint64(n + k)] = members[k]
         for k in range(length):
-            radii[k], ys[k] = rough_radius(int64(fact(g, members[k], SIZE)), g.shift), rough(g, fact(g, members[k], Y))
+            radii[k] = rough_radius(g.sieve, int64(fact(g, members[k], SIZE)))
+            ys[k] = rough(g, fact(g, members[k], Y), Y)
             if len(g.axes) == 3:
-                zs[k] = rough(g, fact(g, members[k], Z))
+                zs[k] = rough(g, fact(g, members[k], Z), Z)
             if len(xs):
-                xs[k] = rough(g, fact(g, members[k], X0))
+                xs[k] = rough(g, fact(g, members[k], X0), X0)
 
 
 @inline
-def sort(g: Layout, turn: int) -> None:
+def sort(old: Layout, g: Layout, turn: int) -> None:
     """Make the axis that is `turn` further on the new x, and build all but the nodes."""
-    _sort(g, turn)
+    _sort(old, turn)
     _deal(g)
     _close_lanes(g)
     _fill_tables(g)

@@ -6,23 +6,25 @@ from numpy import uint64
 
 from ....compiled import Array
 from ....compiled.compiler import inline, subroutine
+from ....compiled.grid import in_units
 from ....compiled.intrinsics import WINDOW, lowest_bit, touching
 from ....neighbours.contact import contact
 from ....neighbours.sieve import first_bits, rough_radius
 from ...moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
-from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, rough, size_of
+from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, reach_of, rough, size_of
 
 
 @inline
 def _overlaps_among(g: Layout, i: Any, start: int, count: int) -> bool:
     own = g.facts[i]
-    point = rough(g, own[Y]), rough(g, own[Z]), rough(g, own[X0])
-    found = touching(g.table, start, len(g.members), rough_radius(size_of(own), g.shift), point) & first_bits(count)
+    point = rough(g, own[Y], Y), rough(g, own[Z], Z), rough(g, own[X0], X0)
+    radius = rough_radius(g.sieve, size_of(own))
+    found = touching(g.table, start, len(g.members), radius, point, g.sieve.weights) & first_bits(count)
     while found:
         other, found = g.facts[g.members[start + lowest_bit(found)]], found & (found - 1)
         pair, squared = float(contact(size_of(own), size_of(other))), 0.0
         for word in (X0, Y, Z):
-            squared += float(between(g, own[word], other[word])) ** 2
+            squared += in_units(g.grid, float(between(g, own[word], other[word])), word) ** 2
         if squared < pair * pair:
             return True
     return False
@@ -31,7 +33,7 @@ def _overlaps_among(g: Layout, i: Any, start: int, count: int) -> bool:
 @inline
 def _overlaps(g: Layout, i: Any) -> bool:
     """It looks along the list both ways, a window at a time."""
-    (first, n), reach = list_of(g, column_of(g, i)), contact(size_of(g.facts[i]), g.largest)
+    (first, n), reach = list_of(g, column_of(g, i)), reach_of(g, i)
     place = g.places[i, 0] - first
     for seen in range(0, n - 1, WINDOW):
         count = min(WINDOW, n - 1 - seen)
@@ -49,7 +51,7 @@ def _overlaps(g: Layout, i: Any) -> bool:
 def _note_size(g: Layout, i: Any) -> None:
     """In each of its lists. The copy that follows a list stays as it is: see `_inflate_copies`."""
     for place in g.places[i]:
-        g.table[place] = rough_radius(size_of(g.facts[i]), g.shift)
+        g.table[place] = rough_radius(g.sieve, size_of(g.facts[i]))
 
 
 @inline
@@ -58,7 +60,7 @@ def _inflate_copies(g: Layout, inflate: bool) -> None:
     for column in range(len(g.list_ends)):
         first, n = list_of(g, uint64(column))
         for k in range(first, first + min(n, g.copies)):
-            g.table[k + n] = rough_radius(g.largest, g.shift) if inflate else g.table[k]
+            g.table[k + n] = rough_radius(g.sieve, g.largest) if inflate else g.table[k]
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import int64, uint64
 
 from ....compiled.compiler import inline, subroutine
-from ....compiled.grid import rounded, signed_float
+from ....compiled.grid import in_units, rounded, signed_float, ticks_spanning
 from ....compiled.intrinsics import WINDOW, lowest_bit, pick, touching
 from ....neighbours.contact import contact
 from ....neighbours.sieve import first_bits, rough_radius
@@ -28,6 +28,7 @@ from .layout import (
     fact,
     list_of,
     number_in,
+    reach_of,
     rough,
     size_of,
 )
@@ -37,10 +38,10 @@ from .layout import (
 def _in_the_way(g: Layout, i: Any, start: Any) -> Any:
     """A bit for each of WINDOW members from `start` that slot i may be able to hit."""
     facts = g.facts[i]
-    y, z, radius = rough(g, facts[Y]), rough(g, facts[Z]), rough_radius(size_of(facts), g.shift)
+    y, z, radius = rough(g, facts[Y], Y), rough(g, facts[Z], Z), rough_radius(g.sieve, size_of(facts))
     if len(g.axes) == 2:
-        return touching(g.table, start, len(g.members), radius, (y,))
-    return touching(g.table, start, len(g.members), radius, (y, z))
+        return touching(g.table, start, len(g.members), radius, (y,), g.sieve.weights)
+    return touching(g.table, start, len(g.members), radius, (y, z), g.sieve.weights)
 
 
 @inline
@@ -50,9 +51,9 @@ def _contact_distance(g: Layout, dy: Any, dz: Any, diameter: Any) -> Any:
     It takes the differences of words that `_apart` gives, and the pair's diameter.
     """
     y, z = signed_float(int64(dy) >> (64 - g.grid.bits)), signed_float(int64(dz) >> (64 - g.grid.bits))
-    pair = signed_float(int64(diameter))
+    y, z, pair = in_units(g.grid, y, Y), in_units(g.grid, z, Z), signed_float(int64(diameter))
     room = pair * pair - y * y - (z * z if len(g.axes) == 3 else 0.0)
-    return rounded(np.ceil(math.sqrt(room if room > 0 else 0.0)))
+    return uint64(ticks_spanning(g.grid, rounded(np.ceil(math.sqrt(room if room > 0 else 0.0))), 0))
 
 
 @inline
@@ -70,11 +71,6 @@ def _apart(g: Layout, own: tuple[Any, Any, Any], j: Any) -> tuple[Any, Any, Any]
 def _idle_arrow(g: Layout, i: Any, k: int) -> Any:
     """To the particle itself, nearly a box away: no step is that long. No two of a node are alike."""
     return uint64(i) - as_length(g, k + 1)
-
-
-@inline
-def _reach(g: Layout, i: Any) -> int:
-    return int(contact(size_of(g.facts[i]), g.largest))
 
 
 @inline
@@ -98,7 +94,7 @@ def _guess(g: Layout, i: Any, n: int, at: int) -> None:
         if len(g.axes) == 3:
             g.pairs[row + uint64(2 * BATCH)] = dz
         found = pick(is_last, found, found & (found - 1))
-    clear = as_ticks(g, g.x[g.members[uint64(start + lowest_bit(found))]] - g.x[i]) - _reach(g, i)
+    clear = as_ticks(g, g.x[g.members[uint64(start + lowest_bit(found))]] - g.x[i]) - reach_of(g, i)
     clear = pick(lowest_bit(found) == n - 1, 3 << (g.grid.bits - 2), max(0, clear))
     g.nodes[node + HORIZON] = g.x[i] + as_length(g, clear)
 
@@ -142,14 +138,14 @@ def search(g: Layout, i: Any) -> Any:
     """The next collision of slot i, as its tagged free path. It also gives i the best arrows, and a new horizon."""
     (first, n), x, x0 = list_of(g, column_of(g, i)), g.x[i], g.facts[i, X0]
     place, best = g.places[i, 0] - first, g.nodes[EIGHT * i :]  # events in order, for now
-    passed = (int64(x0 & TAG) << g.grid.bits) + as_ticks(g, x) - as_ticks(g, x0) + _reach(g, i)
+    passed = (int64(x0 & TAG) << g.grid.bits) + as_ticks(g, x) - as_ticks(g, x0) + reach_of(g, i)
     for k in range(arrows_of(g) + 1):
         best[k] = _idle_arrow(g, i, arrows_of(g) - k)
     clear = 3 << (g.grid.bits - 2)
     for seen in range(0, n - 1, WINDOW):
         start = first + _round(place + 1 + seen, n)
         bound = as_ticks(g, (g.facts[g.members[start], X0] | TAG) - x0) - passed  # none from here on is nearer
-        if bound > as_ticks(g, best[0]) + g.largest // 4:
+        if bound > as_ticks(g, best[0]) + ticks_spanning(g.grid, g.largest // 4, 0):
             clear = min(clear, bound)
             break
         found = _in_the_way(g, i, start) & first_bits(n - 1 - seen)

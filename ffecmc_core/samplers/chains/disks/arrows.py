@@ -6,7 +6,7 @@ from typing import Any
 from numpy import int64, uint64
 
 from ....compiled.compiler import inline, kernel
-from ....compiled.grid import Grid, as_float, part, rounded
+from ....compiled.grid import Grid, as_float, in_units, part, rounded, ticks_spanning
 from ....compiled.intrinsics import NEAR, first_match, pick, prefetch, rarely
 from .graph import FOUR, ONE, TWO, Graph, Strips, tag_bits
 
@@ -16,14 +16,15 @@ _HALF = uint64(2**32 - 1)
 @inline
 def _band(grid: Grid, band: int) -> tuple[int, int]:
     """The least dy of a band, and how much more it may be, in ticks."""
-    edges = (-grid.diameter, -(grid.diameter // 2) - 1, grid.diameter // 2, grid.diameter - 1)
+    whole, over_half = ticks_spanning(grid, grid.diameter, 1), ticks_spanning(grid, grid.diameter // 2 + 1, 1)
+    edges = (-whole, -over_half, over_half - 1, whole - 1)
     return edges[band] + 1, edges[band + 1] - edges[band] - 1
 
 
 @inline
 def _coarse_shift(grid: Grid) -> int:
     """Ticks shifted by this fit 16 diameters, or else the whole box, into 16 bits."""
-    return min(grid.bits - 16, int(math.log2(grid.diameter)) - 11)
+    return min(grid.bits - 16, int(math.log2(ticks_spanning(grid, grid.diameter, 1))) - 11)
 
 
 @inline
@@ -35,19 +36,22 @@ def _is_in(grid: Grid, band: tuple[int, int], offset: Any) -> Any:
 
 @inline
 def _arrow(grid: Grid, offset: Any) -> Any:
-    """For a tagged dy within a band. b is the least integer with b² + dy² ≥ D²."""
+    """For a tagged dy within a band. In units, b is the least integer with b² + dy² ≥ D²."""
     (low, tag), D = tag_bits(grid), uint64(grid.diameter)
-    above = (offset + (D << low)) >> low  # D + dy
+    whole = uint64(ticks_spanning(grid, D, 1))
+    above = (offset + (whole << low)) >> low  # D + dy
+    if len(grid.scales) > 1:
+        above = D + rounded(in_units(grid, as_float(above) - as_float(whole), 1))
     above, below = above & _HALF, (TWO * D - above) & _HALF  # products of 32 bits are vector instructions
     root = rounded(math.sqrt(as_float(above) * as_float(below))) & _HALF
     b = root + uint64(int64(root * root) < int64(above * below))
-    return (offset & tag) - (b << low)
+    return (offset & tag) - (uint64(ticks_spanning(grid, b, 0)) << low)
 
 
 @inline
 def _horizon(grid: Grid, x: Any, other: Any, origin: Any) -> Any:
     """A tick before a disk at x could touch any that is as far on as the `other`; 0 if it is there already."""
-    clearance = uint64(grid.diameter + 1) << tag_bits(grid)[0]
+    clearance = uint64(ticks_spanning(grid, grid.diameter, 0) + 1) << tag_bits(grid)[0]
     return pick(other - x > clearance, other - clearance - origin, uint64(0))
 
 

@@ -35,12 +35,17 @@ ROWS_PER_STRIP = 4
 ONE, TWO, THREE, FOUR = uint64(1), uint64(2), uint64(3), uint64(4)  # a signed constant would make a float
 
 
-def _strips(L: float) -> int:
-    return int(L / 1.0001 / ROWS_PER_STRIP)  # at least 1: no box is under 4.5 diameters
+def _strips(height: float) -> int:
+    return max(1, int(height / 1.0001 / ROWS_PER_STRIP))
+
+
+def _longest_list(N: int, length: float, height: float) -> int:
+    """Close packing bounds the disks of a strip and its margins."""
+    return min(N, int(1.2 * (1.5 * height / _strips(height) + 1) * (length + 1)))
 
 
 class Strips(NamedTuple):
-    """Where each strip's disks are, and working space for one strip. A *row* is at least a diameter high."""
+    """Where each strip's disks are, and working space for one strip. A *row* is a quarter of a strip."""
 
     slot_ends: Array
     list_ends: Array
@@ -53,6 +58,7 @@ class Strips(NamedTuple):
     """The strip that a row borders; its own if it borders none."""
     row_counts: Array
     old_ends: Array
+    """The `slot_ends` of the direction before, whose strips lie across these."""
     lane_first: Array
     lane_last: Array
     bins: Array
@@ -65,21 +71,22 @@ class Strips(NamedTuple):
     found: Array
 
     @classmethod
-    def allocate(cls, N: int, L: float, lanes: int) -> Self:
-        strips = _strips(L)
+    def allocate(cls, N: int, length: float, height: float, lanes: int) -> Self:
+        """The box has that `length` along the direction. `lanes` is 0 without a field."""
+        strips, old_strips = _strips(height), _strips(length)
         own = np.arange(strips * ROWS_PER_STRIP, dtype=np.uint32) // ROWS_PER_STRIP
-        longest = min(N, int(1.2 * (1.5 * L / strips + 1) * (L + 1)))  # close packing bounds a strip's list
+        longest = max(_longest_list(N, length, height), _longest_list(N, height, length))
         return cls(
             slot_ends=np.zeros(strips, np.uint32),
             list_ends=np.zeros(strips, np.uint32),
-            lists=zeros(2 * N + strips, np.uint64),
+            lists=zeros(2 * N + max(strips, old_strips), np.uint64),
             places=zeros(N, np.uint32),
             margin_of_row=np.roll(own, 1) ^ own ^ np.roll(own, -1),
             row_counts=np.zeros(len(own), np.uint32),
-            old_ends=np.zeros(strips, np.uint32),
+            old_ends=np.zeros(old_strips, np.uint32),
             lane_first=np.zeros(lanes, np.uint32),
             lane_last=np.zeros(lanes, np.uint32),
-            bins=np.zeros(2 * N // strips + 1, np.uint32),
+            bins=np.zeros(2 * N // old_strips + 1, np.uint32),
             by_x=np.zeros(2 * longest, np.uint64),
             dealt=np.zeros(3 * longest, np.uint32),
             members=np.zeros(longest + NEAR + 1, np.uint64),
@@ -90,6 +97,7 @@ class Strips(NamedTuple):
 
 class Graph(NamedTuple):
     grid: Grid
+    """It faces the direction."""
     strip_words: int
     """About how far apart in `nodes` two disks are that lie one strip above the other."""
     nodes: Array
@@ -103,12 +111,15 @@ class Graph(NamedTuple):
     """The slot of the successor, kept only for lanes so wide that disks overtake each other."""
 
     @classmethod
-    def allocate(cls, N: int, L: float, lanes: int) -> Self:
-        """Room for N disks. `lanes` is 0 without a field."""
-        nodes = zeros(4 * N, np.uint64)
-        behind, in_front = (zeros(N * needed, np.uint32) for needed in (lanes > 0, 0 < lanes < L))
-        strip_words = 4 * (N // _strips(L))
-        return cls(Grid.of(L, N), strip_words, nodes, zeros(N, np.uint64), np.zeros(N, np.uint32), behind, in_front)
+    def allocate(cls, N: int, grid: Grid, field: bool, wide: bool) -> Self:
+        """In `wide` lanes, disks overtake each other."""
+        nodes, y = zeros(4 * N, np.uint64), zeros(N, np.uint64)
+        behind, in_front = (zeros(N if needed else 0, np.uint32) for needed in (field, field and wide))
+        return cls(grid, 0, nodes, y, np.zeros(N, np.uint32), behind, in_front)
+
+    def facing(self, axis: int, strips: Strips) -> Self:
+        """The same arrays, for the chains along an axis."""
+        return self._replace(grid=self.grid.facing(axis, 2), strip_words=4 * (len(self.y) // len(strips.slot_ends)))
 
 
 @inline

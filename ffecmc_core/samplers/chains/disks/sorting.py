@@ -27,8 +27,7 @@ def _set_aside(g: Graph, s: Strips) -> None:
         x = g.nodes[node]
         g.nodes[node + TWO], g.nodes[node + THREE] = y & ~tag, x | (y & tag)
         s.row_counts[part(x, len(s.row_counts))] += 1
-    for strip in range(len(s.slot_ends)):
-        s.old_ends[strip], s.slot_ends[strip], s.list_ends[strip] = s.slot_ends[strip], 0, 0
+    s.slot_ends[:], s.list_ends[:] = 0, 0
     for row in range(len(s.row_counts)):
         own, other = row // ROWS_PER_STRIP, s.margin_of_row[row]
         s.slot_ends[own] += s.row_counts[row]
@@ -44,7 +43,7 @@ def _sort_strip(g: Graph, s: Strips, first: int, n: int) -> None:
     by_x, bins, keys, nodes = s.by_x, s.bins, s.dealt, g.nodes[4 * first :]
     bins[:] = 0
     for i in range(n):
-        within = (nodes[uint64(4 * i + 2)] >> uint64(32)) * uint64(len(s.slot_ends)) << uint64(32)
+        within = (nodes[uint64(4 * i + 2)] >> uint64(32)) * uint64(len(s.old_ends)) << uint64(32)
         keys[i] = key = part(within, len(bins))
         bins[key] += 1
     starts(bins, 0)
@@ -105,7 +104,7 @@ def _join_lanes(g: Graph, s: Strips, n: int) -> None:
 
 @kernel
 def exchange_axes(g: Graph, s: Strips) -> None:
-    """It leaves each slot's place in its strip's list instead of its first arrow."""
+    """From the strips in `old_ends`. It leaves each slot's place in its strip's list instead of its first arrow."""
     _set_aside(g, s)
     first = 0
     s.lane_last[:] = _NONE
@@ -126,13 +125,13 @@ def exchange_axes(g: Graph, s: Strips) -> None:
 def arrange(g: Graph, s: Strips, x: Any, y: Any) -> None:
     """Lay disks out as a leg across x would have, ready for `exchange_axes`. Disk k is known by the number k."""
     tag = tag_bits(g.grid)[1]
-    s.slot_ends[:] = 0
+    s.old_ends[:] = 0
     for k in range(len(x)):
-        s.slot_ends[part(x[k], len(s.slot_ends))] += 1
-    starts(s.slot_ends, 0)
+        s.old_ends[part(x[k], len(s.old_ends))] += 1
+    starts(s.old_ends, 0)
     for k in range(len(x)):
-        strip = part(x[k], len(s.slot_ends))
-        i, s.slot_ends[strip] = s.slot_ends[strip], s.slot_ends[strip] + 1
+        strip = part(x[k], len(s.old_ends))
+        i, s.old_ends[strip] = s.old_ends[strip], s.old_ends[strip] + 1
         g.nodes[FOUR * i], g.y[i] = y[k] & ~tag, x[k] | uint64(k)
 
 

@@ -20,6 +20,7 @@ from ....compiled.vectors import WIDTH
 from ....neighbours.verlet_lists import (
     Point,
     VerletLists,
+    add_along_axes,
     along,
     anchor,
     between,
@@ -57,7 +58,7 @@ _CHAIN = np.dtype([(n, "<i8") for n in _TIMES + _COUNTS] + [(n, "<f8") for n in 
 class State(NamedTuple):
     rule: int
     tick: float
-    """In boxes, as are the `longest` flight and the `virial`."""
+    """In units of L, as are the `longest` flight and the `virial`."""
     chain: Array
     """Its `active` is a slot."""
     streams: Array
@@ -66,6 +67,8 @@ class State(NamedTuple):
     laps: Array
     slots: Array
     """For each number."""
+    virial_parts: Array
+    """The `virial`, shared among the axes by the squares of the collisions' normals."""
     diameters: Array
     """For each number; empty if they are equal."""
     most_swaps: int
@@ -117,6 +120,7 @@ def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
         if hits:
             d = along(between(here, record(g, g.points, j)), -flight, v)
             virial, events = virial + dot(g, v, d), events + 1
+            add_along_axes(g, s.virial_parts, dot(g, v, d) / dot(g, d, d), d)
             if s.rule == NEWTONIAN:
                 v = exchanged(g, v, d, s.velocities, i, j)
             else:
@@ -161,12 +165,13 @@ def _active_place(g: VerletLists, s: State) -> Point:
 
 
 @kernel
-def _snapshot(g: VerletLists, s: State, L: float, frame: Array) -> None:
+def _snapshot(g: VerletLists, s: State, sides: Array, frame: Array) -> None:
     """In order of slot."""
     for axis in range(min(len(frame), g.dimension)):
+        side = sides[axis]
         for i in range(len(s.slots)):
-            frame[axis, i] = g.points[len(g.shape) * i + axis] * L
-        frame[axis, s.chain[0].active] = _wrapped(_active_place(g, s))[axis] * L
+            frame[axis, i] = g.points[len(g.shape) * i + axis] * side
+        frame[axis, s.chain[0].active] = _wrapped(_active_place(g, s))[axis] * side
     for number in range(len(s.slots) if len(frame) > g.dimension else 0):
         frame[-1, s.slots[number]] = s.diameters[number]
 
@@ -185,19 +190,23 @@ class ObliqueChains(Sampler):
             "velocities": zeros(self.length * (N if self.rule == NEWTONIAN else 1)),
             "laps": np.zeros((N, D), np.int32),
             "slots": np.zeros(N, np.uint32),
+            "virial_parts": np.zeros(3),
         }
 
     def _longest_flight(self) -> float:
         """In diameters, chosen by trial. It is so short that only the nearest image of a particle can be hit."""
         p = self.parameters
         fastest = (1.4 if p.dimension == 2 else 0.75) * root(self.values.sweep_time / p.N, p.dimension)
-        return min(fastest, p.L / 5, 0.99 * (p.L / 2 - p.model.largest))
+        side = min(p.model.box.sides)
+        return min(fastest, side / 5, 0.99 * (side / 2 - p.model.largest))
 
     def _place(self, places: Array, room: float = WIDTH) -> None:
-        """In order of slot, in boxes."""
+        """The places are in order of slot, and fractions of the sides."""
         p, slots = self.parameters, self.arrays["slots"]
         longest, room = float(self.chain["longest"][0]), max(room + WIDTH, 1.25 * room)
-        self.verlet = VerletLists.holding(p.L, longest, room, places[slots], self.diameters, slots)
+        self.verlet = VerletLists.holding(
+            p.L, p.model.box.proportions, longest, room, places[slots], self.diameters, slots
+        )
         swaps = p.swaps * p.N * int(self.chain["epoch_time"][0]) / self.ticks_per_sweep
         diameters = self.diameters if p.model.is_mixed else np.empty(0)
         self._state = State(
@@ -217,7 +226,7 @@ class ObliqueChains(Sampler):
         chain["epochs_per_redraw"], chain["longest"] = epochs, self._longest_flight() / p.L
         self.arrays["streams"][:] = random_streams.seeded(seed)
         self.arrays["slots"][:] = slots = slots_of(positions)
-        self._place(positions[np.argsort(slots)] / p.L)
+        self._place(positions[np.argsort(slots)] / p.sides)
 
     def advance(self, ticks: int) -> None:
         while ticks:
@@ -229,19 +238,20 @@ class ObliqueChains(Sampler):
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
         p, chain = self.parameters, self.chain[0]
-        virial, chain["virial"] = chain["virial"], 0
+        virials = chain["virial"], *(p.dimension * self._state.virial_parts)
+        chain["virial"] = self._state.virial_parts[:] = 0
         squared = MEAN_SQUARE_SPEED[p.dimension - 2] if self.rule == NEWTONIAN else 1
-        return (p.density * (1 + virial / (squared * ticks * self._state.tick)),)
+        return tuple(p.density * (1 + virial / (squared * ticks * self._state.tick)) for virial in virials)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.verlet, self._state, self.parameters.L, frame)
+        _snapshot(self.verlet, self._state, self.parameters.sides, frame)
 
     @property
     def events(self) -> int:
         return int(self.chain["events"][0])
 
     def _unwrapped(self) -> Array:
-        """In order of number, in boxes, with the flight that is under way."""
+        """In order of number, as fractions of the sides, with the flight that is under way."""
         D, chain = self.parameters.dimension, self.chain[0]
         places, velocities = self._points[:, :D].copy(), self.arrays["velocities"].reshape(-1, self.length)
         places[chain["active"]] += (
@@ -255,15 +265,16 @@ class ObliqueChains(Sampler):
 
     @property
     def positions(self) -> Array:
-        L = self.parameters.L
-        positions: Array = (self._unwrapped() % 1 * L).clip(0, np.nextafter(L, 0))
+        sides = self.parameters.sides
+        positions: Array = (self._unwrapped() % 1 * sides).clip(0, np.nextafter(sides, 0))
         return positions
 
     def state(self) -> dict[str, Array]:
         return super().state() | {"places": self._points[:, : self.parameters.dimension].copy()}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        super().restore(state)
+        shared = np.full(3, state["chain"]["virial"][0] / self.parameters.dimension)  # format 2 had only the sum
+        super().restore({"virial_parts": shared, **state})
         self._place(state["places"])
 
 

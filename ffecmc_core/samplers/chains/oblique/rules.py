@@ -6,10 +6,11 @@ Velocities arrive in proportion to their part along d. A rule keeps the distribu
 import math
 
 from ....compiled import Array
+from ....compiled.axes import stretched
 from ....compiled.compiler import inline
 from ....compiled.doubles import put_record
 from ....compiled.random_streams import uniform
-from ....neighbours.verlet_lists import Point, VerletLists, along, dot, record, scaled
+from ....neighbours.verlet_lists import Point, VerletLists, along, dot, from_lengths, record, scaled
 
 REFLECTIVE, FORWARD, NEWTONIAN = range(3)
 MEAN_SQUARE_SPEED = 4 / math.pi, 3 * math.pi / 8
@@ -30,7 +31,8 @@ def forwarded(g: VerletLists, v: Point, d: Point, streams: Array) -> Point:
     u, squared = uniform(streams), dot(g, d, d)
     if g.dimension == 2:
         ahead, aside = math.sqrt(1 - u * u), math.copysign(u, v[0] * d[1] - v[1] * d[0])
-        return scaled(1 / math.sqrt(squared), along(scaled(ahead, d), aside, (-d[1], d[0], 0.0, 0.0)))
+        normal = -stretched(g.metric, d[1], 1), stretched(g.metric, d[0], 0), 0.0, 0.0  # the box has the area 1
+        return scaled(1 / math.sqrt(squared), along(scaled(ahead, d), aside, normal))
     across = along(scaled(-squared, v), dot(g, v, d), d)
     if dot(g, across, across) == 0:
         return v
@@ -51,6 +53,6 @@ def direction(g: VerletLists, streams: Array) -> Point:
     """At random."""
     while True:
         x, y = 2 * uniform(streams) - 1, 2 * uniform(streams) - 1
-        v = x, y, 2 * uniform(streams) - 1 if g.dimension == 3 else 0.0, 0.0
+        v = from_lengths(g, x, y, 2 * uniform(streams) - 1 if g.dimension == 3 else 0.0)
         if dot(g, v, v) < 1:
             return scaled(1 / math.sqrt(dot(g, v, v)), v)

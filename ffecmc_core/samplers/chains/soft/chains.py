@@ -6,13 +6,13 @@ its key and how much of it has passed, and it is worked out again.
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import int64, uint64
 
 from ....compiled import Array
+from ....compiled.axes import stretched
 from ....compiled.compiler import Flag, flag, inline, kernel, subroutine
 from ....compiled.grid import nearest
 from ....compiled.random_streams import WAITS, word
@@ -101,9 +101,9 @@ def _words_of(g: Rings, number: int) -> tuple[int, Any, Any]:
 
 
 @inline
-def _turn(g: Rings, s: State, by: int, swaps: int) -> None:
+def _turn(old: Rings, g: Rings, s: State, by: int, swaps: int) -> None:
     if by:
-        turn(g, by)
+        turn(old, by)
         build(g)
     swap((g, s.forces, s.reach), s.forces.diameters, s.streams, swaps)
 
@@ -114,6 +114,11 @@ def _events(g: Rings, s: State, due: int, until: int) -> int:
     is_stuck = events == s.most_events and due - left < events * s.free_path / 500
     s.stuck[0] = s.stuck[0] + events if is_stuck else 0
     return JAMMED if s.stuck[0] >= BURST else due - left
+
+
+@inline
+def _row_of(g: Rings, s: State, axis: int) -> Any:
+    return (axis - s.chain[0].axis) % g.dimension
 
 
 @inline
@@ -129,19 +134,21 @@ def _snapshot(g: Rings, s: State, frame: Array) -> None:
     """In order of number, which does not depend on the rings."""
     f = s.forces
     for axis in range(min(len(frame), g.dimension)):
+        tick = stretched(g.stretch, f.tick, _row_of(g, s, axis))
         for number in range(frame.shape[1]):
             ticks = _ticks_along(g, s, number, axis)
             if axis or s.directions > 1:
-                frame[axis, number] = (ticks & (BOX - 1)) * f.tick
+                frame[axis, number] = (ticks & (BOX - 1)) * tick
             else:  # laps are counted from one particle's, so that no digits are lost
-                frame[axis, number] = (ticks + BOX * int64(s.laps[number, 0] - s.laps[0, 0])) * f.tick
+                frame[axis, number] = (ticks + BOX * int64(s.laps[number, 0] - s.laps[0, 0])) * tick
     for number in range(frame.shape[1] if len(frame) > g.dimension else 0):
         frame[-1, number] = f.diameters[number]
 
 
 @inline
 def _active_at(g: Rings, s: State, axis: int) -> Any:
-    return (_ticks_along(g, s, s.chain[0].active, axis) & (BOX - 1)) * s.forces.tick
+    tick = stretched(g.stretch, s.forces.tick, _row_of(g, s, axis))
+    return (_ticks_along(g, s, s.chain[0].active, axis) & (BOX - 1)) * tick
 
 
 _drive, _ = driver(events=_events, turn=_turn, active_at=_active_at, snapshot=_snapshot, words_of=_words_of)
@@ -153,46 +160,46 @@ def _sample(c: Call) -> None:
 
 
 class SoftChains(EventChains):
-    layout: Rings
+    layouts: tuple[Rings, ...]
     why_jammed = "a ring of deep overlaps spans the box; warm them up, or lower rho"
 
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         assert isinstance(parameters.model, Soft)
         self.model = parameters.model
-        self.layout = Rings.allocate(self.model, parameters.lanes * bool(values.h_ff))
+        self.layouts = Rings.for_axes(self.model, self.axes, [n if values.h_ff else 0 for n in parameters.lanes])
         self.move, self.laps = np.zeros(1, _MOVE), np.zeros((parameters.N, parameters.dimension), np.int32)
         self.arrays |= {"move": self.move, "laps": self.laps}
-        self.swaps_due, self._working = self.move["swaps_due"], (np.zeros(8, np.int64), np.zeros(1, np.int64))
+        self.swaps_due, self._starts, self._stuck = self.move["swaps_due"], np.zeros(8, int64), np.zeros(1, int64)
         self.most_events = self.most_swaps = 1 + int(_CALL_NANOSECONDS / costs.of(parameters).nanoseconds)
 
-    @property
-    def _shortest_free_path(self) -> float:
+    def _shortest_free_path(self, axis: int) -> float:
         """In ticks. A droplet has a crystal's short free path, however thin the gas around it."""
-        bound = (
-            0.05 * math.sqrt(self.model.temperature) * self.diameters.min() if self.model.pairs.attracts else math.inf
-        )
-        return float(min(self.longest_move / _FREE_PATHS, bound / self.grid.tick))
+        model = self.model
+        bound = 0.05 * math.sqrt(model.temperature) * self.diameters.min() if model.pairs.attracts else math.inf
+        return float(min(self.longest_move(axis) / _FREE_PATHS, bound / self.grid.tick_along(axis)))
 
-    @property
-    def longest_move(self) -> int:
+    def longest_move(self, axis: int) -> int:
         """In ticks. It is so short that only one periodic image of a particle can veto it."""
         free_path = 1 / (self.parameters.N / self.values.sweep_time - abs(self.values.h_ff) - abs(self.h_side))
-        L, pair = self.model.L, self.model.pairs.potential
-        most = min(L / 4, L / 2 - math.sqrt(pair.well) * self.model.largest * pair.attracts)
-        return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick))
+        side, pair = self.model.box.sides[axis], self.model.pairs.potential
+        most = min(side / 4, side / 2 - (math.sqrt(pair.well) * self.model.largest if pair.attracts else 0))
+        return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick_along(axis)))
 
-    @cached_property
-    def _state(self) -> State:
-        arrays = self.chain, self.move, self.streams, self.waits, self.laps, *self._working
-        lengths = self.longest_move, self.model.reach / self.grid.tick, self._shortest_free_path
-        cases = Forces.of(self.model, self.diameters), flag(self.model.pairs.attracts), self.side
-        sense = -int(np.sign(self.values.h_ff))
-        return State(*arrays, len(self.parameters.directions), sense, *lengths, self.most_events, *cases)
+    def _new_state(self, axis: int) -> State:
+        arrays, tick = (self.chain, self.move, self.streams, self.waits, self.laps), self.grid.tick_along(axis)
+        lengths = self.longest_move(axis), self.model.reach / tick, self._shortest_free_path(axis)
+        cases = Forces.of(self.model, self.diameters, tick), flag(self.model.pairs.attracts), self.side_fields[axis]
+        directions, sense = len(self.parameters.directions), -int(np.sign(self.values.h_ff))
+        return State(*arrays, self._starts, self._stuck, directions, sense, *lengths, self.most_events, *cases)
+
+    def _state(self, axis: int) -> State:
+        return self._states[axis]
 
     def _place(self, ticks: Array) -> None:
         p, spare = self.parameters, self.layout.spare
-        spare[:, : p.dimension] = np.roll(ticks, -self.chain["axis"][0], axis=1)
+        self._states = [self._new_state(axis) for axis in self.axes]
+        spare[:, : p.dimension] = np.roll(ticks, -self.axis, axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
         build(self.layout)
 
@@ -205,7 +212,7 @@ class SoftChains(EventChains):
         _sample(call)
 
     def snapshot(self, frame: Array) -> None:
-        _snapshot(self.layout, self._state, frame)
+        _snapshot(*self._present, frame)
 
     @property
     def collisions(self) -> int:
@@ -213,8 +220,8 @@ class SoftChains(EventChains):
 
     def _ticks(self) -> Array:
         """Before the move that is under way."""
-        rows = self.layout.table.reshape(5, -1)[: self.parameters.dimension]
-        return np.roll(rows.T[self.layout.slots], self.chain["axis"][0], axis=1)
+        g = self.layouts[0]
+        return np.roll(g.table.reshape(5, -1)[: g.dimension].T[g.slots], self.axis, axis=1)
 
     def _unwrapped(self) -> Array:
         ticks, chain = self._ticks().astype(np.int64), self.chain[0]

@@ -6,27 +6,49 @@ made of whole lanes.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import int64, uint32, uint64
 
 from ....compiled import Array, zeros
+from ....compiled.axes import of_axis, per_axis, stretched
 from ....compiled.compiler import inline, kernel, subroutine
-from ....compiled.roots import power, whole_root
+from ....compiled.grid import nearest
 from ....compiled.vectors import WIDTH
 from ....models.soft import Soft
+from ....neighbours.cell_counts import cell_counts
 
 X, Y, Z, NUMBER, SIZE = range(5)
 """The rows of the table. The size is a single float."""
 BOX = 1 << 32
 
 
+class Cut(NamedTuple):
+    """A side of the box, cut into columns of whole lanes."""
+
+    columns: int
+    lanes: int
+    strips: Array
+    """For each lane, its column."""
+    edges: Array
+    """Where the columns begin."""
+
+    @classmethod
+    def of(cls, most_columns: int, lanes: int) -> Self:
+        lanes = lanes or most_columns
+        columns = max(1, lanes // math.ceil(lanes / most_columns))
+        strips = np.arange(lanes) * columns // lanes
+        return cls(columns, lanes, strips, -(-np.searchsorted(strips, np.arange(columns + 1)) * BOX // lanes))
+
+
 class Rings(NamedTuple):
     dimension: int
-    side: int
-    """Columns along y, and for spheres along z."""
-    lanes: int
+    cuts: tuple[Cut, ...]
+    """Along y and z, `per_axis`."""
+    stretch: tuple[float, ...]
+    """The ticks of each axis in the ticks of x, in which all distances are worked out."""
     shift: int
     """From x to its bin."""
     room: int
@@ -36,40 +58,30 @@ class Rings(NamedTuple):
     """Each column's first slot."""
     bins: Array
     """For each column and bin of x, the first particle at or after it, counted from the first slot."""
-    strips: Array
-    """For each lane along one axis, its column along that axis."""
-    edges: Array
-    """Where these columns begin."""
     slots: Array
     """For each number."""
     spare: Array
     """A row for each particle, from which `build` takes them."""
 
     @classmethod
-    def allocate(cls, model: Soft, lanes: int) -> Self:
-        """Without a field there are 0 `lanes`."""
-        N, across = model.N, model.dimension - 1
-        side = max(1, min(int(model.L / (1.001 * model.reach)), whole_root(N // 4, across)))
-        lanes = lanes or side
-        side = max(1, lanes // math.ceil(lanes / side))
-        strips, columns = np.arange(lanes) * side // lanes, power(side, across)
-        edges = -(-np.searchsorted(strips, np.arange(side + 1)) * BOX // lanes)
-        bits, room = max(1, N // columns).bit_length(), N + WIDTH * (columns + 1)
-        table, firsts, bins, slots = (zeros(n, np.uint32) for n in (5 * room, columns + 1, columns << bits, N))
-        return cls(
-            model.dimension,
-            side,
-            lanes,
-            32 - bits,
-            room,
-            table,
-            firsts,
-            bins,
-            strips,
-            edges,
-            slots,
-            np.zeros((N, 5), np.uint32),
-        )
+    def for_axes(cls, model: Soft, axes: range, lanes: Sequence[int]) -> tuple[Self, ...]:
+        """Rings for the chains along each axis, which share their table. Without a field each side has 0 `lanes`."""
+        all_rings = [cls._allocate(model, axis, lanes) for axis in axes]
+        roomiest = max(all_rings, key=lambda g: g.room)
+        shared = {name: getattr(roomiest, name) for name in ("room", "table", "slots", "spare")}
+        return tuple(g._replace(**shared) for g in all_rings)
+
+    @classmethod
+    def _allocate(cls, model: Soft, axis: int, lanes: Sequence[int]) -> Self:
+        N, D, grid = model.N, model.dimension, model.grid.facing(axis, model.dimension)
+        across = [(axis + k) % D for k in range(1, D)]
+        most = cell_counts([model.box.sides[k] for k in across], 1.001 * model.reach, N // 4)
+        cuts = [Cut.of(1, 1), *(Cut.of(count, lanes[k]) for count, k in zip(most, across, strict=True))]
+        count, stretch = math.prod(cut.columns for cut in cuts), tuple(scale / grid.scales[0] for scale in grid.scales)
+        bits, room = max(1, N // count).bit_length(), N + WIDTH * (count + 1)
+        table, firsts, bins, slots = (zeros(n, np.uint32) for n in (5 * room, count + 1, count << bits, N))
+        arrays = table, firsts, bins, slots, np.zeros((N, 5), np.uint32)
+        return cls(D, per_axis(cuts, grid.sides_differ, cuts[0]), stretch, 32 - bits, room, *arrays)
 
 
 @inline
@@ -78,13 +90,19 @@ def read(g: Rings, row: int, slot: Any) -> Any:
 
 
 @inline
-def lane_of(g: Rings, ticks: Any) -> Any:
-    return ticks * g.lanes >> 32
+def lane_of(g: Rings, ticks: Any, axis: int) -> Any:
+    return ticks * of_axis(g.cuts, axis).lanes >> 32
 
 
 @inline
-def strip_of(g: Rings, ticks: Any) -> Any:
-    return g.strips[uint64(lane_of(g, ticks))]
+def _strip_of(g: Rings, ticks: Any, axis: int) -> Any:
+    return of_axis(g.cuts, axis).strips[uint64(lane_of(g, ticks, axis))]
+
+
+@inline
+def apart(g: Rings, axis: int, slot: Any, ticks: Any) -> float:
+    """Along one axis, from a coordinate to the nearest image of a slot."""
+    return float(stretched(g.stretch, float(nearest(read(g, axis, slot) - ticks, 32)), axis))
 
 
 @inline
@@ -95,8 +113,13 @@ def ring_of(g: Rings, column: Any) -> tuple[Any, Any]:
 
 
 @inline
+def column_in(g: Rings, strip_y: Any, strip_z: Any) -> Any:
+    return strip_z * of_axis(g.cuts, Y).columns + strip_y
+
+
+@inline
 def column_at(g: Rings, y: Any, z: Any) -> Any:
-    return strip_of(g, z) * g.side + strip_of(g, y)
+    return column_in(g, _strip_of(g, y, Y), _strip_of(g, z, Z))
 
 
 @inline
@@ -105,15 +128,21 @@ def bin_of(g: Rings, column: Any, x: Any) -> Any:
 
 
 @inline
-def beside(g: Rings, ticks: Any, k: int) -> tuple[Any, Any]:
-    """Along one axis, the own column (k = 0), the next or the one before; and a distance that it is away at least."""
-    own = strip_of(g, ticks)
+def around(g: Rings, axis: int) -> range:
+    """The values of k for `beside`."""
+    return range(min(3, of_axis(g.cuts, axis).columns) if axis < g.dimension else 1)
+
+
+@inline
+def beside(g: Rings, ticks: Any, axis: int, k: int) -> tuple[Any, Any]:
+    """Along one axis, the own column (k = 0), the next or the one before; and the ticks that it is away at least."""
+    own, (count, _, _, edges) = _strip_of(g, ticks, axis), of_axis(g.cuts, axis)
     if k == 0:
         return own, 0
-    above, below = g.edges[uint64(own + 1)] - ticks, ticks - g.edges[uint64(own)]
+    above, below = edges[uint64(own + 1)] - ticks, ticks - edges[uint64(own)]
     if k == 1:
-        return own + 1 - g.side * (own + 1 == g.side), above if g.side > 2 else min(above, below)
-    return own - 1 + g.side * (own == 0), below
+        return own + 1 - count * (own + 1 == count), above if count > 2 else min(above, below)
+    return own - 1 + count * (own == 0), below
 
 
 @inline
@@ -158,12 +187,12 @@ def move(g: Rings, column: Any, slot: Any, step: Any) -> Any:
 @inline
 def lane_neighbour(g: Rings, column: Any, slot: Any, sense: int) -> Any:
     """The slot of the successor in the lane, or for the `sense` −1 of the predecessor; its own if it is alone."""
-    (first, n), y, z = ring_of(g, column), lane_of(g, read(g, Y, slot)), lane_of(g, read(g, Z, slot))
+    (first, n), y, z = ring_of(g, column), lane_of(g, read(g, Y, slot), Y), lane_of(g, read(g, Z, slot), Z)
     k = slot - first
     while True:
         k += sense
         k += n * ((k < 0) - (k == n))
-        if (lane_of(g, read(g, Y, first + k)) ^ y) | (lane_of(g, read(g, Z, first + k)) ^ z) == 0:
+        if (lane_of(g, read(g, Y, first + k), Y) ^ y) | (lane_of(g, read(g, Z, first + k), Z) ^ z) == 0:
             return first + k
 
 

@@ -7,28 +7,43 @@ from numpy import int64, uint64
 
 from ....compiled import Array
 from ....compiled.compiler import inline
-from ....compiled.grid import nearest
 from ...moves.soft_pairs import Forces, whole_energy
 from ...moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
-from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, beside, bin_of, column_at, read, ring_of, write
+from .rings import (
+    BOX,
+    NUMBER,
+    SIZE,
+    Rings,
+    X,
+    Y,
+    Z,
+    apart,
+    around,
+    beside,
+    bin_of,
+    column_at,
+    column_in,
+    read,
+    ring_of,
+    write,
+)
 
 
 @inline
 def _energy(g: Rings, f: Forces, reach: float, i: Any, other: Any) -> int:
     """What particle i gains with the `other`'s diameter. The energy between the two stays the same."""
-    slot, total, around = int64(g.slots[i]), 0, min(3, g.side)
+    slot, total = int64(g.slots[i]), 0
     x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
     origin = (x - int(reach + 2)) >> g.shift << g.shift
-    for layer in range(around if g.dimension == 3 else 1):
-        for row in range(around):
-            column = beside(g, z, layer)[0] * g.side + beside(g, y, row)[0]
+    for layer in around(g, Z):
+        for row in around(g, Y):
+            column = column_in(g, beside(g, y, Y, row)[0], beside(g, z, Z, layer)[0])
             (first, n), k = ring_of(g, column), int64(g.bins[bin_of(g, column, origin)])
             for _ in range(n):
                 if (read(g, X, first + k) - origin) & (BOX - 1) > x + reach - origin:
                     break
-                dx, dy = float(nearest(read(g, X, first + k) - x, 32)), float(nearest(read(g, Y, first + k) - y, 32))
-                dz, j = float(nearest(read(g, Z, first + k) - z, 32)), read(g, NUMBER, first + k)
-                squared = dx * dx + dy * dy + dz * dz
+                dx, dy, dz = apart(g, X, first + k, x), apart(g, Y, first + k, y), apart(g, Z, first + k, z)
+                squared, j = dx * dx + dy * dy + dz * dz, read(g, NUMBER, first + k)
                 if squared < reach * reach and j != i and j != other:
                     total += whole_energy(f, other, j, squared) - whole_energy(f, i, j, squared)
                 k += 1 - n * (k + 1 == n)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from numpy import int64, uint64
 
 from ....compiled import Array
+from ....compiled.axes import stretched
 from ....compiled.compiler import inline
 from ....compiled.grid import nearest
 from ....compiled.intrinsics import lowest_bit, pick
@@ -19,7 +20,7 @@ from ....compiled.random_streams import minus_log
 from ....compiled.vectors import WIDTH, as_floats, greater, lesser, packed, signed, where, words_at
 from ....neighbours.contact import pair_diameter
 from ...moves.soft_pairs import Forces, scale_of
-from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, beside, bin_of, read, ring_of
+from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, apart, around, beside, bin_of, column_in, read, ring_of
 
 _MARGIN = 2e-4  # of an energy, for the sieve's rounding; exponents up to 256 need a quarter of it
 _LOW = BOX - 1
@@ -48,10 +49,10 @@ def _hashed(numbers: Any, key: int) -> Any:
 def _may_veto(g: Rings, f: Forces, m: Move, start: Any, attracts: bool) -> Any:
     """A bit for each of WIDTH slots."""
     pair, numbers, length = f.pair, words_at(g.table, NUMBER * g.room + start), m.length * (1 + 1e-6)
-    dy = signed(words_at(g.table, Y * g.room + start) - m.y)
+    dy = stretched(g.stretch, signed(words_at(g.table, Y * g.room + start) - m.y), Y)
     across = dy * dy
     if g.dimension == 3:
-        dz = signed(words_at(g.table, Z * g.room + start) - m.z)
+        dz = stretched(g.stretch, signed(words_at(g.table, Z * g.room + start) - m.z), Z)
         across = across + dz * dz
     dx = words_at(g.table, X * g.room + start) - m.x
     ahead = signed(dx) if attracts else signed(dx >> 1) * 2.0
@@ -79,7 +80,7 @@ def _free_path(g: Rings, f: Forces, m: Move, slot: Any, attracts: bool) -> tuple
     """In ticks, or the whole move if there is no veto in it; and the other's number."""
     pair, number, dx = f.pair, read(g, NUMBER, slot), read(g, X, slot) - m.x
     ahead, scale = float(nearest(dx, 32) if attracts else dx & (BOX - 1)), scale_of(f, uint64(m.number), uint64(number))
-    dy, dz = float(nearest(read(g, Y, slot) - m.y, 32)), float(nearest(read(g, Z, slot) - m.z, 32))
+    dy, dz = apart(g, Y, slot, m.y), apart(g, Z, slot, m.z)
     across = (dy * dy + dz * dz) * scale
     budget = f.temperature * minus_log((BOX - 0.5 - _hashed(number, m.key)) * (1 / BOX))
     s, path = ahead * ahead * scale + across, float(m.length)
@@ -108,18 +109,19 @@ def _earliest(g: Rings, f: Forces, m: Move, starts: Array, found: Any, best: Any
 @inline
 def first_veto(g: Rings, f: Forces, m: Move, reach: float, starts: Array, attracts: bool) -> Any:
     """The free path times 2³², plus the other particle's number. Without a veto, the path is the whole move."""
-    best, found, windows, around = m.length << 32, int64(0), 0, min(3, g.side)
-    for layer in range(around if g.dimension == 3 else 1):
-        strip_z, gap_z = beside(g, m.z, layer)
-        for row in range(around):
-            strip_y, gap_y = beside(g, m.y, row)
+    best, found, windows = m.length << 32, int64(0), 0
+    for layer in around(g, Z):
+        strip_z, gap_z = beside(g, m.z, Z, layer)
+        for row in around(g, Y):
+            strip_y, gap_y = beside(g, m.y, Y, row)
             half = reach
             if g.dimension == 3:
-                half = reach * reach - float(gap_y) ** 2 - float(gap_z) ** 2
+                dy, dz = stretched(g.stretch, float(gap_y), Y), stretched(g.stretch, float(gap_z), Z)
+                half = reach * reach - dy**2 - dz**2
                 if half <= 0:
                     continue
                 half = math.sqrt(half)
-            column, back = strip_z * g.side + strip_y, int(half + 2) * attracts
+            column, back = column_in(g, strip_y, strip_z), int(half + 2) * attracts
             (first, length), origin = ring_of(g, column), (m.x - back) >> g.shift << g.shift
             n, k, span = length, int64(g.bins[bin_of(g, column, origin)]), m.x + m.length + int(half + 2) - origin
             while True:

@@ -114,7 +114,8 @@ class Unwrapped(GridArray):
         self.positions._fill(picks, wrapped := np.full(out.shape, np.nan))
         for place, cell in _cells(picks[: self.images.depth]):
             if cell in self.images.cells:
-                out[place] = wrapped[place] + self.images.cells[cell][0].point.parameters.L * out[place]
+                sides = self.images.cells[cell][0].point.parameters.sides[picks[-1]]
+                out[place] = wrapped[place] + sides * out[place]
 
 
 class Diameters(StoredArray):

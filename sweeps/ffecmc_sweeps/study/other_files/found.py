@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ffecmc_core.compiled import Array
+from ffecmc_core.models.box import name_of_shape
 from ffecmc_core.settings.parameters import Parameters
 
 
@@ -58,12 +59,21 @@ def with_last_column(table: Array, rounding: float, p: Parameters) -> Found:
 def require_box(sides: Array, tilt: Array, p: Parameters, rtol: float = 1e-6) -> None:
     if np.any(tilt):
         raise ValueError("its box is tilted")
-    if not np.allclose(sides, p.L, rtol=rtol, atol=0):
-        shown = " × ".join(f"{side:.7g}" for side in sides)
+    if np.allclose(sides, p.sides, rtol=rtol, atol=0):
+        return
+    found = f"its box is {' × '.join(f'{side:.7g}' for side in sides)} diameters"
+    if (np.isfinite(sides) & (sides > 0)).all() and not p.model.box.has_shape_of(sides, rtol):
+        shape = name_of_shape(sides, p.N, rtol)
+        density = getattr(p.model, key := p.model.density_key) * p.model.box.volume / math.prod(sides)
+        also = "" if math.isclose(math.prod(sides), p.model.box.volume, rel_tol=rtol) else f" and {key} = {density:.8g}"
         raise ValueError(
-            f"its box is {shown} diameters, but N = {p.N} and {p.model.density_text} need a side of {p.L:.7g}. "
-            "Only a store is compressed or expanded: run the file at its own density first, and start from that"
+            f'{found}, which has another shape than box = "{p.on_axis("box")}": give box = "{shape}"{also}'
         )
+    raise ValueError(
+        f"{found}, but N = {p.N} and {p.model.density_text} need {'a side' if p.model.box.is_square else 'sides'} of "
+        f"{p.model.box}. Only a store is compressed or expanded: run the file at its own density first, and start from "
+        "that"
+    )
 
 
 def flat(positions: Array, p: Parameters) -> Array:

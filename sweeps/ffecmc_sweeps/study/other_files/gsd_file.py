@@ -63,9 +63,11 @@ def read_gsd(path: Path, p: Parameters) -> Found:
     sides = box[: p.dimension].astype(float)
     unit, diameters = sizes_in_unit(_diameters(frame.particles, stored is not None and len(stored) == p.N), p)
     require_box(sides / unit, box[3:], p)
-    positions = (rough * (p.L / sides) + p.L / 2).astype(rough.dtype)
+    positions = (rough * (p.sides / sides) + p.sides / 2).astype(rough.dtype)
     exact = frame.log.get("particles/ffecmc/position")  # what `export` adds: GSD's own has single precision
     current = (
-        exact is not None and exact.shape == positions.shape and np.allclose(exact, positions, rtol=0, atol=1e-6 * p.L)
+        exact is not None
+        and exact.shape == positions.shape
+        and np.allclose(exact, positions, rtol=0, atol=1e-6 * p.sides.max())
     )
     return Found(np.asarray(exact) if current else positions, has_box=True, is_periodic=True, diameters=diameters)

@@ -82,7 +82,9 @@ def read_xyz(path: Path, p: Parameters) -> Found:
     if diameter is None and (sides == 1).all():
         return found._replace(is_periodic=is_periodic)
     unit_error = size_digit / unit if size_digit < 1e-4 * unit else 0  # a short radius such as 0.5 is exact
-    rtol = float(np.clip(max(last_digit / p.L / unit, unit_error), 1e-6, 1e-5))
+    rtol = float(np.clip(max(last_digit / p.sides.min() / unit, unit_error), 1e-6, 1e-5))
     require_box(sides / unit, cell - np.diag(sides), p, rtol)
     unscaled = None if 'lattice="' in line.lower() else found.positions
-    return found._replace(positions=positions * (p.L / sides), has_box=True, is_periodic=is_periodic, unscaled=unscaled)
+    return found._replace(
+        positions=positions * (p.sides / sides), has_box=True, is_periodic=is_periodic, unscaled=unscaled
+    )
