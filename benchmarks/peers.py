@@ -32,7 +32,7 @@ def _write_graph(path, positions, eta):
     sim = Simulation(len(positions), eta, h_ff=0, directions="x", positions=positions)
     graph, numbers = sim._sampler.graph, sim._sampler.numbers
     for slot in range(len(positions)):
-        look_beyond(graph, sim._sampler.strips, np.uint64(slot))
+        look_beyond(graph, sim._sampler.layout.strips, np.uint64(slot))
     slots = (graph.nodes.reshape(-1, 4)[:, 1:] & np.uint64((1 << (64 - graph.grid.bits)) - 1)) // 4
     ahead = np.empty((len(positions), 3), int)
     ahead[numbers] = numbers[slots]

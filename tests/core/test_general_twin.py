@@ -37,6 +37,8 @@ def follow(sim, events, at_once=1):
         {"dimension": 3, "eta": 0.45, "h_ff": 0, "directions": "x"},
         {"dimension": 3, "eta": 0.55, **GLASS},
         {"eta": 0.75, **GLASS},
+        {"eta": 0.75, "box": "2:1", **GLASS},
+        {"dimension": 3, "eta": 0.5, "box": "2:1:3", **GLASS},
     ],
     ids=str,
 )
@@ -79,13 +81,17 @@ def test_same_events_in_small_boxes_and_sparse_lanes(**keys):
 
 @pytest.mark.verify
 @settings(max_examples=600, deadline=None, derandomize=True, database=None)
-@given(**SMALL_BOXES)
-def test_same_events_in_many_small_boxes(**keys):
-    follow_a_small_box(events=1500, **keys)
+@given(**SMALL_BOXES, ratios=st.lists(st.sampled_from([1, 1, 1, 1.3, 2, 7]), min_size=3, max_size=3))
+def test_same_events_in_many_small_boxes(ratios, **keys):
+    follow_a_small_box(events=1500, box=ratios[: keys["dimension"]], **keys)
 
 
 @pytest.mark.verify  # it takes long to compile
-@pytest.mark.parametrize("keys", [{"h_side": "optimal"}, {"h_side": -2, "h_ff": 0, "w_lane": 0.4}], ids=str)
+@pytest.mark.parametrize(
+    "keys",
+    [{"h_side": "optimal"}, {"h_side": "optimal", "box": "1:2"}, {"h_side": -2, "h_ff": 0, "w_lane": 0.4}],
+    ids=str,
+)
 def test_same_events_with_a_field_across_the_chain(keys):
     assert follow(Simulation(150, 0.7, **GLASS, **keys, turn_every=1, warmup=50), 1500).side_lifts > 100
 

@@ -22,6 +22,9 @@ BOXES = [
     {"N": 250, "eta": 0.45, "dimension": 3},
     {"N": 20, "eta": 0.3, "dimension": 3},
     {"N": 250, "eta": 0.55, "dimension": 3, "diameters": "power 2.219"},
+    {"N": 200, "eta": 0.7, "box": "2:1"},
+    {"N": 40, "eta": 0.5, "box": "1:9"},
+    {"N": 200, "eta": 0.45, "dimension": 3, "box": "1:3:2"},
 ]
 
 
@@ -35,13 +38,14 @@ def test_same_collisions_as_the_twin(box, sampler):
         sim.run(1.37)  # so that the lists have aged
         ours.take_tallies(1)
         twin, before = ObliqueTwin(sim), sim.events
-        ours.advance(ticks := round(2**31 * (min(twin.collision()[0], sim.L) + 0.1)))
+        ours.advance(ticks := round(2**31 * (min(twin.collision()[0], sim.sides.min()) + 0.1)))
         twin.advance(time := ticks / 2**31)
         assert sim.events - before == twin.events
-        assert abs((sim.positions - twin.x + sim.L / 2) % sim.L - sim.L / 2).max() < 1e-5
+        assert abs((sim.positions - twin.x + sim.sides / 2) % sim.sides - sim.sides / 2).max() < 1e-5
         squared = (twin.v**2).sum(axis=1).mean() if sampler == "newtonian" else 1
-        pressure = ours.parameters.density * (1 + twin.virial / (squared * time))
-        assert ours.take_tallies(ticks)[0] == pytest.approx(pressure, rel=1e-4)
+        diagonal = ours.parameters.density * (1 + len(twin.virial) * twin.virial / (squared * time))
+        pressures = ours.take_tallies(ticks)[: 1 + len(diagonal)]
+        assert pressures == pytest.approx([diagonal.mean(), *diagonal], rel=1e-4)
         events += twin.events
     assert events > 20
 

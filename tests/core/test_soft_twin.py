@@ -24,7 +24,7 @@ def follow(sim, events, at_once=4):
         sampler.advance(ticks)
         twin.advance(ticks)
         assert (sampler.events, chain["active"]) == (twin.events, twin.active)
-    assert sampler.positions + sim.L * sampler.images == pytest.approx(twin.unwrapped, abs=1e-5)
+    assert sampler.positions + sim.sides * sampler.images == pytest.approx(twin.unwrapped, abs=1e-5)
     assert sim.diameters.tolist() == twin.diameters
     for name in ("forward", "backward"):
         total = (int(chain[f"{name}_high"]) << 40) + int(chain[f"{name}_low"])
@@ -41,6 +41,8 @@ def follow(sim, events, at_once=4):
         {"N": 300, "potential": "wca", "rho": 0.8, "dimension": 3},
         {"N": 600, "potential": "lj", "rho": 0.7, "dimension": 3, "temperature": 0.8, "h_ff": -4},
         {"N": 200, "potential": "lj", "rho": 0.7, "temperature": 0.7, **GLASS},
+        {"N": 200, "potential": "power 12", "rho": 0.9, "box": "2:1", **GLASS},
+        {"N": 400, "potential": "lj", "rho": 0.7, "dimension": 3, "temperature": 0.8, "box": "1:2:1.3"},
     ],
     ids=str,
 )
@@ -53,7 +55,11 @@ def test_same_events_in_a_liquid(keys, events):
 
 
 @pytest.mark.verify  # it takes long to compile
-@pytest.mark.parametrize("keys", [{"h_side": "optimal"}, {"h_side": -4, "h_ff": 0, "w_lane": 0.4, **GLASS}], ids=str)
+@pytest.mark.parametrize(
+    "keys",
+    [{"h_side": "optimal"}, {"h_side": "optimal", "box": "1:2"}, {"h_side": -4, "h_ff": 0, "w_lane": 0.4, **GLASS}],
+    ids=str,
+)
 def test_same_events_with_a_field_across_the_chain(keys):
     sim = Simulation(200, potential="power 12", rho=0.9, **keys, turn_every=0.2, tau_chain="0.1 sweeps", warmup=50)
     assert follow(sim, 600).side_lifts > 50
@@ -70,7 +76,7 @@ def follow_a_small_box(swaps, events, seed, tight, **keys):
         keys["swaps"] = swaps * (keys["diameters"] != "equal" and keys["directions"] != "x")
         if tight and keys["potential"] != "wca":
             model = Parameters.read(**keys | {"cutoff": 1.3}).model
-            keys["cutoff"] = min(10, model.L / 2 / model.largest)
+            keys["cutoff"] = min(10, min(model.box.sides) / 2 / model.largest)
         Parameters.read(**keys)
     except ValueError:  # too small for the cutoff
         assume(False)
@@ -103,9 +109,9 @@ def test_same_events_in_small_boxes(**keys):
 
 @pytest.mark.verify
 @settings(max_examples=400, deadline=None, derandomize=True, database=None)
-@given(**SMALL_BOXES)
-def test_same_events_in_many_small_boxes(**keys):
-    follow_a_small_box(events=100, **keys)
+@given(**SMALL_BOXES, ratios=st.lists(st.sampled_from([1, 1, 1, 1.3, 2, 7]), min_size=3, max_size=3))
+def test_same_events_in_many_small_boxes(ratios, **keys):
+    follow_a_small_box(events=100, box=ratios[: keys["dimension"]], **keys)
 
 
 def test_same_events_on_a_lattice_whose_rows_share_their_x():

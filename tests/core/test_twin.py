@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from twin import Twin, fraction, generators
 
@@ -16,12 +16,12 @@ def follow(sim, events):
     """Compare the two about once an event. Gives the twin."""
     sampler = sim._sampler
     twin, chain = Twin(sampler), sampler.chain[0]
-    ticks = min(sampler.ticks(1 / sim.N), twin.leg_time)
+    ticks = min(sampler.ticks(1 / sim.N), twin.leg_time * twin.pace)
     for _ in range(events):
         sampler.advance(ticks)
         twin.advance(ticks)
         assert (sampler.events, sampler.numbers[chain["active"]]) == (twin.events, twin.active)
-    assert sampler.grid.to_ticks(sampler.positions).tolist() == twin.xy
+    assert (sampler.grid.to_ticks(sampler.positions) == np.mod(twin.ticks, twin.box)).all()
     assert (int(chain["forward_high"]) << 40) + int(chain["forward_low"]) == twin.forward
     assert (int(chain["backward_high"]) << 40) + int(chain["backward_low"]) == twin.backward
     return twin
@@ -54,7 +54,7 @@ def test_no_horizon_lies_beyond_the_collision_that_it_stands_for(eta):
 
     is_horizon, before = nodes[:, 1:] % 2 == 1, free_paths()
     for slot in np.arange(len(nodes), dtype=np.uint64):
-        look_beyond(g, sampler.strips, slot)
+        look_beyond(*sampler.layout, slot)
     assert is_horizon.sum() > 100
     assert not (nodes[:, 1:] % 2).any()
     assert (before < free_paths())[is_horizon].all()
@@ -73,6 +73,45 @@ def test_no_horizon_lies_beyond_the_collision_that_it_stands_for(eta):
 )
 def test_same_events_in_small_boxes_and_sparse_lanes(**arguments):
     follow(Simulation(warmup=50, **arguments), 400)
+
+
+RECTANGLES = [
+    {"N": 300, "eta": 0.67, "box": "2:1"},
+    {"N": 300, "eta": 0.67, "box": "1:2.7", "h_ff": 0},
+    {"N": 72, "eta": 0.85, "box": "triangular", "warmup": 0},
+    {"N": 60, "eta": 0.6, "box": "17:1", "tau_chain": "random 1 L"},
+    {"N": 40, "eta": 0.03, "box": "1:200", "h_ff": 0},
+    *(
+        pytest.param({"N": 150, "eta": 0.6, "box": "3:1"} | keys, marks=pytest.mark.verify)  # each compiles anew
+        for keys in ({"w_lane": 2.5}, {"directions": "x"}, {"h_side": "optimal"})
+    ),
+]
+
+
+@pytest.mark.parametrize("keys", RECTANGLES, ids=str)
+def test_same_events_in_a_rectangle(keys):
+    assert follow(Simulation(**{"warmup": 50} | keys, turn_every=0.7), 1500).events > 500
+
+
+@pytest.mark.verify
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@given(
+    N=st.integers(20, 90),
+    eta=st.sampled_from([0.01, 0.1, 0.3, 0.5, 0.67]),
+    box=st.sampled_from(["2:1", "1:2", "1:1.0001", "5:1", "1:13", "300:1"]),
+    h_ff=st.sampled_from([0, "optimal", 0.5]),
+    tau_chain=st.sampled_from(["auto", "random 1 L", "0.1 sweeps"]),
+    directions=st.sampled_from(["xy", "xy", "x"]),
+    w_lane=st.sampled_from([1, 1, 0.3, 2.5, 1000]),
+    seed=st.integers(0, 2**32),
+)
+def test_same_events_in_many_small_rectangles(seed, **keys):
+    try:
+        sim = Simulation(warmup=50, turn_every=0.5, seed=seed, **keys)
+    except ValueError as error:
+        assume("too thin" not in str(error) and "fit no lattice" not in str(error))
+        raise
+    follow(sim, 400)
 
 
 SIDEWAYS = [

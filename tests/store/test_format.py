@@ -222,8 +222,9 @@ def test_what_auto_means_in_format_1(grid, run, spacing, warmup):
     assert (chosen["sample_every"], chosen["warmup"]) == (spacing, warmup)
 
 
-def test_a_kill_at_any_operation_of_the_migration_loses_nothing(tmp_path, monkeypatch):
-    store, file = unpacked(MELTING, tmp_path)
+@pytest.mark.parametrize("archive", [MELTING, SOLID], ids=lambda path: path.name)
+def test_a_kill_at_any_operation_of_the_migration_loses_nothing(archive, tmp_path, monkeypatch):
+    store, file = unpacked(archive, tmp_path)
     before = open_sweep(store).load()
     for killed in kills(store, lambda: fill(file, store), monkeypatch):
         xr.testing.assert_equal(open_sweep(killed).load(), before)

@@ -7,8 +7,6 @@ from general_twin import GeneralTwin
 from scipy.optimize import brentq
 from twin import fraction
 
-from ffecmc_core.samplers.chains.clocks import NEVER
-
 
 def shifted(p, r):
     """The energy at so many pair diameters, from the definitions."""
@@ -29,12 +27,20 @@ def hashed(numbers, key):
 class SoftTwin(GeneralTwin):
     def __init__(self, sampler):
         super().__init__(sampler)
-        self.key, self.longest = int(sampler.move["key"][0]) % 2**64, sampler.longest_move
+        self.key, self.longest = (
+            int(sampler.move["key"][0]) % 2**64,
+            [sampler.longest_move(a) for a in range(self.p.dimension)],
+        )
+        self.tick_lengths = self.p.sides / self.box
         self.successor, self.passed, self.from_behind = sampler.values.h_ff < 0, 0, 0
+
+    @property
+    def tick(self):
+        return self.tick_lengths[self.axis]
 
     def apart(self, i):
         """From particle i to the nearest image of each."""
-        return ((np.array(self.ticks) - self.ticks[i] + self.box // 2) % self.box - self.box // 2) * self.tick
+        return ((np.array(self.ticks) - self.ticks[i] + self.box // 2) % self.box - self.box // 2) * self.tick_lengths
 
     def pairs(self, i):
         return (np.array(self.diameters) + self.diameters[i]) / 2
@@ -42,8 +48,8 @@ class SoftTwin(GeneralTwin):
     def vetoes(self, i, length):
         """For each particle, the free path in ticks, and how far ahead it then is."""
         apart, sigma = self.apart(i), self.pairs(i)
-        apart[i] = self.p.L / 2
-        ahead = apart[:, self.axis] + self.p.L * np.array([[-1], [0], [1]])
+        apart[i] = self.p.sides / 2
+        ahead = apart[:, self.axis] + self.p.sides[self.axis] * np.array([[-1], [0], [1]])
         across = (apart[:, self.across] ** 2).sum(axis=1)
         at_well = np.sqrt(np.maximum(0, 2 ** (1 / 3) * sigma**2 - across))
 
@@ -81,30 +87,30 @@ class SoftTwin(GeneralTwin):
             ):
                 d[i], d[j] = d[j], d[i]
 
-    def advance(self, ticks):
-        ticks += self.passed
-        while True:
+    def advance(self, clock_ticks):
+        """`owed` is the time since the last whole move."""
+        self.owed, self.passed = self.owed + clock_ticks, 0
+        while self.owed > 0:
             if self.chain_left == 0:
                 self.restart()
-            i, length = self.active, min(self.longest, self.wait, self.chain_left, self.until_side_lift())
+            i, length = self.active, min(self.longest[self.axis], self.wait, self.chain_left, self.until_side_lift())
             paths, ahead = self.vetoes(i, length)
-            step, self.passed = int(paths[j := paths.argmin()]), ticks
-            if step >= ticks:
+            step = int(paths[j := paths.argmin()])
+            if step >= (due := -(-self.owed // self.pace)):
+                self.passed = due
                 return
-            self.ticks[i][self.axis] += step
-            ticks, self.wait, self.key = ticks - step, self.wait - step, int(self.single.random_raw())
-            self.chain_left -= step * (self.chain_time != NEVER)
-            self.leg_left -= step * (self.leg_time != NEVER)
+            self.pass_time(step)
+            self.owed, self.key = self.owed - step * self.pace, int(self.single.random_raw())
             if step < length:
                 self.active, self.forward, self.events = j, self.forward + ahead[j], self.events + 1
                 self.from_behind += ahead[j] < 0
             elif self.wait == 0:
                 self.active, gap = self.lifted(i)
                 self.backward, self.wait, self.events = self.backward + gap, self.draw_wait(), self.events + 1
-            self.pass_side_time(step, self.ticks)
+            self.lift_sideways()
 
     @property
     def unwrapped(self):
         ticks = np.array(self.ticks)
         ticks[self.active, self.axis] += self.passed
-        return ticks * self.tick
+        return ticks * self.tick_lengths

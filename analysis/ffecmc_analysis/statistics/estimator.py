@@ -207,17 +207,32 @@ def times(replicas: Sequence[Array], about_zero: bool = False, reach: float = 0)
     return Times(max(tau, 0.0) * unbias, error * unbias, *first, *slowest, 2 * flat, n, needed, by_formula * unbias)
 
 
-def order_time(replicas: Sequence[Array], about_zero: bool) -> float:
+def less_the_bias_of_a_rectangle(replicas: Sequence[Array]) -> list[Array]:
+    """ψ₆ in a box whose sides differ, made fit to be correlated about zero.
+
+    Such a box favours some orientations, so only the imaginary part has the mean zero by symmetry. The real part's mean
+    is taken out once each replica has seen it with both signs. Before that, it might be a frozen orientation.
+    """
+    if not replicas or not all(len(x) and x.real.min() < 0 < x.real.max() for x in replicas):
+        return list(replicas)
+    bias = np.concatenate(replicas).real.mean()
+    return [x - bias for x in replicas]
+
+
+def order_time(replicas: Sequence[Array], about_zero: bool, sides_differ: bool = False) -> float:
     """The time in which an order parameter ψ forgets what the averages in a box can feel; at least 1.
 
-    For a real ψ that is its τ_int. For a complex one it is τ_int of |ψ|², or a quarter of that of ψ where its phase φ
+    For a real ψ that is its τ_int. For a complex one it is τ_int of |ψ|², or a quarter of ψ's where its phase φ
     is far slower: a square box tells orientations apart by cos 2φ, and a phase that diffuses forgets that four times
     sooner than itself. Each has its error added, since a run that missed the rare excursions finds too short a time.
+    Where the `sides_differ`, the box feels cos φ itself, so the whole time of ψ counts.
     """
+    if sides_differ and about_zero:
+        replicas = less_the_bias_of_a_rectangle(replicas)
     if math.isnan((whole := times(replicas, about_zero)).tau_int):  # too few values to see it move
         return float(max([1, *map(len, replicas)]))
     if not np.iscomplexobj(replicas[0]):
         return max(1, whole.tau_int + whole.tau_int_err, 2 * whole.tau_envelope)
     size = times([np.abs(x) ** 2 for x in replicas])
     of_size, of_whole = (max(t.tau_int + t.tau_int_err, 2 * t.tau_1e) for t in (size, whole))
-    return float(np.nanmax([1, of_size, of_whole / 4]))
+    return float(np.nanmax([1, of_size, of_whole / (1 if sides_differ else 4)]))

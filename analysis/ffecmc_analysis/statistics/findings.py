@@ -26,6 +26,13 @@ def about_zero(series: xr.DataArray) -> bool:
     return series.dtype.kind == "c" and bool(series.attrs.get("about_zero", series.name == "psi6"))
 
 
+def in_its_box(series: xr.DataArray, rows: list[Array], coords: Coordinates) -> list[Array]:
+    """The rows of a point, as they are correlated. `coords` has the shape of its box, if the study names one."""
+    sides_differ = not set(np.ravel(coords.get("box", ()))) <= {"square", "cube"}
+    is_psi6 = series.name == "psi6" and about_zero(series)
+    return estimator.less_the_bias_of_a_rectangle(rows) if is_psi6 and sides_differ else rows
+
+
 def _share_mean(series: xr.DataArray) -> bool:
     """The coordinate says it too, since its attributes outlive arithmetic."""
     fallback = series["replica"].attrs.get("replicas_share_mean", 1) if "replica" in series.coords else 1
@@ -48,7 +55,7 @@ def _slow_order(runs: Runs, coords: Coordinates, expected: bool) -> tuple[float,
 
 
 def _warmup_p_value(coords: Coordinates, replicas: int, length: float, chance: float) -> float:
-    """Of so many warm-ups that still drifted. Production that is longer than they were is the better test."""
+    """The chance that so many warm-ups still drifted. Production that is longer than they were is the better test."""
     unsettled = min(replicas, int((_known(coords, "warmup_settled") == 0).sum()))
     if not unsettled:
         return math.nan
@@ -103,7 +110,9 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
         length, refresh = unit * sum(map(len, rows)), _known(coords, "refresh_time").max(initial=0)
         slowest = max(refresh, slow_tau if slow_tau > 0 else 0)
         reach = min(slowest, length) / runs.sweeps if runs.sweeps > 0 else 0
-        times, mean = _estimates(rows, zero, reach)
+        times, mean = _estimates(correlated := in_its_box(series, rows, coords), zero, reach)
+        if correlated is not rows and correlated:
+            mean["mean"] = np.concatenate(rows).mean()
         alike = share_mean and bool(_known(coords, "replicas_share_mean").all())  # stores side by side may differ
         # With a window that is too wide for the run, no difference between replicas would be significant.
         has_room = length >= estimator.length_needed(slowest, len(rows))
@@ -133,7 +142,7 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "warmup_p_value": _warmup_p_value(coords, len(rows), length / max(1, len(rows)), chance),
         }
 
-    result = map_runs(series, clock, one, more=_EVIDENCE).assign(own_data=clock.has_slow_order is None)
+    result = map_runs(series, clock, one, more=(*_EVIDENCE, "box")).assign(own_data=clock.has_slow_order is None)
     return result.assign_attrs(
         units=clock.units, length_units="sweeps" if clock.every in series.coords else clock.units
     )

@@ -23,7 +23,7 @@ class WrappingCheck:
     """
 
     def __init__(self, L: Array | float = math.nan) -> None:
-        """`L` is the side of the box, or one for each axis, if it is known. The frames may have been scaled without it."""
+        """`L` is the side along each axis, if it is known. The frames may have been scaled without it."""
         self._L, self._last = L, np.empty((0, 0, 0))
         self._largest: dict[str, Array] = {}
         """The largest value of each measure so far, for each axis."""

@@ -42,11 +42,13 @@ def of_values(values: Array, about_zero: bool = False) -> float:
 
 
 def _of_series(point: Point, name: str, series: Appender, samples: int) -> float:
-    from ffecmc_analysis.statistics.estimator import varies
+    from ffecmc_analysis.statistics.estimator import less_the_bias_of_a_rectangle, varies
 
     observable = point.settings.observable(name)
     most = min(_MOST_CHECKED, max(512, _MOST_VALUES // math.prod(observable.shape)))
     rows = series.read(math.ceil(samples / most), samples)
+    if name == "psi6" and not point.parameters.model.box.is_square:
+        [rows] = less_the_bias_of_a_rectangle([rows])
     components = (x for x in rows.reshape(len(rows), -1).T if varies(x))
     return max((of_values(x, observable.about_zero) for x in components), default=math.inf)
 

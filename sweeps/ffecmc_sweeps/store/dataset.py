@@ -218,11 +218,9 @@ def assemble(
     # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
     coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
     if ("box" in dims or layout.recorded) and "sides" not in settings.observables:
-        sides = [
-            over(of_model, cells, partial(_side, axis), "side of the box", "diameter")
-            for axis in range(settings.shared["dimension"])
-        ]
-        coords["sides"] = xr.Variable.concat(sides, "axis").transpose(..., "axis")
+        sides = [over(of_model, cells, partial(_side, axis), "", "") for axis in range(settings.shared["dimension"])]
+        about = {"long_name": "side of the box", "units": "diameter"}
+        coords["sides"] = xr.Variable([*of_model, "axis"], np.stack(sides, axis=-1), about)
     if "h_side" in dims:
         coords["h_side_value"] = over(dims[:-1], cells, _side_field, "field across the chain", "diameter^-1")
     if "rho" in dims:

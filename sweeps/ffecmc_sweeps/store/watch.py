@@ -31,7 +31,8 @@ def slow_time(point: Point, stride: int, replicas: Sequence[Array]) -> float:
 
     series = [rows @ [1, 1j] if rows.ndim == 2 else rows for rows in replicas]
     # With one direction, the frozen y keep the order from averaging to zero.
-    time = order_time(series, point.parameters.moves_freely and np.iscomplexobj(series[0]))
+    p = point.parameters
+    time = order_time(series, p.moves_freely and np.iscomplexobj(series[0]), not p.model.box.is_square)
     return float(f"{time * stride * point.sample_every:.3g}")  # the last digits depend on the machine's FFT
 
 
