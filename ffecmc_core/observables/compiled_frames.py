@@ -22,7 +22,7 @@ for _frame, _kind in ((Frame, SquareType), (RectangularFrame, RectangularType)):
     typeof_impl.register(_frame)(lambda frame, _, kind=_kind: kind(tuple(map(typeof, frame)), type(frame)))
 
 
-@overload_attribute(SquareType, "sides")  # type: ignore[untyped-decorator]
+@overload_attribute(SquareType, "sides", strict=False)  # type: ignore[untyped-decorator]
 def _sides(frame: Any) -> Any:
     return lambda frame: np.full(frame.positions.shape[1], frame.L)
 

@@ -93,7 +93,7 @@ def test_modes_and_paths_go_by_each_side(tmp_path):
 
 def test_a_fluid_whose_box_favours_an_orientation_is_not_taken_for_frozen(tmp_path):
     """About zero, this ψ₆ would never decorrelate. That of the crystal beside it never turns, and stays flagged."""
-    grid = {"N": 72, "eta": [0.68, 0.78], "box": "triangular"}
+    grid = {"N": 20, "eta": [0.62, 0.8], "box": "triangular"}
     ds = open_sweep(fill(study(grid=grid, sweeps=400_000, observables=["pressure", "psi6"]), tmp_path))
     order = analysis.mean(ds.psi6).squeeze()
     assert order["mean"][0].real > 10 * order["mean_err"][0]

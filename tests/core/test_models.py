@@ -84,7 +84,7 @@ def test_a_dense_start_has_no_overlap(keys, start_as):
         ({"diameters": "power 0.45"}, "ratio of largest to smallest: must be between 1 and 10"),
         ({"diameters": "binary 1.4 35"}, "share of large particles"),
         ({"directions": "xyz"}, "needs dimension = 3"),
-        ({"dimension": 3, "eta": 0.67}, "between 0.01 and 0.6 for spheres"),
+        ({"dimension": 3, "eta": 0.73}, "between 0.01 and 0.72 for spheres"),
         ({"dimension": 3, "N": "129^3"}, "between 20 and 2097152 for spheres"),
         ({"N": 700, "eta": 0.64, "dimension": 3, "diameters": "binary 1.2", "start_as": "disordered"}, "jam below"),
         ({"particle_diameters": np.ones(64), **GLASS}, "`positions`, which is not given"),
@@ -210,8 +210,8 @@ def test_images_unwrap_each_path_across_checkpoints(keys):
 def test_metropolis_makes_finer_cells_when_one_fills_and_goes_the_same_way():
     first, second = (Simulation(400, 0.01, sampler="metropolis", warmup=10, seed=1) for _ in range(2))
     second._sampler._sort(20)
-    sides = first._sampler.cells.side
+    sides = first._sampler.cells.fineness
     for sim in (first, second):
         sim.run(500)
-    assert first._sampler.cells.side > sides
+    assert first._sampler.cells.fineness > sides
     assert np.array_equal(first.positions, second.positions)

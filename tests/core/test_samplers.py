@@ -110,7 +110,7 @@ def test_the_lists_of_molecular_dynamics_leave_no_trace(keys, monkeypatch):
     expected, has_grown = samples()
     monkeypatch.setattr(dynamics, "_SORT_EVERY", 10)
     allocate = VerletLists.allocate
-    monkeypatch.setattr(VerletLists, "allocate", lambda model, longest, _: allocate(model, 1.3 * longest, 160))
+    monkeypatch.setattr(VerletLists, "allocate", lambda *given: allocate(*given[:-2], 1.3 * given[-2], 160))
     assert has_grown
     np.testing.assert_equal(samples()[0], expected)
 

@@ -156,7 +156,7 @@ def test_touching_disks_and_single_precision_are_accepted():
     [
         ({"N": 19}, "N: must be between 20"),
         ({"N": 30.5}, "N: must be a whole number"),
-        ({"eta": 0.76}, "eta: must be between"),
+        ({"eta": 0.89}, "eta: must be between"),
         ({"eta": 67}, "did you mean 0.67"),
         ({"h_ff": -1}, "h_ff:"),
         ({"h_ff": "best"}, "h_ff:"),

@@ -208,7 +208,7 @@ def test_a_default_and_its_value_are_one_point():
         ({"rho": 0.5, "cutoff": 2}, "cutoff: hard particles have none"),
         ({"rho": 0.5, "eta": 0.5}, "give eta or rho, not both"),
         ({}, "eta: is required, or else rho"),
-        ({"rho": 1.1}, "rho: 1.1 means eta = 0.86.*between 0.01 and 0.75"),
+        ({"rho": 1.15}, "rho: 1.15 means eta = 0.90.*between 0.01 and 0.88"),
         ({"eta": 0.5, "h_ff": -1}, "h_ff: must be 0, or between"),
         (DISKS | {"h_ff": "-1 optimal"}, "h_ff: must be 0, or between"),
         (DISKS | {"potential": "power 4"}, "the exponent: must be between 6 and 256"),
