@@ -7,7 +7,9 @@ have the same positions after each, bit for bit.
 
 import argparse
 import hashlib
+import itertools
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -37,39 +39,49 @@ def seconds(function, *args):
     return time.thread_time() - began
 
 
-def serve(root, case, rectangle):
+def turns(case, rectangle):
+    """The seconds of each turn, and a hash of the positions after it."""
+    from ffecmc_core import Simulation
+
+    keys = case | ({"box": "2:1:1" if "dimension" in case else "2:1"} if rectangle else {})
+    name = keys.pop("measure", None)
+    sim = Simulation(seed=1, warmup=200, **keys)
+    slowness = 16 if "potential" in keys or keys.get("sampler") == "md" else 4 if "sampler" in keys else 1
+    twin, count = Simulation.from_state(sim.state()), 24 * max(1, 2**16 // slowness // sim.N)  # whole rounds of legs
+    while True:
+        # An observable's time is less the same sweeps alone. Its samples must differ, or the CPU learns their branches.
+        taken = seconds(sim.measure, name, count, 2) - seconds(twin.run, 2 * count) if name else seconds(sim.run, count)
+        yield taken, hashlib.sha256(sim.positions).hexdigest()
+
+
+def serve(root, rectangle):
+    """Each line of the input asks for a turn of a case."""
     sys.path.insert(0, root)
     import ffecmc_core
 
     assert Path(ffecmc_core.__file__).is_relative_to(root)
-    keys = CASES[case] | ({"box": "2:1:1" if "dimension" in CASES[case] else "2:1"} if rectangle else {})
-    name = keys.pop("measure", None)
-    sim = ffecmc_core.Simulation(seed=1, warmup=300, **keys)
-    slowness = 16 if "potential" in keys or keys.get("sampler") == "md" else 4 if "sampler" in keys else 1
-    twin, count = ffecmc_core.Simulation.from_state(sim.state()), 24 * max(1, 2**16 // slowness // sim.N)  # whole legs
-    for _ in sys.stdin:
-        # An observable's time is less the same sweeps alone. Its samples must differ, or the CPU learns their branches.
-        taken = seconds(sim.measure, name, count, 2) - seconds(twin.run, 2 * count) if name else seconds(sim.run, count)
-        print(taken, hashlib.sha256(sim.positions).hexdigest(), flush=True)
+    for case, lines in itertools.groupby(sys.stdin, int):
+        for _, answer in zip(lines, turns(CASES[case], rectangle), strict=False):
+            print(*answer, flush=True)
 
 
-def turn(process):
-    print(file=process.stdin, flush=True)
+def turn(process, case):
+    print(case, file=process.stdin, flush=True)
     taken, bits = process.stdout.readline().split()
     return float(taken), bits
 
 
-def ratios(sides, case, rounds):
-    """The first one's speed over the second's. Processes differ by where their memory happens to lie, so there are several pairs."""
-    found = []
+def ratios(sides, cases, rounds):
+    """The first side's speed over the second's. Where a process's memory lies matters, so there are several pairs."""
+    found = {case: [] for case in cases}
     for _ in range(5):
-        commands = [[sys.executable, __file__, *arguments, "--serve", str(case)] for arguments in sides]
+        commands = [[sys.executable, __file__, *arguments, "--serve"] for arguments in sides]
         pair = [subprocess.Popen(c, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) for c in commands]
-        for k in range(1 + rounds // 5):
-            answers = {process: turn(process) for process in pair[:: (-1) ** k]}
+        for case, k in itertools.product(cases, range(1 + rounds // 5)):
+            answers = {process: turn(process, case) for process in pair[:: (-1) ** k]}
             (ours, our_bits), (theirs, their_bits) = map(answers.get, pair)
-            assert our_bits == their_bits or "--rectangle" in sides[0], "the trajectories differ"
-            found += [theirs / ours] if k else []
+            assert our_bits == their_bits or "--rectangle" in sides[0], f"the trajectories differ: {CASES[case]}"
+            found[case] += [theirs / ours] if k else []
         for process in pair:
             process.communicate()
     return found
@@ -80,22 +92,22 @@ def main():
     parser.add_argument("other", type=Path, nargs="?", help="another checkout")
     parser.add_argument("--rectangle", action="store_true")
     parser.add_argument("--rounds", type=int, default=60)
-    parser.add_argument("--only", default="", help="the cases that hold this text, such as psi6")
-    parser.add_argument("--serve", type=int, help=argparse.SUPPRESS)
+    parser.add_argument("--only", default="", help="the cases that match this pattern, such as psi6")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.serve is not None:
-        serve(str(options.other), options.serve, options.rectangle)
+    if options.serve:
+        serve(str(options.other), options.rectangle)
         return
     if options.rectangle == bool(options.other):
         parser.error("give another checkout, or --rectangle")
     here = Path(__file__).resolve().parents[1]
     sides = [[here, "--rectangle"], [here]] if options.rectangle else [[here], [options.other.resolve()]]
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-    for case, settings in enumerate(CASES):
-        if options.only not in str(settings) or (options.rectangle and settings.get("dimension") == 1):
-            continue
-        low, median, high = statistics.quantiles(ratios(sides, case, options.rounds))
-        print(f"{median:.3f} of its speed (quartiles {low:.3f}, {high:.3f}): {settings}", flush=True)
+    cases = [k for k, case in enumerate(CASES) if re.search(options.only, str(case))]
+    cases = [k for k in cases if not (options.rectangle and CASES[k].get("dimension") == 1)]
+    for case, found in ratios(sides, cases, options.rounds).items():
+        low, median, high = statistics.quantiles(found)
+        print(f"{median:.3f} of its speed (quartiles {low:.3f}, {high:.3f}): {CASES[case]}")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numba import TypingError, typeof, types
+from numba import typeof, types
 from numba.extending import models, overload_attribute, register_model, typeof_impl
 
 from .frames import NO_SINGLE_SIDE, Frame, RectangularFrame
@@ -29,4 +29,9 @@ def _sides(frame: Any) -> Any:
 
 @overload_attribute(RectangularType, "L")  # type: ignore[untyped-decorator]
 def _no_single_side(frame: Any) -> Any:
-    raise TypingError(NO_SINGLE_SIDE)
+    def fail(frame: Any) -> float:
+        if len(frame.sides):  # always; but the caller compiles only if it could get a number
+            raise AttributeError(NO_SINGLE_SIDE)
+        return 0.0
+
+    return fail

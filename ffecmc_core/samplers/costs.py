@@ -157,7 +157,9 @@ _BY_CLASS: dict[str, Callable[[Parameters], Costs]] = {
 
 def of(p: Parameters) -> Costs:
     known = _BY_CLASS.get(p.entry.path.rpartition(".")[2])
-    return known(p) if known else Costs(p.entry.nanoseconds(p), math.sqrt(p.N))
+    if known:
+        return known(p)
+    return Costs(p.entry.nanoseconds(p) if p.entry.nanoseconds else 100, math.sqrt(p.N))
 
 
 def event_nanoseconds(p: Parameters, values: Values | None = None) -> float:

@@ -64,7 +64,7 @@ class Entry:
     """A later one goes on from an earlier one's state, but along another trajectory."""
     chain: str = ""
     """For chains that have no legs: their default time. Their "inf" never ends."""
-    nanoseconds: Callable[[Any], float] = lambda _: 100
+    nanoseconds: Callable[[Any], float] | None = None
     """The rough cost of an event with some `Parameters`, for a sampler that `samplers.costs` does not know."""
 
 

@@ -155,7 +155,7 @@ def test_a_thinned_series_has_the_exact_time_in_sweeps():
 
 
 def test_each_part_of_joined_sweeps_keeps_its_own_time(store, other):
-    first, second = open_sweep(store), open_sweep(other).thin(sample=2)
+    first, second = open_sweep(store).drop_vars("sides"), open_sweep(other).thin(sample=2)  # the first has frames
     joined = xr.concat([first, second], "N", data_vars="all", **JOIN)
     for part in (first, second):
         expected = correlation_time(part.structure_factor).tau_int

@@ -87,7 +87,7 @@ def test_a_long_ring_of_dense_rods_has_no_overlaps_in_single_precision():
     model = Parameters(N=100_001, eta=0.99, dimension=1).model
     for seed in range(5):
         exact = model.start("auto", np.random.default_rng(seed))
-        written = centred_apart((exact, model.particle_diameters), model.L)[:, 0].astype(float)
+        written = centred_apart((exact, model.particle_diameters), np.array(model.box.sides))[:, 0].astype(float)
         x, side = np.sort(written), float(np.float32(model.L))
         assert np.diff(x, append=x[0] + side).min() >= 1
         assert -side / 2 <= x[0] < x[-1] < side / 2

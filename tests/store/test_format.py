@@ -222,9 +222,19 @@ def test_what_auto_means_in_format_1(grid, run, spacing, warmup):
     assert (chosen["sample_every"], chosen["warmup"]) == (spacing, warmup)
 
 
-@pytest.mark.parametrize("archive", [MELTING, SOLID], ids=lambda path: path.name)
-def test_a_kill_at_any_operation_of_the_migration_loses_nothing(archive, tmp_path, monkeypatch):
-    store, file = unpacked(archive, tmp_path)
+def test_a_kill_at_any_operation_as_format_2_is_migrated_and_goes_on_loses_nothing(tmp_path, monkeypatch):
+    """Its checkpoints lack the sums that the diagonal of the pressure needs."""
+    store, file = unpacked(SOLID, tmp_path)
+    before = open_sweep(store).pressure.load()
+    for killed in kills(store, lambda: fill(file, store), monkeypatch):
+        kept = open_sweep(killed).pressure[..., : before.sizes["sample"]].where(before.notnull().values)
+        assert np.array_equal(kept, before, equal_nan=True)
+        assert_same(fill(file, killed), store)
+    assert formats(store) == [FORMAT, FORMAT]
+
+
+def test_a_kill_at_any_operation_of_the_migration_loses_nothing(tmp_path, monkeypatch):
+    store, file = unpacked(MELTING, tmp_path)
     before = open_sweep(store).load()
     for killed in kills(store, lambda: fill(file, store), monkeypatch):
         xr.testing.assert_equal(open_sweep(killed).load(), before)

@@ -67,7 +67,7 @@ def test_a_range_that_misses_its_end_says_so(tmp_path, capsys):
         ("eta = {from = 0.1, to = 0.2, factor = 1.000000001}", "over 100,000 values"),
         ("eta = {from = 0.1, to = inf, step = 1}", "to: expected a finite number"),
         ("eta = {from = 0.1, to = true, step = 1}", "to: expected a number"),
-        ("eta = {from = 0.5, to = 0.9, step = 0.1}", "between 0.01 and 0.75"),
+        ("eta = {from = 0.5, to = 0.9, step = 0.1}", "between 0.01 and 0.88"),
         ("h_ff = {from = 0, to = 1, factor = 2}", "neither of them 0"),
         ('h_ff = {from = 1, to = "2 optimal", step = 1}', "one unit"),
         ('tau_chain = {from = 1, to = "inf", step = 1}', "to: expected a number"),

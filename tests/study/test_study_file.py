@@ -44,7 +44,7 @@ SAVED = {
     "repeats": CLEAN.replace("[1024, 4096]", '[4096.0, "1024", "32^2"]').encode(),
 }
 WRONG = [
-    ("0.67", "0.95", "eta: must be between 0.01 and 0.75"),
+    ("0.67", "0.95", "eta: must be between 0.01 and 0.88"),
     ("0.67", "67", "grid.eta: .*did you mean 0.67"),
     ("0.67", "[0,67]", "grid.eta: .*decimals with a point"),
     ("0.67", "0,67", "line 5 .*decimals with a point"),
