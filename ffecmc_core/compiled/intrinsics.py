@@ -38,10 +38,10 @@ def _window(context: Any, builder: Any, kind: Any, array: Any, start: Any, width
 
 
 def _weighted(builder: Any, values: Any, weights: Any) -> Any:
-    """`values * weights >> 16`, for two vectors of int16."""
-    wide = ir.VectorType(cgutils.int32_t, values.type.count)
-    product = builder.mul(builder.sext(values, wide), builder.sext(weights, wide))
-    return builder.trunc(builder.lshr(product, wide([16] * wide.count)), values.type)
+    """`values * weights >> 15`, for two vectors of int16. A plain product would be widened to 32 bits."""
+    kind = ir.FunctionType(values.type, [values.type, values.type, cgutils.int32_t])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.smul.fix.v{values.type.count}i16")
+    return builder.call(function, [values, weights, cgutils.int32_t(15)])
 
 
 def _at_most(builder: Any, values: Any, limits: Any) -> Any:
@@ -119,7 +119,7 @@ def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: An
 
     That one has the radius `table[start + k]`, and its coordinates follow, `stride` apart. The test is
     Σ (Δ² >> 16) <= (sum of the radii)² >> 16, with each difference Δ taken modulo 2¹⁶. If there are several
-    `weights`, one for each coordinate, Δ is replaced by 2 (Δ × weight >> 16).
+    `weights`, one for each coordinate, Δ is replaced by Δ × weight >> 15.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -138,7 +138,7 @@ def touching(_: Any, table: Any, start: Any, stride: Any, radius: Any, point: An
             apart = builder.sub(*row(k, value))
             if len(weights) > 1:
                 weight = builder.trunc(builder.extract_value(args[5], k - 1), _VECTOR.element)
-                apart = builder.shl(_weighted(builder, apart, repeated(builder, weight)), _VECTOR([1] * WINDOW))
+                apart = _weighted(builder, apart, repeated(builder, weight))
             total = builder.add(total, high_half_of_square(builder.sext(apart, wide)))
         return _at_most(builder, total, high_half_of_square(builder.zext(builder.add(*row(0, args[3])), wide)))
 
@@ -151,7 +151,7 @@ def nearest_site(_: Any, sites: Any, first: Any, stride: Any, point: Any, own: A
     """The least squared distance from a `point` to a block of 5 × 5 in a uint32 array, without any that equal `own`.
 
     Each is two 16-bit coordinates, whose differences are taken modulo 2¹⁶. It reads three further sites in each row.
-    If there are several `weights`, each difference Δ is replaced by Δ × weight >> 16.
+    If there are several `weights`, each difference Δ is replaced by Δ × weight >> 15.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

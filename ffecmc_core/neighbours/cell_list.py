@@ -9,7 +9,7 @@ from numpy import int64, uint64
 from ..compiled import Array, zeros
 from ..compiled.axes import of_axis, per_axis
 from ..compiled.compiler import inline, kernel
-from ..compiled.grid import Grid, ticks_spanning, units_apart
+from ..compiled.grid import Grid, units_apart
 from ..compiled.intrinsics import WINDOW, lowest_bit, touching
 from ..compiled.roots import root
 from .cell_counts import in_proportion
@@ -47,6 +47,8 @@ class CellList(NamedTuple):
         sides = [grid.tick_along(axis) for axis in range(ticks.shape[1])]
         while True:
             along = [max(1, round(count)) for count in in_proportion(sides, fineness)]
+            longest = sides.index(max(sides))  # it makes up for the rounding of the others
+            along[longest] = max(1, round(along[longest] * fineness ** len(sides) / math.prod(along)))
             cells, shape = math.prod(along), (fineness, per_axis(along, grid.sides_differ, 1))
             lists = np.zeros(cells, np.int64), zeros(cells * WINDOW, np.int64)
             table, seats = zeros(cells * 4 * WINDOW, np.uint16), zeros(len(ticks), np.int64)
@@ -156,9 +158,13 @@ def _inside(b: CellList, k: int, axis: int) -> int:
 @inline
 def _reach(b: CellList, i: int) -> Place:
     """How far from particle i another may touch it, in ticks along each axis."""
-    most, grid = contact(b.sizes[uint64(i)], b.largest), b.grid
-    depth = ticks_spanning(grid, most, 2) if b.ticks.shape[1] == 3 else 0
-    return ticks_spanning(grid, most, 0), ticks_spanning(grid, most, 1), depth
+    most = contact(b.sizes[uint64(i)], b.largest)
+    x = y = z = most
+    if len(b.along) > 1:  # a little too far, which is quicker than `ticks_spanning`
+        length, scales = float(most + 1), b.grid.scales
+        x, y = int(length * (1 / of_axis(scales, 0))), int(length * (1 / of_axis(scales, 1)))
+        z = int(length * (1 / of_axis(scales, 2)))
+    return x, y, z if b.ticks.shape[1] == 3 else 0
 
 
 @inline

@@ -31,9 +31,9 @@ def rough_place(sieve: Sieve, ticks: Any, axis: int) -> Any:
 
 @inline
 def rough_radius(sieve: Sieve, size: Any) -> Any:
-    """With room for the rounding of three coordinates, each by one step, or by three if they are weighted."""
+    """With room for the rounding of three coordinates, each by one step, or by two if they are weighted."""
     if len(sieve.shifts) > 1:
-        return int(size * sieve.radius_per_unit) + 5
+        return int(size * sieve.radius_per_unit) + 3
     return (size >> (sieve.shifts[0] + 1)) + 2
 
 

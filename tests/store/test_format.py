@@ -225,9 +225,13 @@ def test_what_auto_means_in_format_1(grid, run, spacing, warmup):
 def test_a_kill_at_any_operation_as_format_2_is_migrated_and_goes_on_loses_nothing(tmp_path, monkeypatch):
     """Its checkpoints lack the sums that the diagonal of the pressure needs."""
     store, file = unpacked(SOLID, tmp_path)
-    before = open_sweep(store).pressure.load()
+    before, file = open_sweep(store).pressure.load(), lengthen(file, 2)
     for killed in kills(store, lambda: fill(file, store), monkeypatch):
-        kept = open_sweep(killed).pressure[..., : before.sizes["sample"]].where(before.notnull().values)
+        kept = (
+            open_sweep(killed)
+            .pressure[..., : before.sizes["replica"], : before.sizes["sample"]]
+            .where(before.notnull().values)
+        )
         assert np.array_equal(kept, before, equal_nan=True)
         assert_same(fill(file, killed), store)
     assert formats(store) == [FORMAT, FORMAT]

@@ -75,8 +75,20 @@ def due(c: Call) -> Any:
 @inline
 def _spend(c: Call, clock_ticks: int) -> None:
     clock = c.clock[0]
-    left = clock.due - clock_ticks - c.overrun[0]
-    clock.due, c.overrun[0] = max(left, 0), max(-left, 0)
+    clock.due -= clock_ticks
+    if len(c.layouts) > 1:
+        left = clock.due - c.overrun[0]
+        clock.due, c.overrun[0] = max(left, 0), max(-left, 0)
+
+
+@inline
+def next_stretch(c: Call, s: Any) -> int:
+    """Begin a chain if one has ended, and draw what its events need. Gives `until`."""
+    chain = s.chain[0]
+    if chain.chain_left == 0:
+        begin_chain(chain, s.streams, c.N)
+    refill(chain, s.streams, s.waits)
+    return until_lift(s.side, s.streams, chain.chain_left)
 
 
 @inline
@@ -100,7 +112,7 @@ Hook = Callable[..., Any]
 
 
 def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_of: Hook) -> tuple[Hook, Hook]:
-    """Gives `drive(call)`, which runs until the call pauses or ends; and its first half, `prepare(call)`."""
+    """Gives `drive(call)`, which runs until the call pauses or ends; and its part between legs, `prepare(call)`."""
 
     @inline
     def take_sample(c: Call, clock: Any) -> None:
@@ -134,8 +146,8 @@ def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_o
                 place(side, *words_of(g, k))
 
     @inline
-    def prepare(c: Call) -> int:
-        """Take the sample, and begin the leg and the chain, that are due. Gives `until`; or 0, with an outcome."""
+    def prepare(c: Call) -> bool:
+        """Take the samples, and make the turn, that are due. False if the call then has an outcome."""
         chain, clock = c.states[0].chain[0], c.clock[0]
         _spend(c, 0)
         while clock.due == 0 and clock.taken < len(c.tallies):
@@ -143,27 +155,23 @@ def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_o
             _spend(c, 0)
         if clock.due == 0 or chain.events > clock.last_event:
             clock.outcome = max(clock.outcome, PAUSED if clock.due else DONE)
-        if clock.outcome != GOING:
-            return 0
-        if chain.chain_left == 0:
-            if chain.leg_left <= 0 or c.swaps_due[0] >= 1:
-                next_leg(c, chain)
-            if c.swaps_due[0] >= 1:
-                clock.outcome = PAUSED
-                return 0
-            begin_chain(chain, c.states[0].streams, c.N)
+        if clock.outcome == GOING and chain.chain_left == 0 and (chain.leg_left <= 0 or c.swaps_due[0] >= 1):
+            next_leg(c, chain)
+            clock.outcome = PAUSED if c.swaps_due[0] >= 1 else GOING
         g, s = present(c)
         fill_cross_lanes(g, s.side)
-        refill(chain, s.streams, s.waits)
-        return until_lift(s.side, s.streams, chain.chain_left)
+        return bool(clock.outcome == GOING)
 
     @inline
     def drive(c: Call) -> None:
-        while True:
-            until = prepare(c)
-            if not until:
-                return
-            book(c, events(*present(c), due(c), until))
+        chain, clock = c.states[0].chain[0], c.clock[0]
+        while prepare(c):
+            g, s = present(c)
+            while True:  # a chain may have only a few events, so the way from one to the next is kept short
+                book(c, events(g, s, due(c), next_stretch(c, s)))
+                leg_ends = chain.chain_left == 0 and chain.leg_left <= 0
+                if leg_ends or clock.due == 0 or clock.outcome != GOING or chain.events > clock.last_event:
+                    break
 
     return drive, prepare
 

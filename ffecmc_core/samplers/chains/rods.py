@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from ...compiled import Array
-from ...compiled.compiler import inline, kernel
+from ...compiled.compiler import kernel, subroutine
 from ...compiled.grid import Grid
 from ...compiled.intrinsics import pick
 from ...compiled.random_streams import WAITS
@@ -29,7 +29,7 @@ class State(NamedTuple):
     side: None = None
 
 
-@inline
+@subroutine
 def _events(g: Ring, s: State, due: int, until: int) -> int:
     (grid, x), chain, waits, time = g, s.chain[0], s.waits, min(due, until)
     N, mask, field = len(x), (1 << grid.bits) - 1, chain.mean_wait > 0

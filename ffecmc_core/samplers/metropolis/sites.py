@@ -30,7 +30,7 @@ class Sites(NamedTuple):
     grid: Grid
     counts: tuple[int, ...]
     shifts: tuple[int, ...]
-    """`per_axis`: the cells; and the shift of the ticks that fits 8 to 32 diameters into 16 bits."""
+    """`per_axis`: the cells; and the shift of the ticks that fits 16 to 32 diameters into 16 bits."""
     weights: tuple[int, ...]
     """For `nearest_site`: they bring the rough steps of unlike axes to one length."""
     diameter: int
@@ -44,11 +44,11 @@ class Sites(NamedTuple):
 
     @classmethod
     def holding(cls, grid: Grid, sides: Sequence[float], ticks: Array) -> Self:
-        counts, bits = [math.ceil(1.42 * side) for side in sides], 13 if grid.sides_differ else 12
-        shifts = tuple(min(grid.bits - 16, int(grid.diameter / scale).bit_length() - bits) for scale in grid.scales)
+        counts = [math.ceil(1.42 * side) for side in sides]
+        shifts = tuple(min(grid.bits - 16, int(grid.diameter / scale).bit_length() - 12) for scale in grid.scales)
         steps = [scale * 2**shift for scale, shift in zip(grid.scales, shifts, strict=True)]
-        common = 2.001 * max(steps[:2]) if grid.sides_differ else steps[0]
-        rough = shifts, tuple(round(2**16 * step / common) for step in steps), int(grid.diameter / common)
+        common = 1.0001 * max(steps[:2]) if grid.sides_differ else steps[0]
+        rough = shifts, tuple(round(2**15 * step / common) for step in steps), int(grid.diameter / common)
         room = math.prod(count + 2 * _MARGIN for count in counts)
         arrays = zeros(room + 3, uint32), zeros(room, uint32), np.zeros(_ROWS * _BATCH, int64)
         _fill(sites := cls(grid, per_axis(counts, grid.sides_differ, 1), *rough, ticks, *arrays))

@@ -15,7 +15,7 @@ from ....settings.parameters import Parameters, Values
 from ...costs import gains_in_tandem
 from .. import tandem
 from ..clocks import NEVER, unless_jammed
-from ..driver import GOING, Call, book, driver, due, present
+from ..driver import GOING, Call, book, driver, due, next_stretch, present
 from ..straight import EventChains
 from .arrows import aim, look_beyond
 from .events import as_ticks
@@ -124,10 +124,10 @@ def _sample(c: Call) -> None:
 def _sample_two(a: Call, b: Call) -> None:
     """Until either is done."""
     while True:
-        until = _prepare(a), _prepare(b)
-        if not min(until):
+        if not _prepare(a) & _prepare(b):
             return
         (g, s), (h, t) = present(a), present(b)
+        until = next_stretch(a, s), next_stretch(b, t)
         times = _longest(g.graph, due(a), until[0]), _longest(h.graph, due(b), until[1])
         one, two = events_of_two(g.graph, s, times[0], h.graph, t, times[1])
         book(a, _after(g, s, *one))
