@@ -47,7 +47,8 @@ def turns(case, rectangle):
     name = keys.pop("measure", None)
     sim = Simulation(seed=1, warmup=200, **keys)
     slowness = 16 if "potential" in keys or keys.get("sampler") == "md" else 4 if "sampler" in keys else 1
-    twin, count = Simulation.from_state(sim.state()), 24 * max(1, 2**16 // slowness // sim.N)  # whole rounds of legs
+    slowness = 1 / 8 if keys.get("dimension") == 1 else slowness  # so that each turn is as long as a call in a study
+    twin, count = Simulation.from_state(sim.state()), 24 * max(1, int(2**16 / slowness / sim.N))  # whole rounds of legs
     while True:
         # An observable's time is less the same sweeps alone. Its samples must differ, or the CPU learns their branches.
         taken = seconds(sim.measure, name, count, 2) - seconds(twin.run, 2 * count) if name else seconds(sim.run, count)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from ...compiled import Array
-from ...compiled.compiler import kernel, subroutine
+from ...compiled.compiler import Flag, flag, kernel, subroutine
 from ...compiled.grid import Grid
 from ...compiled.intrinsics import pick
 from ...compiled.random_streams import WAITS
@@ -26,13 +26,14 @@ class State(NamedTuple):
     chain: Array
     streams: Array
     waits: Array
+    field: Flag
     side: None = None
 
 
 @subroutine
 def _events(g: Ring, s: State, due: int, until: int) -> int:
     (grid, x), chain, waits, time = g, s.chain[0], s.waits, min(due, until)
-    N, mask, field = len(x), (1 << grid.bits) - 1, chain.mean_wait > 0
+    N, mask, field = len(x), (1 << grid.bits) - 1, len(s.field) > 0
     i, wait, used = chain.active, chain.wait_left, chain.waits_used
     left, events, forward, backward = time, 0, 0, 0
     while used < WAITS:
@@ -87,7 +88,7 @@ class RodChains(EventChains):
         self.start_clocks(seed)
 
     def _state(self, axis: int) -> State:
-        return State(self.chain, self.streams, self.waits)
+        return State(self.chain, self.streams, self.waits, flag(self.values.h_ff))
 
     def _drive(self, call: Call) -> None:
         _sample(call)

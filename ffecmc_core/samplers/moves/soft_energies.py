@@ -21,7 +21,7 @@ def apart(b: CellList, place: Place, j: Any) -> tuple[float, float, float]:
     return stretched(b.grid.scales, dx, 0), stretched(b.grid.scales, dy, 1), stretched(b.grid.scales, dz, 2)
 
 
-@subroutine
+@inline
 def energy_at(b: CellList, f: Forces, found: Array, i: int, place: Place) -> int:
     """The energy of particle i, if it were at a place in the box. `found` is working space."""
     total = 0
@@ -31,10 +31,13 @@ def energy_at(b: CellList, f: Forces, found: Array, i: int, place: Place) -> int
     return total
 
 
-@inline
+@subroutine
 def _both(b: CellList, f: Forces, found: Array, i: int, j: int) -> int:
     """The energy between the two is counted twice, but a swap does not change it."""
-    return energy_at(b, f, found, i, place_of(b, i)) + energy_at(b, f, found, j, place_of(b, j))
+    total = 0
+    for k in (i, j):
+        total += energy_at(b, f, found, k, place_of(b, k))
+    return total
 
 
 @inline

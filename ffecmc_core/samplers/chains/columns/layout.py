@@ -169,11 +169,12 @@ def list_of(g: Layout, column: Any) -> tuple[int, int]:
 
 
 @inline
-def tube_at(counts: tuple[int, ...], y: Any, z: Any) -> Any:
+def tube_at(g: Layout, counts: tuple[int, ...], y: Any, z: Any) -> Any:
     """Which of the `columns` or of the `lanes` holds a place."""
-    return part(z, of_axis(counts, Z)) * uint64(of_axis(counts, Y)) + part(y, of_axis(counts, Y))
+    row = part(y, of_axis(counts, Y))
+    return part(z, of_axis(counts, Z)) * uint64(of_axis(counts, Y)) + row if len(g.axes) == 3 else row
 
 
 @inline
 def column_of(g: Layout, slot: Any) -> Any:
-    return tube_at(g.columns, g.facts[slot, Y], g.facts[slot, Z])
+    return tube_at(g, g.columns, g.facts[slot, Y], g.facts[slot, Z])

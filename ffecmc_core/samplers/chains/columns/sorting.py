@@ -103,7 +103,7 @@ def _take_places(g: Layout, ends: Array, lists: tuple[Any, Any, Any, Any]) -> tu
 
 @inline
 def _join_lane(g: Layout, slot: Any, y: Any, z: Any) -> None:
-    ends = g.lane_ends[tube_at(g.lanes, y, z)]
+    ends = g.lane_ends[tube_at(g, g.lanes, y, z)]
     last, ends[IN_FRONT] = ends[IN_FRONT], slot
     g.links[slot, BEHIND] = last
     if last == len(g.x):
