@@ -77,5 +77,4 @@ def pressure_phrase(p: Parameters) -> Phrase:
         return Phrase(f"the tally of {p.sampler}")
     if p.sampler != "ecmc":
         return Phrase("the virial of the forces" if p.model.is_soft else "the virial of the collisions")
-    averaged = "" if p.model.box.is_square or p.directions == "x" else ", with equal weights for the directions"
-    return Phrase(f"the excess displacement of the chains at their events{averaged}", (_FACTORS,))
+    return Phrase("the excess displacement of the chains at their events", (_FACTORS,))

@@ -217,7 +217,10 @@ def paragraph(catalog: Catalog, records: Sequence[Record | None], references: li
     ]
     if not all(p.model.box.is_square for p in parameters):
         root = {2: "square root of its area", 3: "cube root of its volume"}[parameters[0].dimension]
-        texts.append(f"The size L of a box is the {root}.")
+        texts.append(
+            f"Where the sides differ, a box's size L is the {root}, a wave or a chain time goes by the side along "
+            "it, and the pressure is the mean of its parts along the axes."
+        )
     if len({p.N for p in parameters}) > 1:
         texts.append(
             "The exponent z is from a weighted least-squares fit of ln τ_int against ln L, without the points that "
