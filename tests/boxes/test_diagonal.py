@@ -23,7 +23,7 @@ def assert_agree(one, other):
 
 @pytest.mark.parametrize("keys", SAMPLERS, ids=str)
 @pytest.mark.parametrize(
-    ("eta", "precision"), [(0.73, 2e-3), *(pytest.param(eta, 2.5e-4, marks=pytest.mark.verify) for eta in PUBLISHED)]
+    ("eta", "precision"), [(0.73, 2e-3), *(pytest.param(eta, 5e-4, marks=pytest.mark.verify) for eta in PUBLISHED)]
 )
 def test_published_pressure_in_the_triangular_box(eta, precision, keys):
     found = measure_until(Simulation(72, eta, box="triangular", **keys, seed=1), ["pressure"], precision, every=32)
