@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ffecmc_core import Simulation
-from ffecmc_core.models.validity import closest_pair
+from ffecmc_core.models.overlaps import closest_pair
 from ffecmc_core.settings.parameters import Parameters
 from ffecmc_sweeps.study.other_files import read_configuration
 
@@ -46,7 +46,7 @@ def read(tmp_path, name, text):
 
 def assert_is(found, expected, within=1e-6):
     assert np.abs((found - expected + L / 2) % L - L / 2).max() < within
-    assert closest_pair((found, np.ones(len(found))), L)[0] >= 1
+    assert closest_pair((found, np.ones(len(found))), P.model.box)[0] >= 1
 
 
 SIZED = "Properties=id:I:1:radius:R:1:pos:R:3"
@@ -88,7 +88,7 @@ def test_text_is_read_as_it_is_meant(tmp_path, xy, name):
 
 def test_overlaps_that_the_printing_made_are_mended(tmp_path, xy, capsys):
     rounded = [np.array([[float(f"{x:g}") for x in row] for row in (xy / L + shift / 10) % 1]) for shift in range(10)]
-    assert min(closest_pair((values * L, np.ones(len(values))), L)[0] for values in rounded) < 1 - 1e-7
+    assert min(closest_pair((values * L, np.ones(len(values))), P.model.box)[0] for values in rounded) < 1 - 1e-7
     for values in rounded:
         assert_is(read(tmp_path, "start.txt", lines(values, "{:g} {:g}")), values * L, 1e-4)
     assert "in a unit box" in capsys.readouterr().err
