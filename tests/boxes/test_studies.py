@@ -105,7 +105,8 @@ def test_a_fluid_whose_box_favours_an_orientation_is_not_taken_for_frozen(tmp_pa
 
 def test_plan_report_and_results_name_the_box(store, tmp_path):
     assert "18.31 × 9.15" in ffecmc("plan", save(study(grid=GRID), tmp_path / "study.toml")).stdout
-    ffecmc("report", store, "-o", page := tmp_path / "report.html")
+    two = fill(study(grid=GRID | {"box": ["2:1", "square"], "sampler": "ecmc"}, **RUN), tmp_path / "two")
+    ffecmc("report", two, "-o", page := tmp_path / "report.html")
     assert "rectangle with sides in the ratio 2:1" in page.read_text()
     assert "Not drawn" not in page.read_text()
     ffecmc("export", store, tmp_path / "results.csv", "--select", "box=4:2")

@@ -42,7 +42,10 @@ def follow(sim, events, at_once=4):
         {"N": 600, "potential": "lj", "rho": 0.7, "dimension": 3, "temperature": 0.8, "h_ff": -4},
         {"N": 200, "potential": "lj", "rho": 0.7, "temperature": 0.7, **GLASS},
         {"N": 200, "potential": "power 12", "rho": 0.9, "box": "2:1", **GLASS},
-        {"N": 400, "potential": "lj", "rho": 0.7, "dimension": 3, "temperature": 0.8, "box": "1:2:1.3"},
+        pytest.param(
+            {"N": 400, "potential": "lj", "rho": 0.7, "dimension": 3, "temperature": 0.8, "box": "1:2:1.3"},
+            marks=pytest.mark.verify,  # it alone compiles this kernel
+        ),
     ],
     ids=str,
 )
