@@ -79,15 +79,25 @@ def test_frames_that_have_lost_their_sides_are_not_taken_for_a_square(point):
 
 
 @pytest.mark.verify  # a rectangle with one direction compiles anew
-def test_modes_and_paths_go_by_each_side(tmp_path):
-    run = {"directions": "x", "sample_every": 0.02, "record_every": 2, "sweeps": 400}
-    names = ["active_x", "active_y", "shear", "pressure_y"]
-    ds = open_sweep(fill(study(grid={"N": 400, "box": "1:4"}, **run, observables=names), tmp_path)).squeeze()
+def test_modes_go_by_each_side(tmp_path):
+    run = {"directions": "x", "record_every": 2, "sweeps": 400, "observables": ["shear", "pressure_y"]}
+    ds = open_sweep(fill(study(grid={"N": 400, "box": "1:4"}, **run), tmp_path)).squeeze()
     assert ds.pressure_y.isnull().all()
-    modes, path = analysis.eigenmodes(ds.positions), analysis.active_path(ds)
+    modes = analysis.eigenmodes(ds.positions)
     assert modes.shear[:2].sum() > 1  # the longest wave lies along the long side
     assert plots.plot_mode(modes).get_ylim()[1] == pytest.approx(ds.sides[1].item())
-    assert np.allclose(path.y % ds.sides[1].item(), ds.active_y)
+
+
+@pytest.mark.verify  # a rectangle with one direction compiles anew
+def test_a_path_is_unwrapped_by_each_side(tmp_path):
+    # Less than one event to a sample, and a quarter of the short side is 12 diameters: no step comes near it.
+    grid = {"N": 6400, "box": "1:4", "h_ff": 0, "tau_chain": "inf"}
+    run = {"directions": "x", "sample_every": 1e-4, "sweeps": 1, "observables": ["active_x", "active_y"]}
+    ds = open_sweep(fill(study(grid=grid, **run), tmp_path)).squeeze()
+    path, (width, height) = analysis.active_path(ds), ds.sides.values
+    assert np.ptp(path.x.values) > 10 * width  # without the field, the chain flies round the box
+    assert np.allclose(path.x % width, ds.active_x)
+    assert np.allclose(path.y % height, ds.active_y)
     assert analysis.mean_square_displacement(path).across.max() > 0
 
 
