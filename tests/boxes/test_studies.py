@@ -78,7 +78,6 @@ def test_frames_that_have_lost_their_sides_are_not_taken_for_a_square(point):
         analysis.pair_distribution(point.positions.drop_vars("sides"))
 
 
-@pytest.mark.verify  # a rectangle with one direction compiles anew
 def test_modes_go_by_each_side(tmp_path):
     run = {"directions": "x", "record_every": 2, "sweeps": 400, "observables": ["shear", "pressure_y"]}
     ds = open_sweep(fill(study(grid={"N": 400, "box": "1:4"}, **run), tmp_path)).squeeze()
@@ -88,7 +87,6 @@ def test_modes_go_by_each_side(tmp_path):
     assert plots.plot_mode(modes).get_ylim()[1] == pytest.approx(ds.sides[1].item())
 
 
-@pytest.mark.verify  # a rectangle with one direction compiles anew
 def test_a_path_is_unwrapped_by_each_side(tmp_path):
     # Less than one event to a sample, and a quarter of the short side is 12 diameters: no step comes near it.
     grid = {"N": 6400, "box": "1:4", "h_ff": 0, "tau_chain": "inf"}
