@@ -20,6 +20,13 @@ def test_500_and_500_sweeps_equal_1000(tmp_path, grid):
     assert_same(tmp_path / "twice", fill(study(grid=grid, sweeps=1000, record_every=100), tmp_path / "once"))
 
 
+def test_a_length_in_events_is_so_many_sweeps_at_each_size(tmp_path):
+    fill(study(grid={"N": [64, 100]}, sweeps="6400 Events"), tmp_path / "events")
+    fill(study(grid={"N": [64, 100]}, sweeps="1.28e4 events"), tmp_path / "events")
+    fill(study(grid={"N": [64, 100]}, sweeps=128), tmp_path / "sweeps")
+    assert_same(fill(study(sweeps=200), tmp_path / "sweeps"), tmp_path / "events")
+
+
 def test_more_values_add_only_the_new_points(tmp_path):
     store = fill(study(), tmp_path / "grown")
     before = contents(store, "*points/**/*")

@@ -51,6 +51,7 @@ WRONG = [
     ("0.67", "nan", "grid.eta: expected a finite number"),
     ("0.67", "true", "grid.eta: expected a number"),
     ("100000", "-5", "run.sweeps: must be between"),
+    ("100000", '"many events"', "run.sweeps: expected a finite number"),
     ("[0, ", "[-1, ", "h_ff: must be 0, or .* for hard particles, not -1"),
     ("[0, ", "[1e9, ", "grid.h_ff: must be 0, or"),
     ("[1024, 4096]", "[]", "grid.N: the list is empty"),

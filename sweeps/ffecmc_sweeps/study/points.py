@@ -153,7 +153,8 @@ class Grid:
     axes: dict[str, list[Any]]
     """The keys that are always dimensions, and the others that the study names."""
     replicas: int
-    sweeps: float | None
+    sweeps: float | str | None
+    """A number, or a label such as "3000000000 events"."""
     precision: float | None
     observables: list[str]
 
@@ -165,8 +166,10 @@ class Grid:
         return iter(dict.fromkeys(read))
 
     def points(self, settings: Settings, auto: Auto | None = None) -> list[Point]:
-        points, rest = [], (settings, self.sweeps, self.precision, tuple(self.observables))
+        points = []
         for p in self.parameters(settings):
+            sweeps = float(self.sweeps.split()[0]) / p.N if isinstance(self.sweeps, str) else self.sweeps
+            rest = settings, sweeps, self.precision, tuple(self.observables)
             if auto and (kept := auto.get(Point(p, 0, *rest).name)):
                 p = dataclasses.replace(p, kept=kept)
             points += [Point(p, replica, *rest) for replica in range(self.replicas)]

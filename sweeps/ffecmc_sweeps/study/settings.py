@@ -24,6 +24,13 @@ def _place(value: Any) -> str:
     return str(value)
 
 
+def _length(value: Any) -> float | str:
+    """A number of sweeps, or a label such as "3000000000 events"."""
+    if isinstance(value, str) and (text := value.strip().lower()).endswith("events"):
+        return f"{spelling.label(spelling.within(text.removesuffix('events'), 1, 1e18))} events"
+    return spelling.within(value, 1e-6, 1e15)
+
+
 @dataclass(frozen=True)
 class Settings:
     """What all points of a store share. None stands for "auto", or for "not given"."""
@@ -127,8 +134,9 @@ _EXTENT = {
         words="runs n_runs repeats seeds realizations realisations copies",
     ),
     "sweeps": Key(
-        partial(spelling.within, low=1e-6, high=1e15),
-        "The length of production; with `precision`, the most",
+        _length,
+        'The length of production; with `precision`, the most. `"1e9 events"` is 10⁹/N sweeps, which take about the '
+        "same CPU time at every N",
         None,
         unset="not set",
         words="steps n_steps num_steps mc_steps cycles iterations events length run_length time samples production",
