@@ -7,10 +7,13 @@ from .correlation import autocorrelation, correlation_time, in_cpu_seconds
 from .displacements import self_scattering
 from .fits import best_setting, fit_exponent, speedup
 from .means import equilibration, mean
-from .modes import eigenmodes, mode_amplitudes
-from .order import local_psi6, orientational_correlation
 from .paths import active_path, mean_square_displacement
-from .structure import ks_distance, pair_distribution, partial_pair_distribution
+from .structure.cells import voronoi
+from .structure.density import local_density, local_density_histogram
+from .structure.modes import eigenmodes, mode_amplitudes
+from .structure.order import local_psi6, orientational_correlation, positional_correlation
+from .structure.pairs import ks_distance, pair_distribution, partial_pair_distribution
+from .structure.waves import static_structure_factor
 
 __all__ = [
     "active_path",
@@ -22,6 +25,8 @@ __all__ = [
     "fit_exponent",
     "in_cpu_seconds",
     "ks_distance",
+    "local_density",
+    "local_density_histogram",
     "local_psi6",
     "mean",
     "mean_square_displacement",
@@ -29,6 +34,9 @@ __all__ = [
     "orientational_correlation",
     "pair_distribution",
     "partial_pair_distribution",
+    "positional_correlation",
     "self_scattering",
     "speedup",
+    "static_structure_factor",
+    "voronoi",
 ]

@@ -14,7 +14,7 @@ from .statistics.lags import Curve, Lagged, decay, lags_of, pairs_at
 from .statistics.peaks import Peak, averaged_wave
 from .statistics.verdict import SEPARATED, warn
 from .statistics.wrapping import WrappingCheck
-from .structure import peak_of
+from .structure.pairs import peak_of
 
 _CORE = ("replica", "frame", "disk", "axis")
 _MOST_VALUES, _AT_ONCE = 2**25, 2**21  # that are kept of a replica, and read at a time

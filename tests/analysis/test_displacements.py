@@ -13,7 +13,7 @@ from ffecmc_analysis import (
     partial_pair_distribution,
     self_scattering,
 )
-from ffecmc_analysis.structure import peak_of, structure_peak
+from ffecmc_analysis.structure.pairs import peak_of, structure_peak
 from ffecmc_core import Simulation
 from ffecmc_sweeps.study.frames import schedule
 

@@ -1,12 +1,14 @@
-"""Correlation functions, against a time or a distance."""
+"""Correlation functions, and distributions."""
 
 import math
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 
-from .style import Curves, finish, given_or_new, guide, title
+from ..points import one_point
+from .style import Curves, finish, given_or_new, guide, log_numbers, not_shown, title
 
 _NO_MARKER = {"marker": "", "lw": 1.2}
 
@@ -41,21 +43,63 @@ def plot_pair_distribution(g: xr.Dataset, ax: Axes | None = None) -> Axes:
     return finish(ax, title(g["r"]), title(g["r_g"]), curves)
 
 
+def _in_space(found: xr.Dataset, name: str, along: str, ax: Axes) -> Curves:
+    """A curve for each point, in a band of one standard error. Bins without a value are bridged."""
+    for label, where in (curves := Curves(found[name], along)):
+        x, value, error = (found[part].isel(where, missing_dims="ignore") for part in (along, name, f"{name}_err"))
+        x = found["q_mean"].isel(where) if "q_mean" in found else x
+        if (known := value.notnull().values).any():
+            x, value, error = (column.values[known] for column in (x, value, error))
+            [line] = ax.plot(x, value, label=label, **curves.style(where, **_NO_MARKER))
+            ax.fill_between(x, value - error, value + error, color=line.get_color(), alpha=0.25, lw=0)
+    return curves
+
+
+def _decay(found: xr.Dataset, name: str, exponent: float, law: str, ax: Axes) -> Axes:
+    """On log-log axes, beside a power law that begins at the highest value."""
+    curves, r, values = _in_space(found, name, "r", ax), found["r"].values, found[name].values
+    lowest = 0.0
+    if (values > 0).any():
+        r, low, high = r[r >= min(1, r[-1])], values[values > 0].min(), np.nanmax(values)
+        guide(ax, r, high * r**exponent, law)
+        ax.set(xscale="log", yscale="log")
+        ax.set_ylim(lowest := 0.8 * max(1e-3 * high, min(low, high * r[-1] ** exponent)), 1.25 * high)
+        log_numbers(ax.xaxis)
+        log_numbers(ax.yaxis)
+    omitted = not_shown(int((values < lowest).sum()), "below the axis") if lowest else ""
+    return finish(ax, title(found["r"]), title(found[name]), curves, omitted=omitted)
+
+
 def plot_orientational_correlation(found: xr.Dataset, ax: Axes | None = None) -> Axes:
     """g₆(r) on log-log axes, in a band of one standard error. A hexatic decays no faster than the dashed r^(−1/4)."""
-    ax, r, shown = given_or_new(ax), found["r"].values, []
-    for label, where in (curves := Curves(found["g6"], "r")):
-        value, error = (found[name].isel(where).values for name in ("g6", "g6_err"))
-        if (value > 0).any():
-            [line] = ax.loglog(r, value, label=label, nonpositive="mask", **curves.style(where, **_NO_MARKER))
-            band = (value - error).clip(1e-9), (value + error).clip(1e-9)
-            ax.fill_between(r, *band, color=line.get_color(), alpha=0.25, lw=0)
-            shown.append(value[value > 0])
-    if shown:
-        r, low, high = r[r >= min(1, r[-1])], min(map(min, shown)), max(map(max, shown))
-        guide(ax, r, high * r**-0.25, "slope −¼")
-        ax.set_ylim(0.8 * max(1e-4 * high, min(low, high * r[-1] ** -0.25)), 1.25 * high)
-    return finish(ax, title(found["r"]), title(found["g6"]), curves)
+    return _decay(found, "g6", -1 / 4, "slope −¼", given_or_new(ax))
+
+
+def plot_positional_correlation(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The same for `positional_correlation`. A solid of disks decays no faster than the dashed r^(−1/3)."""
+    return _decay(found, "positional", -1 / 3, "slope −⅓", given_or_new(ax))
+
+
+def plot_local_density(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """A curve for each point of `local_density_histogram`'s result."""
+    curves = _in_space(found, "probability", "density", ax := given_or_new(ax))
+    return finish(ax, title(found["density"]), title(found["probability"]), curves)
+
+
+def plot_structure_factor(found: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """S(q) on a logarithmic scale: a curve for each point of `static_structure_factor`, or the plane of one point."""
+    ax = given_or_new(ax)
+    if "q" in found.dims:
+        curves = _in_space(found, "s", "q", ax)
+        ax.set_yscale("log")
+        log_numbers(ax.yaxis)
+        return finish(ax, title(found["q"]), title(found["s"]), curves)
+    s = one_point(found["s"], "q_x", "q_y").transpose("q_y", "q_x")
+    scale = LogNorm(max(s.min().item(), 1e-2), max(s.max().item(), 1), clip=True)
+    image = ax.pcolormesh(s["q_x"], s["q_y"], s.values, norm=scale, cmap="magma_r", rasterized=True)
+    ax.figure.colorbar(image, ax=ax, label=title(s), extend="min")
+    ax.set_aspect("equal")
+    return finish(ax, title(s["q_x"]), title(s["q_y"]))
 
 
 def plot_ks_distance(ks: xr.Dataset, ax: Axes | None = None) -> Axes:

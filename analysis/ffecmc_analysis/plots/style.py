@@ -133,7 +133,8 @@ def legend_below(ax: Axes, handles: Sequence[Any], note: str = "") -> None:
     assert figure is not None
     letters = max(20, int((ax.bbox.width / figure.dpi + 0.3) / _LETTER))
     texts = [textwrap.fill(str(handle.get_label()), letters - 8) for handle in handles]
-    columns = max(1, min(len(texts), 4, letters // (9 + max(len(line) for t in texts for line in t.split("\n")))))
+    widest = max((len(line) for text in texts for line in text.split("\n")), default=0)
+    columns, note = max(1, min(len(texts), 4, letters // (9 + widest))), textwrap.fill(note, letters)
     below = ax.transAxes + ScaledTranslation(0, -_BELOW, figure.dpi_scale_trans)
     options: Style = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "borderaxespad": 0}
     options |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "columnspacing": 1.2}
@@ -154,17 +155,28 @@ def move_legend(source: Axes, target: Axes) -> None:
         legend_below(target, shown, legend.get_title().get_text())
 
 
-def finish(ax: Axes, x: str, y: str, curves: Curves | None = None, most: int = 6) -> Axes:
-    """Beyond the `most` curves, the legend names colours and markers apart, where both vary."""
+def finish(ax: Axes, x: str, y: str, curves: Curves | None = None, most: int = 6, omitted: str = "") -> Axes:
+    """Beyond the `most` curves, the legend names colours and markers apart. Its title says what was `omitted`."""
     ax.set(xlabel=x.replace("\n", " "), ylabel=y)
     handles, note = ax.get_legend_handles_labels()[0], ""
     guides = [handle for handle in handles if isinstance(handle, Line2D) and handle.get_gid() == "guide"]
     if curves and len(handles) - len(guides) > (most if curves.marked else MOST_NAMED):
         lines, note = curves.key(markers=any(line.get_marker() not in ("", "None") for line in ax.lines))
         handles = [*lines, *guides]
-    if handles:
-        legend_below(ax, handles, note)
+    if handles or omitted:
+        legend_below(ax, handles, "; ".join(filter(None, [note, omitted])))
     return ax
+
+
+def not_shown(count: int, why: str) -> str:
+    """What `finish` says of the points that a figure cannot show, if there are any."""
+    return f"not shown: {count} point{'s' * (count > 1)} {why}" if count else ""
+
+
+def sampled(found: xr.Dataset, name: str) -> xr.DataArray:
+    """Where a point was run, whether or not it has a value for `name`."""
+    ran = found["samples"] > 0 if "samples" in found else found[name].notnull()
+    return ran | (found["replicas"] > 0) if "replicas" in found else ran
 
 
 def log_numbers(axis: Any) -> None:

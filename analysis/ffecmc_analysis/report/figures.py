@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 from .. import plots
 from ..correlation import autocorrelation
 from ..labels import groups, label, of_kind, values_at
-from ..modes import eigenmodes, mode_amplitudes
-from ..order import orientational_correlation
 from ..paths import active_path, mean_square_displacement
 from ..plots.functions import decayed
 from ..points import diameters, sides
 from ..sheets import numbers
-from ..structure import FRAMES, configuration, ks_distance, pair_distribution, partial_pair_distribution
+from ..structure.frames import FRAMES, configuration
+from ..structure.modes import eigenmodes, mode_amplitudes
+from ..structure.order import orientational_correlation
+from ..structure.pairs import ks_distance, pair_distribution, partial_pair_distribution
 from ..summary import timed
 from .drawing import Drawing, Drawn, fewer, new_axes
 

@@ -162,7 +162,7 @@ def judged(found: xr.Dataset) -> xr.Dataset:
     )
 
 
-def warn(result: xr.Dataset) -> None:
+def warn(result: xr.Dataset, what: str = "series", stacklevel: int = 3) -> None:
     """Tell the caller's caller of the doubts in what `judged` gave."""
     warning, reliable = result["warning"], result["reliable"].values
     if doubted := [index for index, text in np.ndenumerate(warning.values) if text and not reliable[index]]:
@@ -173,5 +173,5 @@ def warn(result: xr.Dataset) -> None:
             lines.append(": ".join(filter(None, [labels, str(warning.values[index])])))
         if len(doubted) > _MOST_SHOWN:
             lines.append(f"and {len(doubted) - _MOST_SHOWN} more; see `reliable` and `more_sweeps`")
-        heading = f"{len(doubted)} of {int((result['replicas'] > 0).sum())} series not reliable"
-        warnings.warn("\n  ".join([heading, *lines]), UnreliableWarning, stacklevel=3)
+        heading = f"{len(doubted)} of {int((result['replicas'] > 0).sum())} {what} not reliable"
+        warnings.warn("\n  ".join([heading, *lines]), UnreliableWarning, stacklevel=stacklevel)

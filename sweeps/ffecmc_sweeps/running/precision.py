@@ -94,7 +94,7 @@ def of_tau_alpha(point: Point, series: Mapping[str, Appender], samples: int) -> 
     import xarray as xr
 
     from ffecmc_analysis.displacements import scattering
-    from ffecmc_analysis.structure import structure_peak
+    from ffecmc_analysis.structure.pairs import structure_peak
 
     p, count, dims = point.parameters, point.frames.frames_in(samples), ("frame", "disk", "axis")
     stride, places = math.ceil(count * p.N * p.dimension / _MOST_VALUES), []

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .points import coordinates, describe, frames, one_point, require, sides, with_dimensions, with_sides
-from .statistics.estimator import Array
-from .statistics.series import as_samples
-
-_FRAMES = ("frame", "disk", "axis")
+from ..points import coordinates, describe, frames, one_point, require, sides, with_dimensions, with_sides
+from ..statistics.estimator import Array
+from ..statistics.series import as_samples
+from .frames import FRAMES
 
 
 def _require_units_of_box(xy: Array, box: Array, N: int) -> None:
@@ -48,7 +47,7 @@ def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
     Lanczos' method only multiplies by the frames, so the memory is 8 bytes × frames × N, not N².
     `shear` and `compression` are the shares of each vector in the longest waves along y and along x.
     """
-    positions = one_point(positions, *_FRAMES)
+    positions = one_point(positions, *FRAMES)
     (_, first), box = next(frames(positions), (0, np.empty((0, 2)))), sides(positions)[:2]
     shifts, m = np.empty((positions.sizes["frame"], len(first))), 0
     for m, (_, shift) in enumerate(_displacements(positions, first), 1):
@@ -70,7 +69,7 @@ def eigenmodes(positions: xr.DataArray, count: int = 6) -> xr.Dataset:
     }
     where = {"mode": np.arange(count), "x": ("disk", centres[:, 0] % box[0]), "y": ("disk", centres[:, 1])}
     return describe(
-        with_sides(xr.Dataset(variables, {**coordinates(positions, _FRAMES), **where}), positions),
+        with_sides(xr.Dataset(variables, {**coordinates(positions, FRAMES), **where}), positions),
         eigenvalue=("eigenvalue", "diameter^2"),
         vector=("eigenvector", "1"),
         compression=("share of the longest compression wave", "1"),
@@ -87,7 +86,7 @@ def mode_amplitudes(positions: xr.DataArray, modes: xr.Dataset) -> xr.DataArray:
     """
     modes = with_dimensions(modes, "mode")
     require(modes["vector"], "mode", "disk")
-    positions = one_point(positions, *_FRAMES)
+    positions = one_point(positions, *FRAMES)
     vectors, reference = (modes["vector"].transpose("mode", "disk").values, np.stack([modes["x"], modes["y"]], axis=1))
     found = {k: vectors @ shift for k, shift in _displacements(positions, reference)}
     amplitudes = np.full((1 + max(found, default=-1), len(vectors)), np.nan)

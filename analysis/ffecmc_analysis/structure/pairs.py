@@ -1,4 +1,4 @@
-"""The structure of recorded configurations: pair distances."""
+"""Pair distances in recorded configurations."""
 
 import itertools
 import math
@@ -8,20 +8,16 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from .points import describe, diameters, frames, is_soft, map_points, one_point, require, sides
-from .statistics.estimator import Array
-from .statistics.peaks import Peak, main_peak, shells
-
-FRAMES = ("frame", "disk", "axis")
+from ..points import describe, diameters, frames, is_soft, map_points, require, sides
+from ..statistics.estimator import Array
+from ..statistics.peaks import Peak, main_peak, shells
+from .frames import FRAMES, require_all, require_order
 
 
 def close_pairs(xy: Array, point: xr.DataArray, cutoff: float) -> tuple[Array, Array]:
     """All pairs (i, j) within `cutoff` in a frame of a point, and their separations."""
     box = sides(point)
-    if "N" in point.coords and point["N"].size == 1 and len(xy) != point["N"].item():
-        raise ValueError(f"neighbours need all {point['N'].item()} disks of a frame, and it has {len(xy)}")
-    if xy.shape[1] < 2:
-        raise ValueError("this needs disks or spheres, not rods")
+    require_all(xy, point)
     if 2 * cutoff > box.min():
         raise ValueError(f"distances up to {cutoff} do not fit a box with a side of {box.min():.4g}")
     pairs = KDTree(xy % box % box, boxsize=box).query_pairs(cutoff, output_type="ndarray")
@@ -35,13 +31,6 @@ def _classes(sizes: Array, count: int) -> Array:
     if len(distinct) <= count:
         return kinds
     return np.searchsorted(np.sort(sizes)[np.arange(1, count) * len(sizes) // count], sizes, "right")
-
-
-def require_order(positions: xr.DataArray) -> None:
-    if "frame_number" in positions.coords:  # errors come from stretches of frames
-        steps = positions["frame_number"].diff("frame").values
-        if not ((steps > 0).all() or (steps < 0).all()):
-            raise ValueError("the frames are shuffled, repeated, or joined along 'frame' instead of 'replica'")
 
 
 def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tuple[Array, Array]:
@@ -166,11 +155,3 @@ def ks_distance(a: xr.DataArray, b: xr.DataArray) -> xr.Dataset:
         last_slope=("slope over the last factor of 8", "1"),
         recordings=("number of recordings", "1"),
     )
-
-
-def configuration(positions: xr.DataArray) -> xr.DataArray:
-    """One frame, read, without the padding that larger systems in the sweep bring."""
-    frame = one_point(positions, "disk", "axis").transpose("disk", "axis").compute().dropna("disk")
-    if not frame.size:
-        raise ValueError("that frame was not recorded")
-    return frame
