@@ -7,7 +7,7 @@ import xarray as xr
 
 from .points import describe
 from .statistics import estimator
-from .statistics.findings import WITH_UNITS, about_zero, findings, in_its_box
+from .statistics.findings import WITH_UNITS, findings, in_its_box
 from .statistics.series import Clock, Coordinates, Runs, map_runs
 from .statistics.verdict import judged, warn
 
@@ -71,16 +71,16 @@ def with_time(result: xr.Dataset, lags: estimator.Array, step: xr.Variable | flo
 
 def autocorrelation(series: xr.DataArray, max_lag: int = 2000) -> xr.DataArray:
     """The normalised autocorrelation ρ along a dimension `lag`, with the coordinate `time`. Replicas are pooled."""
-    clock, zero = Clock(series), about_zero(series)
+    clock = Clock(series)
     lags = min(max_lag, series.sizes[clock.dim] // 2) + 1
 
     def one(runs: Runs, coords: Coordinates) -> dict[str, Any]:
-        rho, rows = np.full(lags, np.nan), estimator.centred(in_its_box(series, runs.rows, coords), zero)
+        rho, rows = np.full(lags, np.nan), estimator.centred(*in_its_box(series, runs.rows, coords))
         if rows and (covariance := estimator.autocovariance(rows)[:lags])[0] > 0:
             rho[: len(covariance)] = covariance / covariance[0]
         return {"autocorrelation": rho, "step": runs.step}
 
-    result = map_runs(series, clock, one, "lag", more=["box"])
+    result = map_runs(series, clock, one, "lag", more=["box", "solid"])
     step = result["step"].variable
     if not any(series[name].dims for name in (clock.spacing, clock.every) if name in series.coords):
         steps = np.unique(step.values[np.isfinite(step.values)])

@@ -18,6 +18,7 @@ from .structure.pairs import peak_of
 
 _CORE = ("replica", "frame", "disk", "axis")
 _MOST_VALUES, _AT_ONCE = 2**25, 2**21  # that are kept of a replica, and read at a time
+_SOLID = "solid: its particles keep their places, so no length of run gives τ_α"
 _USE_UNWRAPPED = "use `unwrapped_positions`, which equal disks and rods have if the study sets frames_per_decade"
 
 
@@ -166,6 +167,8 @@ def scattering(
             may_be_wrapped=may_be_wrapped,
         )
         found = decay(curve, level)
+        if "solid" in point.coords and (point["solid"] > 0).any():
+            found = found._replace(reliable=False, more=math.nan, warning=_SOLID)
         if "separation" in point.coords and (point["separation"] > 1).any():
             found = found._replace(reliable=False, more=math.nan, warning=SEPARATED)
         return {

@@ -10,10 +10,10 @@ from .statistics.estimator import Array
 
 _OF_RUNS = {
     *("sample_every", "record_every", "run_length", "warmup_length", "warmup_settled"),
-    *("slow_length", "refresh_time", "ordered_start"),
+    *("slow_length", "slow_order", "refresh_time", "ordered_start"),
 }
 """Coordinates that serve to time and to judge a series. Results are better without them: they join more easily."""
-_LAZY = {"slow_tau", "separation"}
+_LAZY = {"slow_tau", "solid", "separation"}
 """These are read, since results must not need the store."""
 
 

@@ -14,6 +14,7 @@ from .labels import shown
 from .points import density_key
 from .sheets import table_of
 from .statistics.rounding import time_with_error, with_error
+from .statistics.solids import CRYSTAL
 
 Row = dict[str, Any]
 
@@ -60,17 +61,24 @@ def lower_bound(time: Any, error: Any) -> Any:
     return time * np.exp(-2.5 * np.minimum(2, error / np.maximum(time, 1e-300)))
 
 
+def is_bound(tau: xr.Dataset) -> xr.DataArray:
+    """Where a correlation time is known only from below: the run was too short, or a solid's orientation is locked."""
+    too_short = tau["more_sweeps"] > 0 if "more_sweeps" in tau else xr.DataArray(False)
+    return too_short | (tau["solid"] > CRYSTAL) if "solid" in tau.coords else too_short
+
+
 def costs_text(summary: xr.Dataset) -> list[list[str]]:
     """The CPU time of an independent sample as cells of text, with a heading; nothing unless samplers are compared."""
     if summary.sizes.get("sampler", 1) < 2 or not summary.sizes["observable"] or "sweep_seconds" not in summary.coords:
         return []
-    names = ["L", "sweep_seconds", "tau_int", "tau_int_err", "more_sweeps", "reliable"]
+    names = ["L", "sweep_seconds", "tau_int", "tau_int_err", "more_sweeps", "is_bound", "reliable"]
+    summary = summary.assign(is_bound=is_bound(summary))
     if not (rows := rows_of(summary, names, (summary["tau_int"] > 0).transpose("observable", "N", ...))):
         return []
     labels, body = label_keys(rows), []
     for row in rows:
         time, error = (row[name] * row["sweep_seconds"] for name in ("tau_int", "tau_int_err"))
-        text = f"> {lower_bound(time, error):.2g}" if row["more_sweeps"] else time_with_error(time, error)
+        text = f"> {lower_bound(time, error):.2g}" if row["is_bound"] else time_with_error(time, error)
         cost, doubt = f"{1e9 * row['sweep_seconds'] / row['N']:.0f}", "" if row["reliable"] else "not reliable"
         body.append([*(shown(row[key]) for key in labels), cost, text, "too short" if row["more_sweeps"] else doubt])
     return [[*labels, "ns/event", "tau_int/CPU seconds", "warning"], *body]

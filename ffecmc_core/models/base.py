@@ -19,6 +19,8 @@ if TYPE_CHECKING:  # it needs Numba
 
 START_AS = ("ordered", "disordered")
 _LONGEST_SIDE = 2**18  # diameters; the finest grid of soft particles is then 6×10⁻⁵
+_SURELY_SOLID = {2: (0.73, 0.745), 3: (0.55, 0.58)}
+"""Packing fractions well beyond melting: of hard particles, and of the rough `reference` of soft ones."""
 SHAPES = {1: "rods", 2: "disks", 3: "spheres"}
 
 
@@ -38,6 +40,8 @@ class Model(ABC):
     """Whether evenly spaced frames come with their images too. Frames of equal disks and rods do not."""
     chain_without_field: ClassVar[str] = "0.54 L"
     """What `tau_chain = "auto"` comes to for straight chains without a factor field."""
+    published_coexistence: ClassVar[str] = ""
+    """In words, where the infinite system melts, if that is known."""
     why_one_start: ClassVar[str | None] = None
     """The reason, if `start_as` has nothing to choose from."""
 
@@ -146,6 +150,20 @@ class Model(ABC):
     def slow_order_time(self) -> float:
         """A guess in sweeps at the time of an order that every series depends on; 0 if there is none."""
         return self.reference.slow_order_time
+
+    def must_be_solid(self, began_as_lattice: bool) -> bool:
+        """Whether the density leaves no doubt. Dense spheres stay a glass, unless they begin as a crystal."""
+        if self.is_mixed or self.dimension == 1 or (self.dimension == 3 and not began_as_lattice):
+            return False
+        return self.packing_fraction >= _SURELY_SOLID[self.dimension][self.is_soft]
+
+    @property
+    def crystal_phase(self) -> float | None:
+        """The phase of ψ₆ in the crystal of equal disks that fits the box; None if there is no such crystal."""
+        from .starts.lattices import fitting_angle
+
+        angle = fitting_angle(self.N, self.box) if self.dimension == 2 and not self.is_mixed else None
+        return None if angle is None else 6 * angle
 
     @property
     def watched(self) -> tuple[str, ...]:

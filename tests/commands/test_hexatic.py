@@ -47,12 +47,12 @@ def test_samplers_are_compared_in_cpu_seconds_and_too_short_a_run_is_a_bound(tmp
     content = study(grid=grid, observables=["psi6"], sweeps=20000, sample_every=4, record_every=2000, warmup=2000)
     store = str(fill(content, tmp_path / "store"))
     text = fit_text(store, None, 0, None, False).partition("tau_int/CPU seconds")[2]
-    with pytest.warns(UserWarning, match="too short"):
+    with pytest.warns(UserWarning, match="orientation locked"):
         tau = in_cpu_seconds(correlation_time(open_sweep(store, costs=True).psi6)).squeeze()
     for sampler in grid["sampler"]:
         fluid, crystal = (tau.tau_int.sel(sampler=sampler, N=56, eta=eta).item() for eta in grid["eta"])
         assert float(re.search(rf"56 +{sampler} +0.6 .* (\S+) ± ", text)[1]) == pytest.approx(fluid, rel=0.02)
-        assert 10 * fluid < float(re.search(rf"56 +{sampler} +0.75 .* > (\S+) +too short", text)[1]) < crystal
+        assert 10 * fluid < float(re.search(rf"56 +{sampler} +0.75 .* > (\S+) +not reliable", text)[1]) < crystal
     arrows = [line for line in plot_scaling(tau.sel(eta=0.75)).lines if line.get_marker() == 10]  # carets
     assert sum(len(line.get_xdata()) for line in arrows) == 4
     page = report(store, tmp_path)

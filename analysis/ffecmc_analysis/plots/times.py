@@ -6,12 +6,19 @@ from matplotlib.axes import Axes
 
 from ..points import flag, one_point, with_dimensions
 from ..statistics.rounding import with_error
-from ..tables import lower_bound, quiet_fit
-from .style import MOST_NAMED, Curves, draw_points, finish, given_or_new, heading, log_numbers, title
-
-
-def _too_short(tau: xr.Dataset) -> xr.DataArray:
-    return tau["more_sweeps"] > 0 if "more_sweeps" in tau else xr.DataArray(False)
+from ..tables import is_bound, lower_bound, quiet_fit
+from .style import (
+    MOST_NAMED,
+    Curves,
+    draw_points,
+    finish,
+    given_or_new,
+    heading,
+    log_numbers,
+    not_shown,
+    sampled,
+    title,
+)
 
 
 def _with_points(tau: xr.Dataset, fit: xr.Dataset) -> xr.DataArray:
@@ -38,7 +45,7 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
             continue
         points = tau.sel(labels)
         fitted = flag(line["used"].reindex_like(points[time]))
-        columns = xr.broadcast(points["L"], points[time], points[f"{time}_err"], fitted, _too_short(points))
+        columns = xr.broadcast(points["L"], points[time], points[f"{time}_err"], fitted, is_bound(points))
         L, value, error, used, short = (one_point(column, size).values for column in columns)
         if not (value > 0).any():
             continue
@@ -59,5 +66,6 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
         ax.set_ymargin(0.2)
         log_numbers(ax.xaxis)
         log_numbers(ax.yaxis)
+    omitted = not_shown(int((sampled(tau, time) & ~(tau[time] > 0)).sum()), "without a time")
     ax.set_title(heading(tau), fontsize="medium")
-    return finish(ax, "box size L (diameters)", title(tau[time]), curves, MOST_NAMED)
+    return finish(ax, "box size L (diameters)", title(tau[time]), curves, MOST_NAMED, omitted)

@@ -15,6 +15,11 @@ _ADVICE = {
     "drifts": ("had not reached equilibrium when production began.", _NEW_WARMUP),
     "warm-up still drifting": ("may not have reached equilibrium.", _NEW_WARMUP),
     "not one fluid": ("are of liquid and gas, or nearly critical.", "Change `rho` or `temperature`."),
+    "orientation locked": (
+        "are of a solid that is caught in one orientation, and may depend on which.",
+        "Do not run on: each says below what to change, in a new store.",
+    ),
+    "solid": ("are of a solid, whose particles keep their places.", "Take a lower density, or unlike diameters."),
     "constant": ("never change, and have no correlation time.", "Their means are exact."),
     "sampled too rarely": (
         "have the right mean, but only an upper bound for τ.",

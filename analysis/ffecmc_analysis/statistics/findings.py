@@ -1,22 +1,24 @@
 """All that one reading of a series tells: its times, its mean, and the evidence on which `verdict` judges them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from . import estimator, stationarity
+from . import estimator, solids, stationarity
 from .estimator import Array, Times
 from .series import Clock, Coordinates, Runs, map_runs
 
 TIMES = ("tau_int", "tau_1e", "tau_envelope")
 WITH_UNITS = (*TIMES, *(f"{time}_err" for time in TIMES), "window")
-_EVIDENCE = (
-    *("slow_tau", "slow_length", "refresh_time", "separation"),
-    *("warmup_length", "warmup_settled", "ordered_start", "replicas_share_mean"),
+EVIDENCE = (
+    *("slow_tau", "slow_length", "slow_order", "solid", "refresh_time", "separation"),
+    *("warmup_length", "warmup_settled", "ordered_start", "replicas_share_mean", "box"),
 )
+"""The coordinates by which a series is judged."""
 SIDES = {"ordered": 1, "disordered": 0}
 """The two kinds of start, with their values of the coordinate `ordered_start`."""
 
@@ -26,14 +28,16 @@ def about_zero(series: xr.DataArray) -> bool:
     return series.dtype.kind == "c" and bool(series.attrs.get("about_zero", series.name == "psi6"))
 
 
-def in_its_box(series: xr.DataArray, rows: list[Array], coords: Coordinates) -> list[Array]:
-    """The rows of a point, as they are correlated. `coords` has the shape of its box, if the study names one."""
+def in_its_box(series: xr.DataArray, rows: list[Array], coords: Coordinates) -> tuple[list[Array], bool]:
+    """The rows of a point as they are correlated, and whether about zero. `coords` may have `box` and `solid`."""
+    if solids.CRYSTAL in _known(coords, "solid"):  # it has one orientation, which no symmetry averages out
+        return rows, False
     sides_differ = not set(np.ravel(coords.get("box", ()))) <= {"square", "cube"}
     is_psi6 = series.name == "psi6" and about_zero(series)
-    return estimator.less_the_bias_of_a_rectangle(rows) if is_psi6 and sides_differ else rows
+    return estimator.less_the_bias_of_a_rectangle(rows) if is_psi6 and sides_differ else rows, about_zero(series)
 
 
-def _share_mean(series: xr.DataArray) -> bool:
+def share_a_mean(series: xr.DataArray) -> bool:
     """The coordinate says it too, since its attributes outlive arithmetic."""
     fallback = series["replica"].attrs.get("replicas_share_mean", 1) if "replica" in series.coords else 1
     return bool(series.attrs.get("replicas_share_mean", fallback))
@@ -99,9 +103,9 @@ def _sides(runs: Runs, coords: Coordinates, zero: bool) -> dict[str, Any]:
     return found
 
 
-def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
-    """For each point; the attribute `units` is that of the times, and `length_units` that of the lengths."""
-    clock, zero, share_mean = Clock(series, timed), about_zero(series), _share_mean(series)
+def examiner(series: xr.DataArray, clock: Clock) -> Callable[[Runs, Coordinates], dict[str, Any]]:
+    """The function that gives the findings of one point, from its runs and its `EVIDENCE`."""
+    share_mean = share_a_mean(series)
     chance = series["warmup_settled"].attrs.get("chance", 0.01) if "warmup_settled" in series.coords else 1
 
     def one(runs: Runs, coords: Coordinates) -> dict[str, Any]:
@@ -110,7 +114,11 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
         length, refresh = unit * sum(map(len, rows)), _known(coords, "refresh_time").max(initial=0)
         slowest = max(refresh, slow_tau if slow_tau > 0 else 0)
         reach = min(slowest, length) / runs.sweeps if runs.sweeps > 0 else 0
-        times, mean = _estimates(correlated := in_its_box(series, rows, coords), zero, reach)
+        (correlated, zero), solid = in_its_box(series, rows, coords), _known(coords, "solid").max(initial=0)
+        times, mean = _estimates(correlated, zero, reach)
+        if solid == solids.CRYSTAL and runs.sweeps > 0:
+            longest = solids.longest_that_counts(_known(coords, "slow_order").min(initial=1))
+            mean["mean_err"] *= math.sqrt(max(1, length / longest))
         if correlated is not rows and correlated:
             mean["mean"] = np.concatenate(rows).mean()
         alike = share_mean and bool(_known(coords, "replicas_share_mean").all())  # stores side by side may differ
@@ -130,6 +138,7 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "needed": 0.0 if times.long_enough else unit * times.needed,
             "tau": unit * times.tau_int,
             "separated": _known(coords, "separation").max(initial=0) > 1,
+            "solid_state": solid,
             "slow": slow_tau,
             "slow_lost": "slow_tau" not in coords or math.isnan(runs.sweeps),
             "slow_needed": estimator.length_needed(slow_tau, len(rows)),
@@ -142,7 +151,16 @@ def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
             "warmup_p_value": _warmup_p_value(coords, len(rows), length / max(1, len(rows)), chance),
         }
 
-    result = map_runs(series, clock, one, more=(*_EVIDENCE, "box")).assign(own_data=clock.has_slow_order is None)
-    return result.assign_attrs(
-        units=clock.units, length_units="sweeps" if clock.every in series.coords else clock.units
-    )
+    return one
+
+
+def with_units(found: xr.Dataset, series: xr.DataArray, clock: Clock) -> xr.Dataset:
+    """The attribute `units` is that of the times, and `length_units` that of the lengths."""
+    lengths = "sweeps" if clock.every in series.coords else clock.units
+    return found.assign(own_data=clock.has_slow_order is None).assign_attrs(units=clock.units, length_units=lengths)
+
+
+def findings(series: xr.DataArray, timed: bool = True) -> xr.Dataset:
+    """For each point."""
+    clock = Clock(series, timed)
+    return with_units(map_runs(series, clock, examiner(series, clock), more=EVIDENCE), series, clock)

@@ -108,6 +108,8 @@ class Clock:
     def __init__(self, series: xr.DataArray, timed: bool = True) -> None:
         """Unless it is `timed`, the values must be evenly spaced, but the spacing need not be known."""
         self.dim = time_dimension(series)
+        self.core = "replica", self.dim
+        """The dimensions within a point."""
         along = {name for name, coordinate in series.coords.items() if self.dim in coordinate.dims}
         # Frames are frames also if their dimension was renamed.
         self.kind = "frame" if "frame_number" in along else self.dim.removesuffix("_number")
@@ -192,6 +194,15 @@ class Clock:
         return Runs(rows, float(steps.mean()), float(sweeps.mean()), twins, places)
 
 
+def coordinates_reader(
+    series: xr.DataArray, clock: Clock, more: Sequence[str] = ()
+) -> Callable[[dict[Hashable, int]], Coordinates]:
+    """A function that reads what `Clock.runs` needs at a point, and `more` of its coordinates, by replica."""
+    variables = {name: series[name].variable for name in (*clock.names, *more) if name in series.coords}
+    variables = {name: variable.compute() if variable.chunks else variable for name, variable in variables.items()}
+    return lambda where: {name: read(variable, where, clock.core) for name, variable in variables.items()}
+
+
 def map_runs(
     series: xr.DataArray,
     clock: Clock,
@@ -200,12 +211,10 @@ def map_runs(
     more: Sequence[str] = (),
 ) -> xr.Dataset:
     """`map_points` for a function of each point's runs, and of `more` of its coordinates, by replica."""
-    core = ("replica", clock.dim)
-    variables = {name: series[name].variable for name in (*clock.names, *more) if name in series.coords}
-    variables = {name: variable.compute() if variable.chunks else variable for name, variable in variables.items()}
+    coordinates_at = coordinates_reader(series, clock, more)
 
     def one(where: dict[Hashable, int]) -> Mapping[str, Any]:
-        coords = {name: read(variable, where, core) for name, variable in variables.items()}
-        return function(clock.runs(read(series.variable, where, core), coords), coords)
+        coords = coordinates_at(where)
+        return function(clock.runs(read(series.variable, where, clock.core), coords), coords)
 
-    return map_points(series, core, one, new)
+    return map_points(series, clock.core, one, new)

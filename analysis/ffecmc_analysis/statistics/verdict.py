@@ -12,6 +12,7 @@ from ..points import describe, spread
 from .estimator import length_needed
 from .findings import SIDES
 from .rounding import with_error
+from .solids import LOCKED
 
 _MARGIN = 1.5  # a short series underestimates its own τ
 _MOST_SHOWN = 5
@@ -125,6 +126,9 @@ def _verdict(f: Finding, level: float, units: str) -> Verdict:
     """From the findings of one point. Every doubt is given, so that none hides another."""
     if not f["replicas"]:
         return Verdict(False, math.nan, "")
+    if locked := LOCKED.get(f["solid_state"]) if not f["separated"] else None:
+        # Any other doubt would ask for a length, of the run or of its warm-up, which cannot help.
+        return Verdict(False, math.nan, "; ".join([locked, *(doubt.text for doubt in _unlike_sides(f, 2))]))
     # No length would mend a separation.
     doubts = [_Doubt(SEPARATED, math.nan)] if f["separated"] else list(_too_short(f, units))
     doubts += _not_stationary(f, level, units, is_short=bool(doubts))

@@ -13,16 +13,17 @@ from ..box import Box
 
 Vector = tuple[float, float]
 Proportions = tuple[float, ...]
+_MOST_STRAIN = 1e-3  # of the spacing, in a lattice that fits its box
 
 
-def _shortest(u: Vector, v: Vector) -> float:
-    """The length of the shortest vector of a lattice, by Gauss's reduction."""
+def _shortest(u: Vector, v: Vector) -> Vector:
+    """The shortest vector of a lattice, by Gauss's reduction."""
     while True:
         if math.hypot(*u) > math.hypot(*v):
             u, v = v, u
         times = (u[0] * v[0] + u[1] * v[1]) / (u[0] ** 2 + u[1] ** 2)
         if abs(times) < 0.5 + 1e-10:  # it is ½ in a perfect triangular lattice, but for rounding
-            return math.hypot(*u)
+            return u
         v = (v[0] - round(times) * u[0], v[1] - round(times) * u[1])
 
 
@@ -46,9 +47,18 @@ def _best_triangular(N: int, proportions: Proportions) -> tuple[float, tuple[int
     (width, height), found = proportions, []
     for a, b, c, d in _nearly_triangular(N, width, height):
         if (sites := a * d - b * c) >= N:
-            room = round(_shortest((d * width, -b * height), (-c * width, a * height)) / sites, 12)
+            room = round(math.hypot(*_shortest((d * width, -b * height), (-c * width, a * height))) / sites, 12)
             found.append((room, b == 0 and width != height, (a, b, c, d)))  # rows along x win a tie
     return max(found)[::2]
+
+
+def fitting_angle(N: int, box: Box) -> float | None:
+    """The angle between x and a row of the triangular `lattice`, if that has no vacancy and next to no strain."""
+    (room, (a, b, c, d)), (width, height) = _best_triangular(N, box.proportions), box.proportions
+    if a * d - b * c > N or room < (1 - _MOST_STRAIN) * math.sqrt(2 / (math.sqrt(3) * N)):
+        return None
+    x, y = _shortest((d * width, -b * height), (-c * width, a * height))
+    return math.atan2(y, x)
 
 
 def _triangular(N: int, box: Box, rng: np.random.Generator) -> Array:

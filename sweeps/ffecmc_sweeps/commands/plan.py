@@ -5,6 +5,8 @@ import math
 import statistics
 from collections.abc import Sequence
 
+import numpy as np
+
 from ffecmc_core.samplers import refreshes
 from ffecmc_core.settings.parameters import Parameters
 
@@ -13,6 +15,7 @@ from ..running.remaining import measured_seconds, seconds_left
 from ..running.survey import Survey
 from ..store.records import Record, for_each, latest_record
 from ..store.storage import Storage
+from ..store.watch import solid_state
 from ..study import costs, machine
 from ..study.loading import Study
 from ..study.points import Point, as_text
@@ -71,6 +74,19 @@ def _too_few_refreshes(points: Sequence[Point], replicas: int) -> list[str]:
         f"{where} takes about {refresh.sweeps:,.0f} sweeps, so a replica has {count:.2g} and needs {needed:.2g}: "
         f"shorten {refresh.keys}, or run longer."
     ]
+
+
+def _locked_solids(points: Sequence[Point]) -> list[str]:
+    """A warning, if the density alone shows that points will be solids whose orientation is locked."""
+    replicas: dict[Parameters, list[Point]] = {}
+    for point in points:
+        replicas.setdefault(point.parameters, []).append(point)
+    states = {some[0].setting: solid_state([(one, np.empty((0, 2))) for one in some]) for some in replicas.values()}
+    if not (locked := [(setting, state) for setting, state in states.items() if state]):
+        return []
+    from ffecmc_analysis.statistics.solids import LOCKED
+
+    return [f"Warning: {len(locked)} point(s) will not be reliable. At {locked[0][0]}, {LOCKED[locked[0][1]]}."]
 
 
 def plan_text(study: Study, storage: Storage | None) -> str:
@@ -137,4 +153,4 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         )
     if study.grid.precision:
         lines.append("With `precision`, the lengths are guesses from typical correlation times in the fluid.")
-    return "\n".join([*lines, *_too_few_refreshes(points, study.grid.replicas)])
+    return "\n".join([*lines, *_too_few_refreshes(points, study.grid.replicas), *_locked_solids(points)])

@@ -112,9 +112,10 @@ class Trajectory:
             return
         if not precision.has_enough_refreshes(point, values, self.samples):
             return
-        if (error := precision.of_observables(point, series, self.samples)) >= best:
+        is_solid = precision.keeps_its_orientation(point, series, self.watch, self._looks)
+        if (error := precision.of_observables(point, series, self.samples, is_solid)) >= best:
             return
-        if not precision.slow_order_has_relaxed(point, series, self.samples, self.watch, self._looks):
+        if not precision.slow_order_has_relaxed(point, series, self.samples, self.watch, self._looks, is_solid):
             return
-        if (error := max(error, precision.of_tau_alpha(point, series, self.samples))) < best:
+        if (error := error if is_solid else max(error, precision.of_tau_alpha(point, series, self.samples))) < best:
             self.precision = float(error)

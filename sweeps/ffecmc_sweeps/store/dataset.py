@@ -31,7 +31,7 @@ from .lazy import (
 from .numbering import numbered
 from .records import Record, for_each, latest_record
 from .storage import Storage
-from .watch import stored_separation, stored_time, watched_sweeps
+from .watch import stored_order, stored_separation, stored_solid, stored_time, watched_sweeps
 
 _PLACES = "positions", "images"
 
@@ -110,6 +110,8 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
 
     described = {
         "slow_tau": (lazily(stored_time), "correlation time of the slow order", "sweeps"),
+        "slow_order": (lazily(stored_order), "mean size of the watched ψ₆", "1"),
+        "solid": (lazily(stored_solid), "1 for a crystal that fits its box; more if its orientation is locked", "1"),
         "slow_length": (length, "time for which the slow order was watched, in all replicas", "sweeps"),
     }
     if "rho" in dims:
@@ -205,13 +207,13 @@ def assemble(
         ),
         "run_length": over(dims, sampled, lambda p, r: r.samples * p.sample_every, "length of production", "sweeps"),
         "warmup_length": over(dims, sampled, lambda _, r: r.warmup_sweeps, "length of the warm-up", "sweeps"),
-        **_watched(storage, sampled, dims[:-1], shape[:-1]),
     }
     evidence = {
+        **_watched(storage, sampled, dims[:-1], shape[:-1]),
         "refresh_time": over(dims, sampled, _refresh_time, "time of a refresh that the sampler needs", "sweeps"),
         "ordered_start": over(dims, cells, _ordered_start, "1 if it began as a lattice, 0 if at random", "1"),
     }
-    # An earlier release let a user's observable have these names.
+    # An earlier release let a user's observable have some of these names.
     coords |= {name: variable for name, variable in evidence.items() if name not in settings.observables}
     settled = over(dims, sampled, lambda _, r: r.warmup_settled, "whether the warm-up had stopped drifting", "1")
     coords["warmup_settled"] = settled.copy(data=settled.values != 0)

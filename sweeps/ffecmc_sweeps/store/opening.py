@@ -18,7 +18,7 @@ from .records import Record
 from .storage import Storage, open_storage
 
 Place = str | os.PathLike[str]
-_LAZY_COORDINATES = ("slow_tau", "separation", "frame_time", "particle_diameters")
+_LAZY_COORDINATES = ("slow_tau", "slow_order", "solid", "separation", "frame_time", "particle_diameters")
 _OF_MODEL = ("L", "sides", "w_lane", "known_pressure")
 _NUMBERED = ("sample", "frame", "disk")
 _FILLS = {"warmup_settled": True, "soft": False}

@@ -25,9 +25,10 @@ def expected_sweeps(point: Point) -> float:
         return most
     p = point.parameters
     rough = costs.of(p)
-    tau = max([rough.tau_int, *(rough.order_factor * o.least_tau(p) for o in point.measured.values() if o.least_tau)])
+    order_factor = 0 if p.model.must_be_solid(point.start == "ordered") else rough.order_factor  # none is waited for
+    tau = max([rough.tau_int, *(order_factor * o.least_tau(p) for o in point.measured.values() if o.least_tau)])
     refresh = refreshes.needed(p, p.guessed_values).sweeps
-    slow = max(watch_every(p), p.model.slow_order_time * rough.order_factor, refresh if refresh < math.inf else 0)
+    slow = max(watch_every(p), p.model.slow_order_time * order_factor, refresh if refresh < math.inf else 0)
     return min(most, max(16 * tau / point.precision**2, 512 * point.sample_every, LONG_ENOUGH * slow))
 
 
