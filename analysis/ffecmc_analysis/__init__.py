@@ -6,7 +6,10 @@ The public names are those in `__all__`, and the functions of `ffecmc_analysis.p
 from .correlation import autocorrelation, correlation_time, in_cpu_seconds
 from .displacements import self_scattering
 from .fits import best_setting, fit_exponent, speedup
+from .functions_of_means import derived
 from .means import equilibration, mean
+from .melting.cumulants import binder_cumulant, susceptibility
+from .melting.loops import coexistence
 from .paths import active_path, mean_square_displacement
 from .structure.cells import voronoi
 from .structure.density import local_density, local_density_histogram
@@ -19,7 +22,10 @@ __all__ = [
     "active_path",
     "autocorrelation",
     "best_setting",
+    "binder_cumulant",
+    "coexistence",
     "correlation_time",
+    "derived",
     "eigenmodes",
     "equilibration",
     "fit_exponent",
@@ -38,5 +44,6 @@ __all__ = [
     "self_scattering",
     "speedup",
     "static_structure_factor",
+    "susceptibility",
     "voronoi",
 ]

@@ -12,12 +12,14 @@ from .functions import (
     plot_self_scattering,
     plot_structure_factor,
 )
-from .scans import plot_equation_of_state, plot_plane, plot_tau_alpha
+from .scans import plot_coexistence, plot_derived, plot_equation_of_state, plot_plane, plot_tau_alpha
 from .times import plot_scaling
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_coexistence",
     "plot_configuration",
+    "plot_derived",
     "plot_equation_of_state",
     "plot_ks_distance",
     "plot_local_density",

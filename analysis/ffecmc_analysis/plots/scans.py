@@ -11,8 +11,21 @@ from matplotlib.colors import LogNorm
 
 from ..fits import best_setting
 from ..labels import in_order, shown
+from ..melting.loops import LOOP, constructed, curve
 from ..points import density_key, flag, with_dimensions
-from .style import Curves, draw_points, finish, given_or_new, guide, heading, log_numbers, plain, title
+from .style import (
+    Curves,
+    draw_points,
+    finish,
+    given_or_new,
+    guide,
+    heading,
+    log_numbers,
+    not_shown,
+    plain,
+    sampled,
+    title,
+)
 
 
 def _ticks(labels: Any, most: int = 11) -> tuple[Sequence[int], list[str]]:
@@ -52,12 +65,45 @@ def against(
     if log and drawn:
         ax.set_yscale("log")
         log_numbers(ax.yaxis)
-    return finish(ax, "packing fraction η" if key == "eta" else title(found[key]), title(found[name]), curves)
+    lost = sampled(found, name) & ~(found[name] > 0 if log else np.isfinite(found[name]))
+    omitted = not_shown(int(lost.sum()), "without a value" + " above 0" * log)
+    along = "packing fraction η" if key == "eta" else title(found[key])
+    return finish(ax, along, title(found[name]), curves, omitted=omitted)
 
 
 def plot_tau_alpha(found: xr.Dataset, ax: Axes | None = None) -> Axes:
     """τ_α against η or ρ, from `self_scattering` or `in_cpu_seconds` of it. Unreliable points are hollow."""
     return against(found, "tau_alpha", density_key(found), given_or_new(ax), log=True)
+
+
+def plot_derived(found: xr.Dataset, key: str | None = None, ax: Axes | None = None) -> Axes:
+    """The result of `derived`, `susceptibility` or `binder_cumulant` against a key, by default η or ρ.
+
+    Unreliable points are hollow.
+    """
+    if not (names := [name for name in ("value", "susceptibility", "binder") if f"{name}_err" in found]):
+        raise TypeError("expected the result of derived, susceptibility or binder_cumulant")
+    if (key := key or density_key(found)) not in found.coords:
+        raise ValueError(f"the result has no coordinate {key!r}: give the key to draw it against")
+    return against(found, names[0], key, given_or_new(ax))
+
+
+def plot_coexistence(pressure: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """`mean(ds.pressure)` with the construction of `coexistence`: the spline, and the two equal areas of each loop."""
+    loops, ax, key = constructed(pressure), given_or_new(ax), density_key(pressure)
+    pressure = pressure.sortby(key).compute()
+    for _, where in (curves := Curves(pressure["mean"], key)):
+        scan, loop = pressure["mean"].isel(where).dropna(key), loops.isel(where)
+        colour = curves.style(where)["color"]
+        if loop["finding"].item() != LOOP:
+            ax.plot(scan[key], scan, color=colour, lw=0.6)
+            continue
+        x, y = curve(scan[key].values, scan.values)
+        level, inside = loop["pressure"].item(), (x >= loop["density_low"].item()) & (x <= loop["density_high"].item())
+        ax.plot(x, y, color=colour, lw=0.8)
+        ax.plot(x[inside][[0, -1]], [level, level], color=colour, lw=1, marker="|")
+        ax.fill_between(x[inside], y[inside], level, color=colour, alpha=0.2, lw=0)
+    return against(pressure, "mean", key, ax, joined=False)
 
 
 def plot_equation_of_state(pressure: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -93,7 +139,8 @@ def plot_settings(tau: xr.Dataset, time: str, ax: Axes) -> Axes:
     ax.grid(axis="x", color="0.9")
     log_numbers(ax.xaxis)
     ax.set_title(heading(tau), fontsize="medium")
-    return finish(ax, title(tau[time]), "")
+    omitted = not_shown(int(sampled(tau, time).sum()) - len(texts), "without a time")
+    return finish(ax, title(tau[time]), "", omitted=omitted)
 
 
 def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = None) -> Axes:
@@ -123,4 +170,5 @@ def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = No
         ax.set_title(f"{text}\n{'bold' if roomy else '•'}: within two errors of it", size="medium")
     label = title(tau[time]).replace("\n", " ").replace(" (", f"\n({1 / scale:g} " if scale != 1 else "\n(")
     ax.figure.colorbar(image, ax=ax, label=label, format="{x:g}").ax.yaxis.set_minor_formatter(ticker.LogFormatter())
-    return finish(ax, "h_ff", "tau_chain")
+    omitted = not_shown(int(sampled(tau, time).sum() - np.isfinite(values).sum()), "without a time")
+    return finish(ax, "h_ff", "tau_chain", omitted=omitted)

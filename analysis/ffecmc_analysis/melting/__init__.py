@@ -1,0 +1,1 @@
+"""Where a fluid melts: the loop in its pressure, and the moments of its order."""
