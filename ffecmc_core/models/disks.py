@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiled import Array
 from .box import Ratios
-from .equation_of_state import FLUID_LIMIT, disk_sound_speed
+from .equation_of_state import DISKS_COEXIST, FLUID_LIMIT, disk_sound_speed
 from .hard import Hard
 from .pairs import Pairs
 from .particles import Particles
@@ -20,6 +20,7 @@ _THINNEST_TILE = 8  # diameters
 
 class Disks(Hard):
     always_unwrapped = False
+    published_coexistence = DISKS_COEXIST
 
     @property
     def grid(self) -> "Grid":

@@ -14,7 +14,10 @@ _SERIES = (
     *(0.0,) * 6,
     -1.06399127e-7,
 )
-_COEXISTENCE = 9.185  # from η = 0.70 to 0.716: Engel et al., Phys. Rev. E 87, 042134 (2013)
+_COEXISTENCE = 9.185
+DISKS_COEXIST = (
+    f"the phases coexist at βP = {_COEXISTENCE}, from η = 0.700 to 0.716 (Engel et al., Phys. Rev. E 87, 042134, 2013)"
+)
 _CLOSE_PACKED = math.pi / math.sqrt(12)
 
 FREEZING = 0.492

@@ -1,5 +1,6 @@
 """What a study varied, and what that shows, in words and tables."""
 
+import math
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -7,18 +8,20 @@ import xarray as xr
 
 from .. import tables
 from ..labels import label, of_kind, shown
+from ..melting.scan import Scan
 from ..points import density_key
 from ..statistics.rounding import time_with_error, with_error
 from ..tables import Row
-from . import comparison
+from . import comparison, melting
 
 _MOST_SAID = 8
+_FINITE_SIZE = " It is of the infinite system, so a difference from it is a finite-size effect."
 _POOR = 0.001  # the p-value of a fit
 
 
 class Answer(NamedTuple):
     about: str
-    """"sizes", "pressure", "relaxation", "settings", "point", or the dimension of any other scan."""
+    """"melting", "sizes", "pressure", "relaxation", "settings", "point", or the dimension of any other scan."""
     title: str
     weight: float
     """The one with the most values leads."""
@@ -42,9 +45,9 @@ def _varied(present: xr.DataArray, dims: Sequence[Hashable]) -> int:
     return int(present.sum(dims).max()) if dims else 1
 
 
-def _few(sentences: list[str]) -> list[str]:
+def _few(sentences: list[str], rest: str = "The table has {} more.") -> list[str]:
     more = len(sentences) - _MOST_SAID + 1
-    return sentences if more <= 1 else [*sentences[: _MOST_SAID - 1], f"The table has {more} more."]
+    return sentences if more <= 1 else [*sentences[: _MOST_SAID - 1], rest.format(more)]
 
 
 def _prefix(data: xr.Dataset, row: Row, *names: str) -> str:
@@ -119,9 +122,9 @@ def _pressure(pressure: xr.Dataset, key: str, count: int) -> Answer:
             text += f" The largest difference from the dashed line is {with_error(*far['off'])} %, at "
             text += f"{label(pressure, far, [key])}."
         sentences.append(text)
-    source = pressure["known_pressure"].attrs.get("source")
+    source, is_infinite = (pressure["known_pressure"].attrs.get(name, 0) for name in ("source", "is_infinite"))
     note = (
-        f"That line is the known equation of state: {source}."
+        f"That line is the known equation of state: {source}.{_FINITE_SIZE * is_infinite}"
         if source
         else "ffecmc knows no equation of state for this."
     )
@@ -200,8 +203,14 @@ def _all(summary: xr.Dataset, found: xr.Dataset | None) -> Iterator[Answer]:
             yield _any_key(some, dim, count * (dim not in left))
 
 
-def answers(summary: xr.Dataset, found: xr.Dataset | None) -> list[Answer]:
-    """From the results of `summarize` and `relaxation`."""
+def _melting(scan: Scan) -> Answer:
+    sentences = [sentence for group in melting.sentences(scan) for sentence in _few(group, "There are {} more.")]
+    return Answer("melting", "Melting", math.inf, sentences, melting.cells(scan))
+
+
+def answers(summary: xr.Dataset, found: xr.Dataset | None, scan: Scan | None = None) -> list[Answer]:
+    """From the results of `summarize`, `relaxation` and `melting_scan`."""
     if not summary.sizes["observable"] or not (summary["samples"] > 0).any():
         return []
-    return sorted(_all(summary, found), key=lambda answer: -answer.weight) or [_point(summary)]
+    given = [*_all(summary, found), *([_melting(scan)] if scan else [])]
+    return sorted(given, key=lambda answer: -answer.weight) or [_point(summary)]

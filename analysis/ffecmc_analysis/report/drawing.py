@@ -35,8 +35,11 @@ class Drawing(NamedTuple):
         return re.sub(r"[^\w-]+", "_", self.name.replace("]", "")).strip("_")
 
 
-def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> xr.Dataset:
-    """Evenly spaced values of the longest among some dimensions, so that each of the `curves` can be named."""
+def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> tuple[xr.Dataset, str]:
+    """Evenly spaced values of the longest among some dimensions, so that each of the `curves` can be named.
+
+    The text is for the caption: it says how many are left, if any were dropped.
+    """
     held = {dim: np.array(places(curves, dim), int) for dim in dims}
     counts = {dim: len(some) for dim, some in held.items()}
 
@@ -47,12 +50,15 @@ def fewer(data: xr.Dataset, dims: Sequence[Hashable], curves: xr.DataArray) -> x
 
     while curves.isel(chosen()).sum() > MOST_NAMED and max(counts.values(), default=1) > 2:
         counts[max(counts, key=counts.__getitem__)] -= 1
-    return data.isel({dim: some for dim, some in chosen().items() if counts[dim] < len(held[dim])})
+    kept, total = int(curves.isel(chosen()).sum()), int(curves.sum())
+    thinned = data.isel({dim: some for dim, some in chosen().items() if counts[dim] < len(held[dim])})
+    return thinned, f" ({kept} of the {total} curves)" * (kept < total)
 
 
-def new_axes(height: float = 3.8) -> tuple[Figure, Axes]:
+def new_axes(height: float = 3.8, compress: bool = False) -> tuple[Figure, Axes]:
     """One column wide, so that it can be read on a phone and in a paper."""
-    figure = Figure(figsize=(5.2, height), layout=ConstrainedLayoutEngine(w_pad=0.08))  # a PDF's text is a little wider
+    # A PDF's text is a little wider. Compressing keeps a colour key beside axes whose shape is fixed.
+    figure = Figure(figsize=(5.2, height), layout=ConstrainedLayoutEngine(w_pad=0.08, compress=compress))
     return figure, figure.subplots()
 
 

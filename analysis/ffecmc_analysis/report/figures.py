@@ -28,7 +28,7 @@ _MOST_FRAME_BYTES = 2**30  # that a figure reads of each point
 _MOST_METHODS = 4  # that each get a figure
 
 
-def _drawn(plot: Callable[..., Any], find: Callable[[], xr.Dataset], *names: str) -> Drawn:
+def drawn(plot: Callable[..., Any], find: Callable[[], xr.Dataset], *names: str) -> Drawn:
     figure, ax = new_axes()
     plot(found := find(), ax=ax)
     return figure, numbers(found, *names)
@@ -53,17 +53,15 @@ def _autocorrelations(ds: xr.Dataset, largest: xr.Dataset, where: str, name: str
             f"autocorrelation_{name}", f"Autocorrelation of {name}, {where}.", partial(_autocorrelation, largest[name])
         )
     for k, (text, one) in enumerate(each.items() if len(each) <= _MOST_METHODS else (), 1):
-        caption = f"Autocorrelation of {name}{f', {text}' * bool(text)}."
-        yield Drawing(
-            f"autocorrelation_{name}_{k}",
-            caption,
-            partial(_autocorrelation, fewer(one, models, one["sample_every"].notnull())[name]),
-        )
+        some, omitted = fewer(one, models, one["sample_every"].notnull())
+        caption = f"Autocorrelation of {name}{f', {text}' * bool(text)}{omitted}."
+        yield Drawing(f"autocorrelation_{name}_{k}", caption, partial(_autocorrelation, some[name]))
 
 
-def _configuration(positions: xr.DataArray, color: str) -> Drawn:
-    figure, ax = new_axes(5)
-    plots.plot_configuration(frame := configuration(positions.isel(frame=0)), color, ax)
+def picture(positions: xr.DataArray, color: str) -> Drawn:
+    frame = configuration(positions.isel(frame=0))
+    figure, ax = new_axes(float(np.clip(0.8 + 3.6 * sides(frame)[1] / sides(frame)[0], 2.5, 5)), compress=True)
+    plots.plot_configuration(frame, color, ax)
     sizes, about = diameters(frame), {"units": "diameter"}
     columns = dict(zip("xyz", frame.values.T, strict=False)) | ({} if sizes is None else {"diameter": sizes})
     return figure, numbers(xr.Dataset({name: ("particle", x, about) for name, x in columns.items()}), *columns)
@@ -108,11 +106,11 @@ def _of_frames(largest: xr.Dataset, points: Mapping[str, xr.Dataset], where: str
     colors = {"lane": "lane", **({"psi6": "local ψ₆"} if flat else {}), **({"diameter": "size"} if mixed else {})}
     for color, text in colors.items():
         caption = f"{'A' if flat else 'A cut through a'} configuration, by {text}, {one}."
-        yield Drawing(f"configuration_{color}", caption, partial(_configuration, recorded[shown], color))
+        yield Drawing(f"configuration_{color}", caption, partial(picture, recorded[shown], color))
     if "psi6" in largest or "psi6_sq" in largest:
-        draw = partial(_drawn, plots.plot_orientational_correlation, partial(_orientations, largest["positions"]), "g6")
+        draw = partial(drawn, plots.plot_orientational_correlation, partial(_orientations, largest["positions"]), "g6")
         yield Drawing("orientational_correlation", f"The orientational correlation, {where}.", draw)
-    pairs = partial(_drawn, plots.plot_pair_distribution)
+    pairs = partial(drawn, plots.plot_pair_distribution)
     if mixed:
         caption = f"Pair distances of the smaller (1) and larger (2) particles, {one}."
         yield Drawing("partial_pairs", caption, partial(pairs, partial(_partial_pairs, recorded[shown]), "r_g", "g"))
@@ -124,7 +122,7 @@ def _of_frames(largest: xr.Dataset, points: Mapping[str, xr.Dataset], where: str
     first, *others = recorded
     if others and largest.sizes["frame"] >= 8 and largest["record_every"].notnull().any() and largest["L"].size == 1:
         draw = partial(
-            _drawn, plots.plot_ks_distance, partial(ks_distance, recorded[first], recorded[shown]), "distance"
+            drawn, plots.plot_ks_distance, partial(ks_distance, recorded[first], recorded[shown]), "distance"
         )
         yield Drawing("pairs_apart", f"How far the pair distances of {first} and {shown} are apart, {where}.", draw)
 
@@ -135,7 +133,8 @@ def _largest(ds: xr.Dataset, held: xr.DataArray) -> tuple[xr.Dataset, dict[Hasha
     last = np.argwhere(held.any(of_kind(ds, "method")).transpose(*dims).values)[-1].tolist()
     corner: dict[Hashable, int] = dict(zip(dims, last, strict=True))
     where = label(ds, values_at(ds, corner), dims) or f"N = {ds['N'].item()}"
-    return fewer(ds.isel(corner), of_kind(ds, "method"), held.isel(corner)), corner, where
+    some, omitted = fewer(ds.isel(corner), of_kind(ds, "method"), held.isel(corner))
+    return some, corner, where + omitted
 
 
 def _first_replicas(largest: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -146,10 +145,16 @@ def _first_replicas(largest: xr.Dataset) -> dict[str, xr.Dataset]:
 
 def _of_paths(point: xr.Dataset, where: str) -> Iterator[Drawing]:
     path = functools.cache(partial(active_path, point))
-    yield Drawing("path", f"The path of the active disk, {where}.", partial(_drawn, plots.plot_path, path, "x", "y"))
-    spread = partial(_drawn, plots.plot_mean_square_displacement, lambda: mean_square_displacement(path()))
+    yield Drawing("path", f"The path of the active disk, {where}.", partial(drawn, plots.plot_path, path, "x", "y"))
+    spread = partial(drawn, plots.plot_mean_square_displacement, lambda: mean_square_displacement(path()))
     caption = f"The mean-square displacement of the active disk, {where}."
     yield Drawing("path_displacement", caption, partial(spread, "along", "across", "time"))
+
+
+def framed(ds: xr.Dataset) -> xr.DataArray:
+    """Which points of a sweep with frames record them."""
+    evenly = ds["record_every"].notnull()
+    return evenly | ds["frame_time"].variable.isel(frame=0).notnull() if "frame_time" in ds.coords else evenly
 
 
 def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
@@ -163,15 +168,13 @@ def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
         yield from _of_paths(list(points.values())[-1], where)
     if not ds.sizes.get("frame"):
         return
-    framed = ds["record_every"].notnull()
-    framed |= ds["frame_time"].variable.isel(frame=0).notnull() if "frame_time" in ds.coords else False
-    largest, corner, where = _largest(ds, framed)
+    largest, corner, where = _largest(ds, framed(ds))
     if found is not None:
         same = {dim: largest[dim] for dim in of_kind(ds, "method")}
-        draw = partial(_drawn, plots.plot_self_scattering, partial(found.isel(corner).sel, same), "f_s", "time", "q")
+        draw = partial(drawn, plots.plot_self_scattering, partial(found.isel(corner).sel, same), "f_s", "time", "q")
         yield Drawing("self_scattering", f"The self-scattering function, {where}.", draw)
         find = partial(mean_square_displacement, largest["unwrapped_positions"])
-        draw = partial(_drawn, plots.plot_mean_square_displacement, find, "msd", "time")
+        draw = partial(drawn, plots.plot_mean_square_displacement, find, "msd", "time")
         yield Drawing("displacement", f"The mean-square displacement, {where}.", draw)
     if ds.sizes["axis"] > 1 and (points := _first_replicas(largest)):
         yield from _of_frames(largest.isel(replica=0), points, where)

@@ -43,7 +43,7 @@ def _scaling(tau: xr.Dataset) -> Drawn:
     return figure, numbers(tau, "tau_int", "L", "reliable", "used", slope, "amplitude")
 
 
-def _against(found: xr.Dataset, name: str, key: str, log: bool = True) -> Drawn:
+def drawn_against(found: xr.Dataset, name: str, key: str, log: bool = True) -> Drawn:
     figure, ax = new_axes()
     against(found, name, key, ax, log=log).set_title(heading(found), fontsize="medium")
     return figure, numbers(found, name, "reliable")
@@ -62,7 +62,8 @@ def _equation_of_state(pressure: xr.Dataset) -> Drawn:
         figure = Figure(figsize=(5.2, 4.8), layout="constrained")
         ax, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
         plots.plot_equation_of_state(pressure, ax).set_xlabel("")
-        against(pressure, "difference", key, below, joined=False).axhline(0, ls="--", color="0.35", lw=1, zorder=1)
+        against(pressure.drop_vars("samples"), "difference", key, below, joined=False)  # the caption counts them
+        below.axhline(0, ls="--", color="0.35", lw=1, zorder=1)
         move_legend(ax, below)
     renamed = pressure.rename(mean="pressure", mean_err="pressure_err")
     table = numbers(renamed, "pressure", "known_pressure", "difference", "reliable")
@@ -82,7 +83,7 @@ def _plane(tau: xr.Dataset) -> Drawn:
 
 
 def _scan(tau: xr.Dataset, key: str) -> Drawn:
-    return _against(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", key)
+    return drawn_against(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", key)
 
 
 def _both_units(stem: str, caption: str, draw: Any, tau: xr.Dataset, /, **options: Any) -> Iterator[Drawing]:
@@ -107,9 +108,10 @@ def _of_sizes(name: str, tau: xr.Dataset) -> Iterator[Drawing]:
         return
     if curves.sum() > MOST_NAMED:
         key = str(max(curves.dims, key=fit.sizes.__getitem__))
-        draw = partial(_against, fit[["z", "z_err"]], "z", key, False)
+        draw = partial(drawn_against, fit[["z", "z_err"]].assign(samples=curves), "z", key, False)
         yield Drawing(f"z_{name}", f"z of {name} against {key}.", draw)
-        tau, caption = fewer(tau, curves.dims, curves), f"{caption}, for some of the fits"
+        tau, omitted = fewer(tau, curves.dims, curves)
+        caption += omitted
     yield from _both_units(f"scaling_{name}", caption, _scaling, tau)
 
 
@@ -135,10 +137,10 @@ def _of_settings(ds: xr.Dataset, summary: xr.Dataset, name: str) -> Iterator[Dra
 
 
 def _of_any_key(name: str, one: xr.Dataset, key: str) -> Iterator[Drawing]:
-    means = partial(_against, one.assign_attrs(observable=""), "mean", key, False)
+    means = partial(drawn_against, one.assign_attrs(observable=""), "mean", key, False)
     yield Drawing(f"mean_{name}_{key}", f"The mean of {name} against {key}.", means)
     if one["timed"]:
-        times = partial(_against, one, "tau_int", key)
+        times = partial(drawn_against, one, "tau_int", key)
         yield Drawing(f"tau_{name}_{key}", f"Correlation time of {name} against {key}.", times)
 
 
@@ -147,13 +149,15 @@ def drawings(answer: Answer, ds: xr.Dataset, summary: xr.Dataset, found: xr.Data
     along = "packing fraction" if key == "eta" else "density"
     if answer.about == "pressure":
         pressure = _of(ds, summary, "pressure")
-        beside = ", and its difference from the known equation of state" * bool(pressure["known_pressure"].count())
+        known, total = (int(x.count()) for x in (pressure["mean"] * pressure["known_pressure"], pressure["mean"]))
+        beside = ", and its difference from the known equation of state" * bool(known)
+        beside += f", which exists for {known} of the {total} points" * (0 < known < total)
         yield Drawing(
             "equation_of_state", f"The pressure against the {along}{beside}.", partial(_equation_of_state, pressure)
         )
     if answer.about == "relaxation" and found is not None and found.sizes[key] > 1:
         caption = f"The structural relaxation time against the {along}"
-        yield from _both_units("tau_alpha", caption, _against, found, name="tau_alpha", key=key)
+        yield from _both_units("tau_alpha", caption, drawn_against, found, name="tau_alpha", key=key)
     for name in answer.observables:
         if answer.about == "sizes":
             yield from _of_sizes(name, _of(ds, summary, name))

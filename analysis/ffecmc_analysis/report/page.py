@@ -9,10 +9,12 @@ from typing import NamedTuple
 import xarray as xr
 
 from .. import tables
+from ..melting.scan import melting_scan
 from ..plots.style import units_of, with_colours
 from ..sheets import csv_bytes
+from ..statistics.solids import CRYSTAL
 from ..summary import observables, relaxation, summarize, timed
-from . import figures, leading
+from . import figures, leading, melting, melting_figures
 from .answers import answers, where
 from .comparison import LOAD
 from .doubts import doubts
@@ -37,6 +39,10 @@ _TYPES = {"png": "image/png", "pdf": "application/pdf", "svg": "image/svg+xml", 
 _ABOUT_FIGURES = (
     "Hollow points are not reliable; arrows are lower bounds. CPU times include the measuring. Here and in the best "
     f"setting, their errors include {100 * LOAD:.0f} % for the machine's load."
+)
+_CRYSTALS = (
+    "A crystal that fits its box was sampled in that one orientation. The errors of its means allow for the others, "
+    "which it takes too seldom to be seen."
 )
 _OPEN_ROWS = 12
 _MOST_ROWS = 10_000  # of a figure's numbers within the page
@@ -139,7 +145,8 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     summary, found, gallery = summarize(ds), relaxation(ds), _Gallery(save)
     summary["relaxes"] = summary["observable"].isin(observables(ds, "relaxes"))
     summary["timed"] = summary["observable"].isin(timed(ds))
-    rows, given = tables.result_rows(summary), answers(summary, found)
+    scan = melting_scan(ds, summary)
+    rows, given = tables.result_rows(summary), answers(summary, found, scan)
     times = [] if found is None else [row | {"observable": "τ_α"} for row in tables.relaxation_rows(found)]
     warnings = [_text(text) for text in about.warnings] + [
         f"<strong>{escape(cause[0].upper() + cause[1:])}.</strong> {_text(text)}"
@@ -153,6 +160,9 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     later = []
     for answer in given:  # only the first brings its figures and table along, so that the warnings come soon
         body += [f"<h2>{escape(answer.title)}</h2>", _list(map(escape, answer.sentences), "answer")]
+        if scan and answer.about == "melting":
+            body += [_table(answer.cells), _grid(gallery(melting_figures.drawings(scan)))]
+            continue
         drawings = gallery(leading.drawings(answer, ds, summary, found))
         body += [
             _grid(drawings[:2]) if answer is given[0] else "",
@@ -166,6 +176,8 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     body += [_grid([*later, *gallery(figures.drawings(ds, found))]), '<h2 id="methods">Methods</h2>']
     for name, text in about.methods.items():
         body += [f"<h3>{escape(name)}</h3>" * (len(about.methods) > 1), f"<p>{escape(text)}</p>"]
+    body += [f"<p>{escape(melting.METHODS)}</p>"] if scan else []
+    body += [f"<p>{escape(_CRYSTALS)}</p>"] if "solid" in ds.coords and (ds["solid"] == CRYSTAL).any() else []
     body += [
         _list(map(escape, about.references), tag="ol"),
         '<h2 id="results">Results</h2>',

@@ -96,6 +96,12 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
     source, subject = methods.known_sources(points), methods.subject(points)
     name = source if len(source) < 80 else "known equations of state"
     ds["known_pressure"].attrs |= {"source": source, "name": name, "curves": _known_curves(points, "rho" in ds.dims)}
+    models = {point.parameters.model for point in points}
+    # The equations for mixtures are approximate, and that of rods holds for their own N.
+    known = (model for model in models if model.published_pressure)
+    is_infinite = all(m.pressure_is_known and m.with_count(2 * m.N).pressure == m.pressure for m in known)
+    coexistence = min(model.published_coexistence for model in models)  # none, unless all have it
+    ds["known_pressure"].attrs |= {"is_infinite": is_infinite, "coexistence": coexistence}
     parts = observables(split := in_components(ds))
     if any(store.catalog.settings.frames_per_decade for store in stores.values()) and not _frames_join(stores):
         warnings.append("τ_α is left out, since the stores' frames are unlike. Report each store by itself for it.")

@@ -19,7 +19,7 @@ from .sealed import crc, seal, unseal
 from .storage import Claim, Storage
 
 Tables = dict[str, list[list[str]]]
-"""Cells of text, with a heading, under "results", "exponents" and perhaps "costs", "settings" and "relaxation"."""
+"""Cells of text under "results", "exponents" and perhaps "costs", "settings", "relaxation" and "melting"."""
 
 
 def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
@@ -70,7 +70,8 @@ def _clear(storage: Storage, folder: str, files: Collection[str]) -> None:
 
 def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | None]) -> Tables:
     from ffecmc_analysis import tables
-    from ffecmc_analysis.report import comparison
+    from ffecmc_analysis.melting.scan import melting_scan
+    from ffecmc_analysis.report import comparison, melting
     from ffecmc_analysis.summary import in_components, observables, relaxation, summarize, timed, with_tau_alpha
 
     from .dataset import assemble
@@ -88,6 +89,8 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
         if not fits:  # in CPU time only beside the table of those, so that all else is the same on any machine
             sentences = comparison.sentences(tau if text["costs"] else tau.drop_vars("sweep_seconds"))
             text["settings"] = [[sentence] for sentence in sentences]
+    if scan := melting_scan(ds, summary):
+        text["melting"] = [[line] for line in (*melting.of_loops(scan), *melting.of_crossings(scan))]
     if (found := relaxation(ds)) is not None:
         text["relaxation"] = tables.relaxation_text(found)
     files = _zarr_files(with_tau_alpha(summary, found))
