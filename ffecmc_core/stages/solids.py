@@ -44,6 +44,16 @@ def _has_turned(psi6: Array) -> bool:
     return bool(len(psi6) and np.abs(np.angle(psi6 * psi6.mean().conjugate())).max() > _WIDEST_SWING)
 
 
+def _turns_freely(psi6: Array) -> bool:
+    """Whether the phase averages out within each quarter."""
+    return len(psi6) >= 8 and all(abs(part.mean()) < _order(part) / 2 for part in np.array_split(psi6, 4))
+
+
+def _late(psi6: Array) -> Array:
+    """A solid that grows from a disordered start turns at first."""
+    return psi6[len(psi6) // 2 :]
+
+
 def _order(psi6: Array) -> float:
     return float(np.abs(psi6).mean()) if len(psi6) else math.nan
 
@@ -53,21 +63,21 @@ def _is_solid(model: Model, replica: Watched) -> bool:
     if model.dimension == 3 and len(replica.psi6) < _FEWEST_LOOKS:
         return False
     least = _SOLID if model.dimension == 2 else max(0.1, 3 / math.sqrt(model.N))
-    return model.must_be_solid(replica.began_as_lattice) or _order(replica.psi6[len(replica.psi6) // 2 :]) >= least
+    return model.must_be_solid(replica.began_as_lattice) or _order(_late(replica.psi6)) >= least
 
 
 def state(model: Model, replicas: Sequence[Watched]) -> Solid:
     """Of a point whose particles move along all axes."""
-    # A solid that has grown from a disordered start may have turned at first.
-    solids = [replica.psi6[len(replica.psi6) // 2 :] for replica in replicas if _is_solid(model, replica)]
-    if not solids or any(map(_has_turned, solids)):
+    solids = [_late(replica.psi6) for replica in replicas if _is_solid(model, replica)]
+    if not solids:
         return Solid.NO
-    if model.is_mixed:
-        return Solid.MIXED
-    if (phase := model.crystal_phase) is None:
-        return Solid.MISFIT
-    if not any(replica.began_as_lattice for replica in replicas):
-        return Solid.GROWN
+    if (phase := model.crystal_phase) is None or not any(replica.began_as_lattice for replica in replicas):
+        # Defects let such a solid of disks creep from one orientation to the next, which no run could average over.
+        if any(map(_turns_freely if model.dimension == 2 else _has_turned, solids)):
+            return Solid.NO
+        return Solid.MIXED if model.is_mixed else Solid.MISFIT if phase is None else Solid.GROWN
+    if any(_has_turned(_late(replica.psi6)) for replica in replicas if replica.began_as_lattice):
+        return Solid.NO
 
     def is_the_crystal(psi6: Array) -> bool:
         # The next lattice that nearly fits the box is turned by about 1/√N, and its phase by six times that.

@@ -5,13 +5,13 @@ import math
 CRYSTAL = 1
 """The value of `solid` for the lattice that fits its box."""
 LOCKED = {
-    2: 'orientation locked: no lattice fits this box, and no length of run turns the solid, so take box = "triangular" '
-    '(for spheres N = 4 n³ in a cube) and start_as = "ordered"',
+    2: "orientation locked: no lattice fits this box, and the solid stays much as it was caught, so take "
+    'box = "triangular" (for spheres N = 4 n³ in a cube) and start_as = "ordered"',
     3: "orientation locked: the solid did not begin as the lattice that fits its box, and keeps its defects, so take "
     'start_as = "ordered"',
     4: "orientation locked: a solid so near melting also takes other orientations, too seldom for this run to tell "
     "a length, so take a denser point or a smaller N",
-    5: "orientation locked: the mixture has crystallised, and no length of run turns it, so take a lower density, or "
+    5: "orientation locked: the mixture has crystallised, and stays much as it was caught, so take a lower density, or "
     "diameters that differ more",
 }
 """The warnings for the other values above 0."""

@@ -12,6 +12,7 @@ from ffecmc_core.stages.solids import Solid
 
 from ..store import watch
 from ..store.series import WATCH, Appender
+from ..study.costs import LONG_ENOUGH
 from ..study.points import Point
 from ..study.separation import WITNESS, separation
 
@@ -42,13 +43,13 @@ def of_values(values: Array, about_zero: bool = False) -> float:
     return max(early.formula_err / early.tau_int, whole.tau_int_err / whole.tau_int / 1.5)
 
 
-def keeps_its_orientation(point: Point, series: Mapping[str, Appender], stride: int, looks: int) -> bool:
-    """Whether it is a solid that no length would turn. The run then waits only for what relaxes within that solid."""
-    state = watch.solid_state([(point, series[WATCH].read(1, looks))]) if stride else Solid.NO
-    return state not in (Solid.NO, Solid.NEAR_MELTING)
+def solid_state(point: Point, series: Mapping[str, Appender], looks: int) -> Solid:
+    """Once the watch has had enough `looks` to tell. Near melting it counts as none, since it may yet turn."""
+    state = watch.solid_state([(point, series[WATCH].read(1, looks))]) if looks >= LONG_ENOUGH else Solid.NO
+    return Solid.NO if state == Solid.NEAR_MELTING else state
 
 
-def _of_series(point: Point, name: str, series: Appender, samples: int, is_solid: bool) -> float:
+def _of_series(point: Point, name: str, series: Appender, samples: int, is_crystal: bool) -> float:
     from ffecmc_analysis.statistics.estimator import less_the_bias_of_a_rectangle, varies
 
     observable = point.settings.observable(name)
@@ -57,7 +58,7 @@ def _of_series(point: Point, name: str, series: Appender, samples: int, is_solid
     if name == "psi6" and not point.parameters.model.box.is_square:
         [rows] = less_the_bias_of_a_rectangle([rows])
     components = (x for x in rows.reshape(len(rows), -1).T if varies(x))
-    about_zero = observable.about_zero and not is_solid
+    about_zero = observable.about_zero and not is_crystal
     return max((of_values(x, about_zero) for x in components), default=math.inf)
 
 
@@ -67,15 +68,15 @@ def has_separated(point: Point, series: Mapping[str, Appender], samples: int) ->
     return point.parameters.model.pairs.attracts and separation(series[WITNESS].read(stride, samples)) > 1
 
 
-def of_observables(point: Point, series: Mapping[str, Appender], samples: int, is_solid: bool) -> float:
+def of_observables(point: Point, series: Mapping[str, Appender], samples: int, is_crystal: bool) -> float:
     """The largest relative error of τ_int among those that relax, and among the components of an array that vary."""
     stationary = {name: o for name, o in point.measured.items() if o.stationary and not o.separation}
     names = [name for name, o in stationary.items() if o.relaxes] or [*stationary] or [WITNESS]
-    return max(_of_series(point, name, series[name], samples, is_solid) for name in names)
+    return max(_of_series(point, name, series[name], samples, is_crystal) for name in names)
 
 
 def slow_order_has_relaxed(
-    point: Point, series: Mapping[str, Appender], samples: int, stride: int, looks: int, is_solid: bool
+    point: Point, series: Mapping[str, Appender], samples: int, stride: int, looks: int, is_crystal: bool
 ) -> bool:
     """The watch has had `looks`, `stride` samples apart; an order that the study measures counts too."""
     from ffecmc_analysis.statistics.estimator import length_needed
@@ -84,7 +85,7 @@ def slow_order_has_relaxed(
     orders = [(thinning, series[name].read(thinning, samples)) for name in watch.measured_orders(point, point.measured)]
     orders += [(stride, series[WATCH].read(1, looks))] if stride else []
     return all(
-        len(order) * step * point.sample_every >= length_needed(watch.slow_time(point, step, [order], is_solid), 1)
+        len(order) * step * point.sample_every >= length_needed(watch.slow_time(point, step, [order], is_crystal), 1)
         for step, order in orders
     )
 

@@ -11,6 +11,7 @@ from ffecmc_core.compiled.compiler import working_seconds
 from ffecmc_core.settings.parameters import Values
 from ffecmc_core.stages import slow_order
 from ffecmc_core.stages.recorder import Recorder
+from ffecmc_core.stages.solids import Solid
 from ffecmc_core.stages.warmup import Warmup
 
 from ..store.journal import Journal
@@ -107,15 +108,16 @@ class Trajectory:
 
     def _check_precision(self, values: Values) -> None:
         point, series, best = self.point, self.series, self.precision or math.inf
-        if precision.has_separated(point, series, self.samples):
+        solid = precision.solid_state(point, series, self._looks)
+        is_crystal = solid == Solid.CRYSTAL
+        if solid > Solid.CRYSTAL or precision.has_separated(point, series, self.samples):  # no length would help
             self.precision = 0.0
             return
         if not precision.has_enough_refreshes(point, values, self.samples):
             return
-        is_solid = precision.keeps_its_orientation(point, series, self.watch, self._looks)
-        if (error := precision.of_observables(point, series, self.samples, is_solid)) >= best:
+        if (error := precision.of_observables(point, series, self.samples, is_crystal)) >= best:
             return
-        if not precision.slow_order_has_relaxed(point, series, self.samples, self.watch, self._looks, is_solid):
+        if not precision.slow_order_has_relaxed(point, series, self.samples, self.watch, self._looks, is_crystal):
             return
-        if (error := error if is_solid else max(error, precision.of_tau_alpha(point, series, self.samples))) < best:
+        if (error := error if is_crystal else max(error, precision.of_tau_alpha(point, series, self.samples))) < best:
             self.precision = float(error)
