@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree, distance
+from scipy.spatial import KDTree
 
 from ..points import coordinates, density_key, describe, diameters, sides
 from ..statistics.estimator import Array
@@ -25,12 +25,18 @@ def _sums_within(xy: Array, weights: Array, box: Array, radius: float) -> Array:
         centre = (xy[own].min(axis=0) + xy[own].max(axis=0)) / 2
         size = np.linalg.norm(xy[own] - centre, axis=1).max()
         near = np.array(tree.query_ball_point(centre, outer + size, return_sorted=False))
+        theirs, ours = points.take(near, axis=0) - centre, xy[own] - centre
+        squares = np.einsum("ij,ij->i", theirs, theirs)
         # Most candidates count fully for the whole tile; only those near the rim need each distance.
-        on_rim = np.linalg.norm(points[near] - centre, axis=1) > inner - size
-        rim, inside = near[on_rim], weights[near[~on_rim]].sum()
-        for some in np.array_split(own, 1 + len(own) * len(rim) // _MOST_DISTANCES):
-            distances = distance.cdist(xy[some], points[rim])
-            sums[some] = inside + outer * weights[rim].sum() - distances.clip(inner, outer, distances) @ weights[rim]
+        on_rim = np.sqrt(squares) > inner - size
+        counted, inside = weights[near[on_rim]], weights[near[~on_rim]].sum()
+        # |a − b|² = a² + b² − 2 a·b is one product of matrices, which is several times faster than the differences.
+        left = np.column_stack([-2 * ours, (ours * ours).sum(axis=1), np.ones(len(own))])
+        right = np.vstack([theirs[on_rim].T, np.ones(len(counted)), squares[on_rim]])
+        sums[own], step = inside + outer * counted.sum(), 1 + _MOST_DISTANCES // len(own)
+        for start in range(0, len(counted), step):
+            block = left @ right[:, start : start + step]
+            sums[own] -= np.sqrt(block.clip(inner**2, outer**2, block), block) @ counted[start : start + step]
     return sums
 
 
