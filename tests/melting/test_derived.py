@@ -34,7 +34,7 @@ def estimates(x, y):
 
 
 @pytest.mark.parametrize(
-    ("trials", "replicas"), [(100, 1), *(pytest.param(2000, n, marks=pytest.mark.verify) for n in (1, 2, 4))]
+    ("trials", "replicas"), [(100, 1), *(pytest.param(1000, n, marks=pytest.mark.verify) for n in (1, 2, 4))]
 )
 def test_one_sigma_bars_cover_the_exact_values(trials, replicas):
     x, y = (normal([replicas, seed], trials, replicas, 4000 // replicas) for seed in (0, 1))

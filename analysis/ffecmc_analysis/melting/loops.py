@@ -59,7 +59,8 @@ def _clearest_fall(density: Array, pressure: Array, error: Array) -> float | Non
     if not (tied := len(pressure) - len(misfits)) or special.chdtrc(tied, misfits.sum()) > _CHANCE:
         return None
     first, last = rising.blocks[misfits.argmax() :][:2]
-    return float(density[first] + density[last - 1]) / 2
+    above = first + np.cumsum(((pressure - rising.x) / error**2)[first : last - 1]).argmax()  # the next lies below
+    return float(density[above] + density[above + 1]) / 2
 
 
 def _without(finding: str, reliable: bool, warning: str) -> dict[str, Any]:

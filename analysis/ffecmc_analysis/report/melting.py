@@ -63,7 +63,7 @@ def of_loops(scan: Scan) -> Iterator[str]:
 
 def _of_areas(scan: Scan) -> Iterator[str]:
     """How the area of the loop falls, between the two largest boxes that have one."""
-    if not (rows := [row for row in _loop_rows(scan) if row["finding"] == LOOP]):
+    if not (rows := [row for row in _loop_rows(scan) if row["area"]]):
         return
     text = "A loop in a small box does not prove a first-order transition; an area that falls as 1/L does"
     others = [dim for dim in rows[-1] if dim in scan.ds.dims and dim != "N"]
