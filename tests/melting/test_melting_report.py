@@ -31,7 +31,7 @@ def test_the_run_and_the_report_lead_with_melting(tmp_path):
     assert page.text.count("is a finite-size effect") == 2
     assert "which exists for 6 of the 16 points" in page.text
     first = ["loop", "order", "susceptibility", "binder", "g6", "positional"]
-    assert list(page.drawn)[:6] == [f"melting_{name}" for name in first]
+    assert [name for name in page.drawn if "_loop_" not in name][:6] == [f"melting_{name}" for name in first]
     for name, law in {"g6": "slope −¼", "positional": "slope −⅓"}.items():
         [ax] = page.drawn[f"melting_{name}"].axes
         assert (ax.get_xscale(), ax.get_yscale(), ax.get_legend().texts[-1].get_text()) == ("log", "log", law)

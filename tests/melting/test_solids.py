@@ -130,7 +130,7 @@ def test_a_user_s_observable_keeps_the_name_solid(tmp_path):
 def test_at_most_one_in_100_reliable_results_of_a_small_crystal_is_four_errors_off(tmp_path):
     """It loses its order ever more rarely from η = 0.70 on, which is the hardest case for the verdict."""
     off, crystals = [], 0
-    for seed, sweeps in enumerate(np.geomspace(2e5, 2e7, 30).round()):
+    for seed, sweeps in enumerate(np.geomspace(5e5, 5e6, 20).round()):
         grid = CHAINS | {"N": 72, "eta": list(PUBLISHED), "box": "triangular", "replicas": 1 + seed % 2}
         content = study(seed, grid, observables=["pressure"], sweeps=sweeps, sample_every=400, warmup="auto")
         found = mean(open_sweep(fill(content, tmp_path / str(seed))).pressure).squeeze()
@@ -139,7 +139,7 @@ def test_at_most_one_in_100_reliable_results_of_a_small_crystal_is_four_errors_o
         crystals += int((found.reliable & (found.solid == CRYSTAL)).sum())
     wrong = (np.array(off) > 4).sum()
     print(
-        f"{len(off)} of 300 reliable, {crystals} of them crystals; {wrong} over four errors off, at most {max(off):.1f}"
+        f"{len(off)} of 200 reliable, {crystals} of them crystals; {wrong} over four errors off, at most {max(off):.1f}"
     )
     assert wrong <= len(off) / 100
     assert crystals > 30

@@ -85,8 +85,8 @@ def _first_overtaking(x: Array, lead: Array, start: int) -> Array:
 def crossing(x: Array, lead: Array, error: Array, reliable: Array) -> Crossing:
     """From the `lead` of the larger box's cumulant over the smaller's, along a scan `x` from fluid to ordered.
 
-    The error is from resampling the points. A straight line between two of them is a guess, so half of the shift that
-    a parabola through the point before would bring is added.
+    The error is from resampling the points. A straight line between two of them is a guess, so the shift that a
+    parabola through the point before would bring is added.
     """
     score = lead / error
     behind = np.flatnonzero(score < -_CLEAR)
@@ -106,5 +106,5 @@ def crossing(x: Array, lead: Array, error: Array, reliable: Array) -> Crossing:
     bend = abs(x[after] - x[after - 1]) / 2
     if after > 1:
         roots = np.polynomial.Polynomial.fit(x[after - 2 : after + 1], lead[after - 2 : after + 1], 2).roots()
-        bend = min(bend, np.abs(roots - place).min() / 2)
+        bend = min(bend, np.abs(roots - place).min())
     return Crossing(float(place), math.hypot(scatter, bend), bool(reliable[start:].all()))

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from .. import plots
-from ..labels import label, of_kind, shown, values_at
+from ..labels import groups, label, of_kind, shown, values_at
+from ..melting.loops import LOOP
 from ..melting.scan import Scan
 from ..points import shortest_side
 from ..sheets import numbers
@@ -22,8 +23,9 @@ from .figures import drawn, framed, picture
 from .leading import drawn_against
 
 _Find = Callable[[], xr.Dataset]
+_MOST_CLOSE = 4  # loops that each get a figure
 _AROUND = 4  # points from one side of the transition to the other
-_MOST_FRAMES, _MOST_PARTICLES = 100, 2**21  # of each point, in all its frames that a correlation reads
+_MOST_FRAMES, _MOST_PARTICLES = 20, 2**21  # of each point, in all its frames that a correlation reads
 
 
 def _loop(pressure: xr.Dataset, loops: xr.Dataset) -> Drawn:
@@ -33,6 +35,26 @@ def _loop(pressure: xr.Dataset, loops: xr.Dataset) -> Drawn:
     found = found.rename(pressure="coexistence_pressure", pressure_err="coexistence_pressure_err")
     both = pressure.rename(mean="pressure", mean_err="pressure_err").assign(found.data_vars.variables)
     return figure, numbers(both, "pressure", "reliable", "coexistence_pressure", "density_low", "density_high")
+
+
+def _close_up(pressure: xr.Dataset, loop: xr.Dataset, key: str) -> Drawn:
+    figure, table = _loop(pressure, loop)
+    low, high = loop["density_low"].item(), loop["density_high"].item()
+    ends = low - (high - low) / 8, high + (high - low) / 8
+    inside = pressure.where((pressure[key] >= low) & (pressure[key] <= high))
+    height = 1.3 * (abs(inside["mean"] - loop["pressure"]) + inside["mean_err"]).max().item()
+    limits = (loop["pressure"].item() - height, loop["pressure"].item() + height) if height > 0 else None
+    figure.axes[0].set(xlim=ends, ylim=limits)
+    return figure, table
+
+
+def _close_ups(scan: Scan) -> Iterator[Drawing]:
+    """Loops of several sizes differ in depth by too much for one figure."""
+    if scan.pressure is None or (loops := scan.loops) is None or (has := loops["finding"] == LOOP).sum() > _MOST_CLOSE:
+        return
+    for k, (text, where) in enumerate(groups(loops, list(has.dims), has), 1):
+        draw = partial(_close_up, scan.pressure.isel(where), loops.isel(where), scan.key)
+        yield Drawing(f"melting_loop_{k}", f"Only the points within the loop{f', {text}' * bool(text)}.", draw)
 
 
 def _moment(found: xr.Dataset, name: str, key: str) -> Drawn:
@@ -84,8 +106,8 @@ def _correlations(points: xr.Dataset, where: str) -> Iterator[Drawing]:
     frames = _some_frames(points).compute()
     shortest = float(shortest_side(frames).min())
     spacing = float((points["L"] / np.sqrt(points["N"])).max())
-    halves = max(1, math.floor(shortest))  # bins of half a diameter have an edge at contact
-    r_max, bins, radius = min(halves, shortest) / 2, min(100, halves), max(0.5, min(shortest / 6, 20 * spacing))
+    r_max = math.floor(shortest / 2)  # bins of a diameter have an edge at contact, and average over the shells
+    bins, radius = min(100, r_max), max(0.5, min(shortest / 6, 20 * spacing))
 
     def drawing(stem: str, caption: str, plot: Callable[..., object], name: str, find: _Find) -> Drawing:
         return Drawing(f"melting_{stem}", f"{caption}, {where}", partial(drawn, plot, partial(_quietly, find), name))
@@ -133,4 +155,5 @@ def _around_the_transition(scan: Scan) -> Iterator[Drawing]:
 
 def drawings(scan: Scan) -> Iterator[Drawing]:
     yield from _along_the_scan(scan)
+    yield from _close_ups(scan)
     yield from _around_the_transition(scan)

@@ -63,9 +63,10 @@ def _exact_sums(xy: Array, field: Array, box: Array, edges: Array, step: int) ->
     """The sums of Re fᵢ* fⱼ and of 1, for each bin, over the pairs whose first particle is one of every `step`."""
     tree, centres = (KDTree(part % box % box, boxsize=box) for part in (xy, xy[::step]))
     pairs = centres.sparse_distance_matrix(tree, edges[-1], output_type="ndarray")
-    pairs = pairs[step * pairs["i"] != pairs["j"]]
-    products = (field[step * pairs["i"]].conj() * field[pairs["j"]]).real
-    return np.array([np.histogram(pairs["v"], len(edges) - 1, (0, edges[-1]), weights=w)[0] for w in (products, None)])
+    first, second, bins = step * pairs["i"], pairs["j"], len(edges) - 1
+    shell = np.where(first == second, bins, (pairs["v"] * (bins / edges[-1])).astype(int).clip(None, bins - 1))
+    products = (field[first].conj() * field[second]).real
+    return np.array([np.bincount(shell, weights, bins + 1)[:bins] for weights in (products, None)])
 
 
 def _gridded_sums(xy: Array, field: Array, box: Array, edges: Array) -> Array:
