@@ -1,4 +1,4 @@
-"""The CPU time and the memory that each function of a frame takes, for a million disks. Each runs in its own process."""
+"""The CPU time and memory of each function of a frame, for a million disks. Each runs in its own process."""
 
 import argparse
 import multiprocessing

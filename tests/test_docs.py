@@ -66,6 +66,21 @@ def test_the_tutorial_prints_what_it_shows_and_makes_its_files(tmp_path, monkeyp
     assert "z = 1.07 ± 0.12" in (tmp_path / "mixture.html").read_text(encoding="utf-8")
 
 
+def test_the_guide_to_melting_runs_in_short(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "scan.toml").write_text(blocks("docs/melting.md", "toml")[0])
+    assert len(Study.load("scan.toml").points) == 5
+    text = ffecmc("studies", "soft-melting").stdout
+    assert re.search("sweeps = .*", text)[0] in (ROOT / "docs/melting.md").read_text(encoding="utf-8")
+    short = {"sweeps": 200, "warmup": 20, "sample_every": 10, "record_every": 100, "N": [64, 256]}
+    for key, value in short.items():
+        text = re.sub(f"(?m)^{key} = .*", f"{key} = {value}", text)
+    (tmp_path / "mine.toml").write_text(text, encoding="utf-8")
+    fill(tmp_path / "mine.toml", tmp_path / "runs/mine")
+    exec(blocks("docs/melting.md", "python")[0])
+    assert all((tmp_path / name).read_bytes().startswith(b"%PDF") for name in ("binder.pdf", "defects.pdf"))
+
+
 def test_the_example_observable_runs_and_a_further_one_is_added(tmp_path):
     (tmp_path / "mine.py").write_text(blocks("docs/reference/own-code.md", "python")[0])
     first, line, _ = blocks("docs/reference/own-code.md", "toml")

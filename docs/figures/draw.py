@@ -107,8 +107,20 @@ def hexatic(ds):
     axes[1].get_legend().remove()
 
 
-for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane, spheres, glass, soft, lj, hexatic):
-    if (store := Path(sys.argv[1], draw.__name__)).exists():
+def melting(ds):
+    left, middle, right = panels(3, 4)
+    plots.plot_coexistence(analysis.mean(ds.pressure), left).get_legend().remove()
+    plots.plot_derived(analysis.susceptibility(ds.psi6_sq), ax=middle)
+    plots.plot_derived(analysis.binder_cumulant(ds.psi6_sq), ax=right).get_legend().remove()
+
+
+def soft_melting(ds):
+    melting(ds)
+
+
+PAPER = fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane
+for draw in (*PAPER, spheres, glass, soft, lj, hexatic, melting, soft_melting):
+    if (store := Path(sys.argv[1], draw.__name__.replace("_", "-"))).exists():
         draw(open_sweep(store, costs=True))
         folder = Path(__file__).parent / ("paper" * draw.__name__.startswith("fig"))
         plt.savefig(folder / f"{draw.__name__}.png", dpi=90)

@@ -91,8 +91,8 @@ class Scan:
 
 
 def melting_scan(ds: xr.Dataset, summary: xr.Dataset) -> Scan | None:
-    """The scan of the density, or else of the temperature, if the sweep is of disks and that scan crosses melting."""
-    if ds.attrs.get("dimension") != 2 or not summary.sizes["observable"]:
+    """The scan of the density, or else of the temperature, if the order is ψ₆ and that scan crosses melting."""
+    if ds["slow_order"].attrs.get("measured_by") != "psi6_sq" or not summary.sizes["observable"]:
         return None
     scans = (Scan(ds, summary, key) for key in (density_key(ds), "temperature") if ds.sizes.get(key, 0) >= _FEWEST)
     return next((scan for scan in scans if scan.crosses_melting), None)

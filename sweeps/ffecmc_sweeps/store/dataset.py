@@ -116,10 +116,13 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
     }
     if "rho" in dims:
         described["separation"] = lazily(stored_separation), "late clumping; over 1 if liquid and gas separate", "1"
-    return {
+    variables = {
         name: xr.Variable(dims, data, {"long_name": text, "units": units})
         for name, (data, text, units) in described.items()
     }
+    if watched := next((point for point, _ in sampled.values() if point.samples_per_watch), None):
+        variables["slow_order"].attrs["measured_by"] = watched.parameters.model.watched[-1]
+    return variables
 
 
 def _with_frames(
