@@ -88,6 +88,7 @@ def test_the_longest_waves_give_the_compressibility(tmp_path, sweeps):
 )
 def test_voronoi_cells_and_their_psi6_are_those_of_freud(sides, droplet, monkeypatch):
     monkeypatch.setattr(cells, "_TILE", 100)
+    monkeypatch.setattr(cells, "_MARGIN", 0.8)  # too thin, so that it has to grow
     xy = gas(np.multiply(sides, droplet / 3), 400)
     theirs, ours = freud.locality.Voronoi().compute(for_freud(xy, sides)), voronoi(labelled(xy, sides))
     assert np.allclose(ours.volume, theirs.volumes, rtol=1e-5)

@@ -21,7 +21,7 @@ from .style import finish, given_or_new, title
 
 def _disks(ax: Axes, xy: Array, box: Array, sizes: Any = 1, **style: Any) -> EllipseCollection:
     disks = EllipseCollection(sizes, sizes, 0, units="xy", offsets=xy, offset_transform=ax.transData, **style)
-    disks.set_rasterized(len(xy) > 500)
+    disks.set_rasterized(len(xy) > 2000)
     ax.add_collection(disks)
     ax.set(xlim=(0, box[0]), ylim=(0, box[1]), aspect="equal")
     return disks
