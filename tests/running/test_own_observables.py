@@ -56,7 +56,7 @@ def test_real_complex_and_array_values_reach_the_dataset_zarr_and_the_tables(tmp
     assert np.allclose(ds.wave[..., 9::10], np.exp(2j * np.pi * ds.positions.isel(axis=0) / ds.L).sum("disk"))
     assert np.allclose(ds.height**2 / ds.N, ds.structure_factor, atol=1e-4)
     names = {*ds.coords, *ds.dims} - {"Counts_dim_0", "Counts_dim_1"}
-    assert names <= {*TAKEN, "ordered_start", "refresh_time", "sides"}  # the last gives way to a user's name
+    assert names <= {*TAKEN, "ordered_start", "refresh_time", "sides", "solid"}  # these give way to a user's name
     plain = xr.open_zarr(next(store.glob("points/N64-*")))
     for name in ("wave", "Counts"):
         assert np.array_equal(plain[name], ds[name].sel(N=64).squeeze())
