@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import overload
 
 from .cache.files import keep_compiled
 from .numba_internals import if_known, ignore_constants, options_of_parts
@@ -49,6 +50,20 @@ def subroutine(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a function into each place in a kernel that calls it."""
     return cast(F, _compiled(function, INLINE | _AS_PART))
+
+
+def by_class(kind: type, function: Any, *, otherwise: Any) -> Callable[..., Any]:
+    """One of two `inline` functions, chosen at compile time: the first if its first argument is such a named tuple."""
+
+    def call(*args: Any) -> Any:
+        raise TypeError("only kernels can call this")
+
+    def choose(first: Any, *_: Any) -> Any:
+        return (function if getattr(first, "instance_class", None) is kind else otherwise).py_func
+
+    overload(call, jit_options=INLINE, strict=False)(choose)
+    call.alternatives = kind, function, otherwise  # type: ignore[attr-defined]
+    return call
 
 
 class _Compiling(threading.local, event.Listener):  # type: ignore[misc]

@@ -11,7 +11,7 @@ from numba.extending import overload
 from . import roots
 from .compiler import INLINE
 from .intrinsics import typed
-from .vectors import FLOATS, WORDS
+from .vectors import DOUBLES, FLOATS, WIDTH, WORDS
 
 
 def _compiled(method: str) -> Any:
@@ -29,6 +29,8 @@ energy, virial, inner, outer = map(_compiled, ("energy", "virial", "inner", "out
 
 def _format(kind: Any) -> tuple[Any, Any, int, int]:
     """The float and integer types, the bits of the mantissa, and the bias of the exponent."""
+    if kind == DOUBLES:
+        return DOUBLES.llvm, ir.VectorType(ir.IntType(64), WIDTH), 52, 1023
     return (FLOATS.llvm, WORDS.llvm, 23, 127) if kind == FLOATS else (ir.DoubleType(), ir.IntType(64), 52, 1023)
 
 

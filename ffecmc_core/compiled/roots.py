@@ -39,7 +39,7 @@ def whole_part(value: Any) -> tuple[Any, Any]:
     return np.rint(value), np.ldexp(1.0, np.rint(value).astype(int))
 
 
-def real_power(value: Any, exponent: float) -> Any:
+def real_power(value: Any, exponent: Any) -> Any:
     """Any power of a positive number or array, to 10⁻¹³ × the exponent. Kernels can call it too (see `pairs`)."""
     m, k = split(value)
     s = (m - 1.0) / (m + 1.0)

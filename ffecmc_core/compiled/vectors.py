@@ -85,6 +85,14 @@ _operator(operator.gt, compares=True, float=lambda builder, a, b: builder.fcmp_u
 _operator(lesser, float=lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _operator(greater, float=lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
+type_callable(abs)(lambda _: lambda values: values if values in (FLOATS, DOUBLES) else None)
+
+
+@lower_builtin(abs, Vector)  # type: ignore[untyped-decorator]
+def _magnitudes(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    negated = builder.fneg(args[0])
+    return builder.select(builder.fcmp_ordered(">", args[0], negated), args[0], negated)
+
 
 @typed
 def words_at(_: Any, array: Any, start: Any) -> Any:

@@ -62,6 +62,8 @@ def _of_value(value: Any) -> object:
         return repr(value.dtype), value.shape, value.tobytes()
     if hasattr(value, "py_func"):
         return of_function(value.py_func), value.targetoptions
+    if hasattr(value, "alternatives"):  # from `by_class`
+        return _of_value(value.alternatives)
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or ""
     if isinstance(value, BuiltinFunctionType | np.ufunc) or home.partition(".")[0] in _LIBRARIES:
         return home, getattr(value, "__name__", None) or repr(value)
