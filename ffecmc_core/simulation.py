@@ -1,5 +1,6 @@
 """One simulation, for use from Python."""
 
+import dataclasses
 import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -10,8 +11,12 @@ from numpy.typing import ArrayLike
 
 from . import observables
 from .compiled import Array
+from .models import potentials
 from .models.base import START_AS
-from .models.validity import checked
+from .models.mixtures import Mixture
+from .models.tables.own import source_of
+from .models.tables.tabulated import Tabulated
+from .models.validity import checked, diameters_of_species
 from .observables import OBSERVABLES, Observable
 from .observables import own as own_observables
 from .own_code import Code, reference
@@ -34,11 +39,27 @@ def _own_sampler(given: Any) -> OwnEntry | None:
         return own_samplers.described(Code.here(own)) if own else None
 
 
+def with_definitions(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With a user's potential tabulated, and a user's mixture read."""
+    keys, given = dict(keys), keys.get("potential", "hard")
+    with spelling.key("cutoff"):
+        cutoff = None if keys.get("cutoff") is None else KEYS["cutoff"].read(keys["cutoff"])
+    with spelling.key("potential"):
+        if callable(given) or not (
+            isinstance(given, Tabulated) or potentials.is_named(given := potentials.label(given))
+        ):
+            keys["potential"] = source_of(given, potentials.is_named).tabulated(cutoff)
+    if isinstance(keys.get("mixture"), Mapping):
+        with spelling.key("mixture"):
+            keys["mixture"] = Mixture.read("own", keys["mixture"])
+    return keys
+
+
 def parameters_from(keys: Mapping[str, Any]) -> Parameters:
-    """From a Python call, in which the sampler may be a class."""
+    """From a Python call, in which the sampler may be a class, the potential a function, and the mixture a dict."""
     for name in keys.keys() - KEYS.keys():
         raise TypeError(f"unexpected keyword argument {name!r}; {key_suggestion(name, KEYS)}")
-    own = _own_sampler(keys.get("sampler"))
+    own, keys = _own_sampler(keys.get("sampler")), with_definitions(keys)
     return Parameters.read(own, **{**keys, "sampler": own.code.label} if own else keys)
 
 
@@ -60,9 +81,10 @@ def _wanted(asked: Sequence[Asked], p: Parameters) -> dict[str, Observable]:
 class Simulation:
     """Hard or soft disks and spheres, or rods, in a periodic box, in units of the mean diameter.
 
-    The arguments are the study file's keys, in any of their spellings; `sampler` may also be a class.
+    The arguments are the study file's keys, in any of their spellings; `sampler` may also be a class,
+    `potential` a function, and `mixture` a dict with `fractions`, `sigma` and `epsilon`.
     Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
-    `warmup` asks otherwise. In a mixture, `particle_diameters` gives the size of each of their rows.
+    `warmup` asks otherwise. In a mixture, `particle_diameters` or `particle_species` says what each of their rows is.
     Bad arguments raise a ValueError that names them.
 
     >>> sim = Simulation(N=1024, eta=0.67, h_ff="optimal", seed=1)
@@ -82,6 +104,7 @@ class Simulation:
         *,
         positions: ArrayLike | None = None,
         particle_diameters: ArrayLike | None = None,
+        particle_species: ArrayLike | None = None,
         warmup: float | str | None = None,
         start_as: str = "auto",
         **keys: Any,
@@ -95,6 +118,11 @@ class Simulation:
             start_as = spelling.keyword(start_as, ("auto", *START_AS))
             if start_as != "auto" and (positions is not None or p.model.why_one_start):
                 raise ValueError(p.model.why_one_start or "`positions` gives the configuration")
+        if particle_species is not None:
+            with spelling.key("particle_species"):
+                if positions is None or particle_diameters is not None:
+                    raise ValueError("they go with `positions`, in place of `particle_diameters`")
+                particle_diameters = diameters_of_species(particle_species, p.model)
         if positions is None and particle_diameters is not None:
             raise ValueError("particle_diameters: they are the sizes of the rows of `positions`, which is not given")
         if positions is None:
@@ -121,7 +149,7 @@ class Simulation:
 
         An observable is a name, `"FILE.py:function"`, or a function of a frame.
         `shear` and `compression` are displacements from where this call began.
-        Over 200 sweeps or more, it warns if 16 samples show that liquid and gas have separated, or if the simulation
+        Over 200 sweeps or more, it warns if 16 samples show that two phases have separated, or if the simulation
         has yet to make a refresh that it needs, such as a turn of its chains.
         """
         with spelling.key("observables"):
@@ -131,7 +159,7 @@ class Simulation:
             samples = spelling.count(samples, 0, 2**40)
         with spelling.key("every"):
             every = spelling.within(every, 1e-9, 1e9)
-        watched = {"clumping": OBSERVABLES["clumping"]} if self._sampler.parameters.model.pairs.attracts else {}
+        watched = {"clumping": OBSERVABLES["clumping"]} if self._sampler.parameters.model.pairs.may_separate else {}
         source, parts, n = recorder.Recorder(self._sampler, watched | wanted, every, tried=False), [], 0
         while n < samples:
             if new := source.step(samples - n):
@@ -140,7 +168,7 @@ class Simulation:
         if watched and samples * every >= 200 and samples >= 16:
             clumping = np.concatenate([part["clumping"] for part in parts])
             if clumping[samples // 2 :].mean() > 1:
-                message = "this is not one fluid: it separates into liquid and gas, or is nearly critical"
+                message = "this is not one fluid: it separates into liquid and gas or demixes, or is nearly critical"
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
         refresh = refreshes.needed(self._sampler.parameters, self._sampler.values)
         if samples * every >= 200 and self.events < self.N * refresh.sweeps:
@@ -150,7 +178,10 @@ class Simulation:
 
     def state(self) -> dict[str, Array]:
         """Everything, the random stream included, as plain arrays that `numpy.savez` takes."""
-        text = json.dumps(self._sampler.parameters.written)
+        p = self._sampler.parameters
+        defined = {"own_potential": p.own_potential.stored} if p.own_potential else {}
+        defined |= {"own_mixture": dataclasses.asdict(p.own_mixture)} if p.own_mixture else {}
+        text = json.dumps(p.written | defined)
         own = {"parameters": np.array(text, "S"), "events_before": np.array(self._events_before)}
         return recorder.save(self._sampler) | own
 
@@ -158,12 +189,15 @@ class Simulation:
     def from_state(cls, state: Mapping[str, Array], sampler: type | str | None = None) -> Self:
         """The simulation that gave `state`. It continues bit for bit.
 
-        A state holds no code, so a `sampler` of your own must be given again.
+        A state holds no code, so a `sampler` of your own must be given again. A potential of your own is in it as its
+        table.
         """
         self, written, own = cls.__new__(cls), json.loads(state["parameters"].item()), _own_sampler(sampler)
         name, has_own = written["sampler"].rpartition(":")[2], own_samplers.POSITIONS in state
         if (own.code.name if own else None) != (name if has_own else None):
             raise ValueError(f"sampler: the state is of {name}; {'give that class' if has_own else 'leave this out'}")
+        for key, kind in (("own_potential", Tabulated), ("own_mixture", Mixture)):
+            written[key] = kind.from_stored(written[key]) if key in written else None
         self._sampler = recorder.load(Parameters(own=own, **written), state)
         self._events_before = int(state["events_before"])
         return self
@@ -177,6 +211,14 @@ class Simulation:
     def diameters(self) -> Array:
         """A new (N,) array. Swaps change it."""
         return self._sampler.diameters.copy()
+
+    @property
+    def species(self) -> Array:
+        """A new (N,) array, counted from 0: in the order of a mixture's `fractions`. Swaps change it.
+
+        With `diameters = "binary ..."` the small particles are 0 and the large 1. Otherwise all are 0.
+        """
+        return self._sampler.species
 
     @property
     def events(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..models import Configuration
 from ..settings import spelling
-from ..simulation import parameters_from
+from ..simulation import parameters_from, with_definitions
 from . import distribution, laws
 
 _LAW_SWEEPS = 300
@@ -31,7 +31,7 @@ def check_sampler(sampler: Any, *, samples: int = 20_000, every: float = 1, seed
         every = spelling.within(every, 1e-3, 1e6)
     with spelling.key("seed"):
         first, second, third = np.random.SeedSequence(spelling.count(seed, 0, 2**128 - 1)).spawn(3)
-    keys = {"N": 20} | keys | {"sampler": sampler}
+    keys = {"N": 20} | with_definitions(keys) | {"sampler": sampler}
     if keys.keys().isdisjoint(("eta", "rho")):
         is_hard = str(keys.get("potential", "hard")).strip().lower() == "hard"
         keys |= parameters_from(keys | ({"eta": 0.01} if is_hard else {"rho": 0.001})).model.thinned()

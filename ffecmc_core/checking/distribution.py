@@ -19,6 +19,7 @@ CHAINS = 100
 ALARM = 5
 """Standard errors. With 99 degrees of freedom or more, chance exceeds it once in 400,000 comparisons."""
 _SHELLS = (1.02, 1.1, 1.3, 1.6, 2.0, 3.0)
+_OVERLAPS = (0.25, 0.5, 0.75)
 _NEAR = 1.5
 
 
@@ -27,16 +28,22 @@ def _measures(rows: Array, model: Model) -> dict[str, Array]:
     N, sides, frames, sizes = model.N, model.box.sides, rows[..., :-1], rows[..., -1]
     apart = model.box.nearest_image(frames[:, :, None] - frames[:, None])
     distances = np.sqrt((apart**2).sum(axis=3)) + np.diag(np.full(N, np.inf))
-    r = distances / ((sizes[:, :, None] + sizes[:, None]) / 2)
+    both = sizes[:, :, None], sizes[:, None]
+    r = distances / model.pairs.diameter(*both)
     near = r < _NEAR
-    shells = [shell for shell in _SHELLS if 2 * shell < min(sides)]
+    shells = [
+        shell
+        for shell in (*_OVERLAPS * (isinstance(model, Soft) and model.closest < 0.1), *_SHELLS)
+        if 2 * shell < min(sides)
+    ]
     found = {f"neighbours within {shell:g}": (r < shell).sum(axis=(1, 2)) / N for shell in shells}
     found["distance to the nearest"] = r.min(axis=2).mean(axis=1)
     found[f"square of the neighbours within {_NEAR}"] = (near.sum(axis=2) ** 2).mean(axis=1)
     if isinstance(model, Soft):
-        found["energy"] = model.pair_energy(r).sum(axis=(1, 2)) / (2 * N)
+        found["energy"] = (model.pair_energy(r) * model.pairs.strength(*both)).sum(axis=(1, 2)) / (2 * N)
     if model.is_mixed:
-        excess = sizes - 1
+        kinds = model.particles.species(sizes) if model.pairs.mixture else sizes
+        excess = kinds - kinds[0].mean()
         found["size times the distance to the nearest"] = (excess * distances.min(axis=2)).mean(axis=1)
         found["product of the sizes of neighbours"] = (near * excess[:, :, None] * excess[:, None]).sum(axis=(1, 2)) / N
     for axis, name in enumerate("xyz"[: model.dimension]):

@@ -34,10 +34,14 @@ def model_of(
 ) -> Model:
     """Hard particles take `eta` or else `rho`, and soft ones `rho`."""
     if dimension == 1 and (pairs.is_soft or particles.is_mixed):
-        what = "potential: soft ones" if pairs.is_soft else "diameters: mixtures"
+        what = "potential: soft ones" if pairs.is_soft else f"{'mixture' if pairs.mixture else 'diameters'}: mixtures"
         raise ValueError(f"{what} do not exist in dimension 1")
     ratios = ratios_of(box, particles.N, dimension)
     if pairs.is_soft:
         return Soft(dimension, particles, pairs, rho or 0.0, temperature, ratios=ratios)
-    packed = Rods(dimension, particles, pairs, 1.0) if dimension == 1 else hard_model(dimension, particles, 1.0, ratios)
+    packed = (
+        Rods(dimension, particles, pairs, 1.0)
+        if dimension == 1
+        else hard_model(dimension, particles, pairs, 1.0, ratios)
+    )
     return packed.at_density(eta or (rho or 0.0) * packed.box.volume / particles.N)

@@ -21,6 +21,13 @@ START_AS = ("ordered", "disordered")
 _LONGEST_SIDE = 2**18  # diameters; the finest grid of soft particles is then 6×10⁻⁵
 _SURELY_SOLID = {2: (0.73, 0.745), 3: (0.55, 0.58)}
 """Packing fractions well beyond melting: of hard particles, and of the rough `reference` of soft ones."""
+FEATURES = {
+    "mixture": "a mixture of species",
+    "nonadditivity": "non-additive pairs",
+    "core": "a hard core",
+    "jumps": "jumps",
+}
+"""What a model may have that the name of its kind does not tell, and that a user's sampler must say it takes."""
 SHAPES = {1: "rods", 2: "disks", 3: "spheres"}
 
 
@@ -75,7 +82,24 @@ class Model(ABC):
 
     @property
     def largest(self) -> float:
-        return self.particles.largest
+        """A bound on the diameters of all pairs."""
+        return self.pairs.largest(self.particles)
+
+    @property
+    def core(self) -> float:
+        """The distance, in pair diameters, that no two centres can come within."""
+        return 1.0
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether a soft potential has a core or jumps, which no force knows of."""
+        return "core" in self.features or "jumps" in self.features
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Those of FEATURES that it has."""
+        held = {"mixture": self.pairs.mixture, "nonadditivity": self.pairs.nonadditivity}
+        return tuple(name for name, value in held.items() if value)
 
     @property
     def name(self) -> str:
@@ -84,10 +108,11 @@ class Model(ABC):
 
     @property
     def keys(self) -> dict[str, Any]:
-        """The values of the study's keys that give this model."""
+        """The values of the keys that give this model. A mixture or a user's potential stands for its name."""
         density = {self.density_key: getattr(self, self.density_key)}
         box = ":".join(map(repr, self.ratios)) or "square"
-        return {"dimension": self.dimension, "N": self.N, "diameters": self.particles.sizes, "box": box, **density}
+        keys = {"dimension": self.dimension, "N": self.N, "diameters": self.particles.sizes, "box": box, **density}
+        return keys | {"mixture": self.pairs.mixture, "nonadditivity": self.pairs.nonadditivity}
 
     @property
     def density_text(self) -> str:
@@ -182,6 +207,7 @@ class Model(ABC):
     def check(self) -> None:
         """Raise a ValueError that names a key, if the model cannot be simulated."""
         self.particles.check()
+        self.pairs.check(self.particles)
         if self.dimension == 3 and self.N > 128**3:
             raise ValueError(f"N: must be between 20 and {128**3} for {self.name}, not {self.N}")
         if not self.box.is_square and max(self.box.sides) > _LONGEST_SIDE:
@@ -240,7 +266,7 @@ class Model(ABC):
 
     def overlap(self, configuration: Configuration) -> str | None:
         """What makes a sampler's configuration impossible, if anything does."""
-        if not np.array_equal(np.sort(configuration.diameters), self.particle_diameters):
+        if not np.array_equal(np.sort(configuration.diameters), np.sort(self.particle_diameters)):
             return "the diameters are no longer those of the model"
         clash = self.clash(configuration, 1e-9 + max(self.box.sides) * 2**-52)
         return clash and f"particles {clash}"

@@ -58,7 +58,7 @@ class Disks(Hard):
         return super().start(start_as, rng)
 
 
-def hard_model(dimension: int, particles: Particles, eta: float, ratios: Ratios = ()) -> Hard:
+def hard_model(dimension: int, particles: Particles, pairs: Pairs, eta: float, ratios: Ratios = ()) -> Hard:
     """Hard disks or spheres."""
     kind = Disks if dimension == 2 and not particles.is_mixed else Hard
-    return kind(dimension, particles, Pairs(), eta, ratios=ratios)
+    return kind(dimension, particles, pairs, eta, ratios=ratios)

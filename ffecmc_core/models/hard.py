@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -66,13 +67,29 @@ class Hard(Model):
     def packing_fraction(self) -> float:
         return self.eta
 
+    @cached_property
+    def _excluded_share(self) -> float:
+        """The volume that pairs exclude, over what additive ones would (the one-fluid rule of van der Waals)."""
+        if self.pairs.is_additive:
+            return 1.0
+        some = self.particles.quantiles
+        true, additive = self.pairs.diameter(some[:, None], some), (some[:, None] + some) / 2
+        return math.fsum(power(true, self.dimension).flat) / math.fsum(power(additive, self.dimension).flat)
+
+    def _as_additive(self, eta: float) -> float:
+        """The packing fraction at which additive particles are about as crowded. Only guesses rest on it."""
+        share = self._excluded_share
+        return eta * min(share, max(1.0, self.densest_random / self.eta))
+
     def _xi(self, eta: float) -> list[float]:
         """The variables ξₖ of scaled-particle theory."""
         moment = self.particles.moment
         return [eta * moment(k) / moment(self.dimension) for k in range(self.dimension + 1)]
 
     def pressure_at(self, eta: float) -> float:
-        return mixture_pressure(self._xi(eta)) if self.is_mixed else FLUIDS[self.dimension].pressure(eta)
+        if not self.is_mixed:
+            return FLUIDS[self.dimension].pressure(eta)
+        return mixture_pressure(self._xi(self._as_additive(eta))) * (eta / self._as_additive(eta))
 
     @property
     def pressure(self) -> float:
@@ -85,6 +102,8 @@ class Hard(Model):
     @property
     def published_pressure(self) -> str | None:
         fluid = FLUIDS[self.dimension]
+        if not self.pairs.is_additive:
+            return None
         return fluid.source_for_mixtures if self.is_mixed else fluid.source if self.pressure_is_known else None
 
     @property
@@ -116,7 +135,8 @@ class Hard(Model):
     def slow_onset(self) -> float:
         """The packing fraction above which the orientational order is watched (docs/reference/analysis.md)."""
         fluid = FLUIDS[self.dimension]
-        return fluid.glassy_from if self.particles.moment(2) - 1 > _CRYSTALLINE**2 else fluid.ordering_from
+        variance = self.particles.moment(2) / power(self.particles.moment(1), 2) - 1
+        return (fluid.glassy_from if variance > _CRYSTALLINE**2 else fluid.ordering_from) / self._excluded_share
 
     @property
     def slow_order_time(self) -> float:
@@ -167,7 +187,7 @@ class Hard(Model):
     def start(self, start_as: str, rng: np.random.Generator) -> Array:
         from .starts.packing import disordered, ordered
 
-        positions = (ordered if start_as == "ordered" else disordered)(self.particles, self.box, rng)
+        positions = (ordered if start_as == "ordered" else disordered)(self.particles, self.pairs, self.box, rng)
         if positions is not None:
             return self.mended(Configuration(positions, self.particle_diameters))
         if start_as == "ordered":
@@ -180,12 +200,12 @@ class Hard(Model):
     def direct_samples(self, count: int, seed: np.random.SeedSequence) -> Array:
         from .starts.direct_sampling import thrown
 
-        return thrown(count, self.particle_diameters, self.box, seed)
+        return thrown(count, self.pairs.sizes(self.particle_diameters), self.box, seed)
 
     def clash(self, configuration: Configuration, slack: float) -> str | None:
         from .overlaps import closest_pair
 
-        distance, i, j = closest_pair(configuration, self.box)
+        distance, i, j = closest_pair(configuration, self.box, self.pairs)
         if distance < 1 - slack:
             return f"{i} and {j} overlap; their centres are {distance:.10g} diameters apart"
         return None
@@ -195,7 +215,9 @@ class Hard(Model):
 
         # So far apart, rounding the coordinates and the diameters to the grid makes no overlap.
         gap = (0.5 + self.dimension * (1 if self.box.is_square else 2) + self.is_mixed) * self.grid.tick
-        if (positions := parted(configuration, self.box, gap)) is None:
+        if not self.pairs.is_plain:
+            gap += (2 + 2 * abs(self.pairs.nonadditivity) * self.largest) * self.grid.tick
+        if (positions := parted(configuration, self.box, gap, self.pairs)) is None:
             raise ValueError(f"positions: the {self.name} are jammed; they touch and cannot be moved apart")
         return positions
 
@@ -205,6 +227,6 @@ class Hard(Model):
         if L <= self.L:
             return super().refitted(configuration, L)
         positions = configuration.positions * (self.L / L) % self.box.sides
-        if (pushed := pushed_apart(positions, configuration.diameters, self.box)) is None:
+        if (pushed := pushed_apart(positions, self.pairs.sizes(configuration.diameters), self.box)) is None:
             raise ValueError(f"the {self.name} jam before they reach {self.density_text}")
         return super().refitted(configuration._replace(positions=pushed), self.L)

@@ -3,47 +3,63 @@
 import numpy as np
 
 from ..compiled import Array
+from ..neighbours.contact import Sizes
 from ..neighbours.pair_search import Cells, push_apart
 from .box import Box
 from .configuration import Configuration
+from .pairs import Pairs
 
 _AIMS = (1.01, 1.003)  # a little beyond contact, which ends it in a few hundred rounds; less so close to jamming
 _ROUNDS = 2000
+_ADDITIVE = Pairs()
 
 
-def closest_pair(configuration: Configuration, box: Box) -> tuple[float, int, int]:
-    """The least distance in pair diameters, and between which particles; except for rods, only if they overlap."""
+def closest_pair(
+    configuration: Configuration, box: Box, pairs: Pairs = _ADDITIVE, within: float = 1.0
+) -> tuple[float, int, int]:
+    """The least distance in pair diameters, and between which particles; except for rods, only `within` that."""
     positions, diameters = configuration
     if box.dimension > 1:
-        return push_apart(Cells.of(positions.T, diameters, box.sides, 1.0), 1.0, np.zeros(positions.shape))
+        return push_apart(
+            Cells.of(positions.T, pairs.sizes(diameters), box.sides, within), within, np.zeros(positions.shape)
+        )
     order = np.argsort(positions[:, 0])
     distances = np.diff(positions[order, 0], append=positions[order[0], 0] + box.L)
     k = int(np.argmin(distances))
     return float(distances[k]), int(order[k]), int(order[(k + 1) % len(order)])
 
 
-def parted(configuration: Configuration, box: Box, gap: float) -> Array | None:
-    """The positions within the box, with a tiny `gap` between any that touch or barely overlap. None if they jam."""
-    diameters = configuration.diameters
+def parted(configuration: Configuration, box: Box, gap: float, pairs: Pairs, core: float = 1.0) -> Array | None:
+    """The positions within the box, with a tiny `gap` between any that touch or barely overlap. None if they jam.
+
+    They touch at `core` pair diameters.
+    """
+    sizes = pairs.sizes(configuration.diameters).scaled(core)
+    extremes = np.array([configuration.diameters.min(), configuration.diameters.max()])
+    least = (
+        sizes.rule.diameters.min()
+        if sizes.rule and pairs.mixture
+        else core * pairs.diameter(extremes[0], extremes).min()
+    )
     positions = np.mod(configuration.positions, box.sides, order="F")  # which the cells need not copy
-    clear = 1 + gap / diameters.min()
+    clear = 1 + gap / least
     for attempt in range(300):
         positions[positions >= box.sides] = 0  # a tiny negative number modulo a side is that side
         shifts = np.zeros(positions.shape)
         room = min(1e-9 * 1.1**attempt, 1e-3)  # a row of touching particles needs more than a pair does
-        if push_apart(Cells.of(positions.T, diameters, box.sides, clear), clear + room, shifts)[1] < 0:
+        if push_apart(Cells.of(positions.T, sizes, box.sides, clear), clear + room, shifts)[1] < 0:
             return np.ascontiguousarray(positions)
         positions = (positions + shifts) % box.sides
     return None
 
 
-def pushed_apart(positions: Array, diameters: Array, box: Box) -> Array | None:
+def pushed_apart(positions: Array, sizes: Sizes, box: Box) -> Array | None:
     """Positions near these ones, whose overlaps may be deep, with none left. None if they jam."""
     for aim in _AIMS:
         moves = np.zeros(positions.shape)
         for _ in range(_ROUNDS):
             shifts = np.zeros(positions.shape)
-            if push_apart(Cells.of(positions.T, diameters, box.sides, aim), aim, shifts)[0] > 1 + (aim - 1) / 10:
+            if push_apart(Cells.of(positions.T, sizes, box.sides, aim), aim, shifts)[0] > 1 + (aim - 1) / 10:
                 return positions
             moves = 0.8 * moves + (0.5 if box.dimension == 2 else 0.4) * shifts
             positions = (positions + moves) % box.sides

@@ -29,13 +29,30 @@ def _exact_diameters(given: ArrayLike, model: Model, rounding: float) -> Array:
             f"particle_diameters: expected {model.N} real numbers, not {array.dtype} of shape {array.shape}"
         )
     exact = np.empty(model.N)
-    exact[np.argsort(array, kind="stable")] = own
+    exact[np.argsort(array, kind="stable")] = np.sort(own) if model.pairs.mixture else own
+    key = "mixture" if model.pairs.mixture else "diameters"
     if not (np.abs(array - exact) <= max(rounding, 1e-6) * np.maximum(exact, 1)).all():
         raise ValueError(
-            f"particle_diameters: they are {_described(array)}, but the key `diameters` makes them {_described(own)}"
+            f"particle_diameters: they are {_described(array)}, but the key `{key}` makes them {_described(own)}"
             + ", and they differ in between" * (_described(array) == _described(own))
         )
     return exact
+
+
+def diameters_of_species(given: ArrayLike, model: Model) -> Array:
+    """From each particle's species, counted from 0."""
+    array, known = np.asarray(given), model.particles.species_diameters
+    if not known:
+        raise ValueError("the model has no species; give `mixture`")
+    if array.shape != (model.N,) or array.dtype.kind not in "fiub" or not np.isin(array, range(len(known))).all():
+        raise ValueError(f"expected {model.N} whole numbers from 0 to {len(known) - 1}")
+    held = np.bincount(array.astype(int), minlength=len(known))
+    if (held != (needed := np.bincount(model.particles.species(model.particle_diameters)))).any():
+        raise ValueError(
+            f"the species have {', '.join(map(str, held))} particles, but their fractions of N = {model.N} make "
+            + ", ".join(map(str, needed))
+        )
+    return np.asarray(np.take(known, array.astype(int)))
 
 
 def checked(
@@ -71,11 +88,10 @@ def checked(
     if given_diameters is not None:
         tolerance += np.abs(diameters - given_diameters).max()
     if clash := model.clash(Configuration(positions % box.sides, diameters), tolerance / diameters.min()):
-        unsized = model.is_mixed and not model.is_soft and given_diameters is None
-        raise ValueError(
-            f"positions: {clash}"
-            + ". Without particle_diameters, the rows are taken to be in rising order of size" * unsized
-        )
+        unsized = model.is_mixed and model.core > 0 and given_diameters is None
+        order = "particle_species, the rows are taken to be in order of species"
+        order = order if model.pairs.mixture else "particle_diameters, the rows are taken to be in rising order of size"
+        raise ValueError(f"positions: {clash}" + f". Without {order}" * unsized)
     return Configuration(model.mended(Configuration(positions, diameters)), diameters)
 
 

@@ -13,7 +13,7 @@ from ..compiled.grid import Grid, units_apart
 from ..compiled.intrinsics import WINDOW, lowest_bit, touching
 from ..compiled.roots import root
 from .cell_counts import in_proportion
-from .contact import contact
+from .contact import Rule, Sizes, contact
 from .sieve import Sieve, first_bits, rough_place, rough_radius
 
 _IN_A_CELL = 20
@@ -29,6 +29,7 @@ class CellList(NamedTuple):
     """The cells `per_axis`."""
     sieve: Sieve
     largest: int
+    rule: Rule | None
     ticks: Array
     """The (N, dimension) positions."""
     sizes: Array
@@ -41,18 +42,18 @@ class CellList(NamedTuple):
     """For each particle, its index in `members`."""
 
     @classmethod
-    def holding(cls, grid: Grid, ticks: Array, diameters: Array, fineness: int) -> Self:
+    def holding(cls, grid: Grid, ticks: Array, diameters: Sizes, fineness: int) -> Self:
         """With the least `fineness`, from that given, at which no cell is full."""
-        sizes, sieve = grid.sizes(diameters), Sieve.of(grid, diameters.max())
+        (sizes, rule), sieve = diameters.on_grid(grid), Sieve.of(grid, diameters.values.max())
         sides = [grid.tick_along(axis) for axis in range(ticks.shape[1])]
         while True:
             along = [max(1, round(count)) for count in in_proportion(sides, fineness)]
             longest = sides.index(max(sides))  # it makes up for the rounding of the others
             along[longest] = max(1, round(along[longest] * fineness ** len(sides) / math.prod(along)))
             cells, shape = math.prod(along), (fineness, per_axis(along, grid.sides_differ, 1))
-            lists = np.zeros(cells, np.int64), zeros(cells * WINDOW, np.int64)
-            table, seats = zeros(cells * 4 * WINDOW, np.uint16), zeros(len(ticks), np.int64)
-            if refill(made := cls(grid, *shape, sieve, int(sizes.max()), ticks, sizes, *lists, table, seats)):
+            lists = np.zeros(cells, np.int64), zeros(cells * WINDOW, np.int32)
+            table, seats = zeros(cells * 4 * WINDOW, np.uint16), zeros(len(ticks), np.int32)
+            if refill(made := cls(grid, *shape, sieve, int(sizes.max()), rule, ticks, sizes, *lists, table, seats)):
                 return made
             fineness += 1 + fineness // 16
 
@@ -140,7 +141,7 @@ def _overlaps_in(b: CellList, cell: int, i: int, place: Place) -> bool:
     (x, y, z), size, found = place, b.sizes[uint64(i)], _may_touch(b, cell, i, place)
     while found:
         j = b.members[uint64(cell * WINDOW + lowest_bit(found))]
-        (u, v, w), least = place_of(b, j), contact(size, b.sizes[uint64(j)])
+        (u, v, w), least = place_of(b, j), contact(b.rule, size, b.sizes[uint64(j)])
         dx, dy = min(units_apart(b.grid, u - x, 0), least), min(units_apart(b.grid, v - y, 1), least)
         dz = min(units_apart(b.grid, w - z, 2), least)  # cut off, so that the squares fit
         if dx * dx + dz * dz < least * least - dy * dy:
@@ -158,7 +159,7 @@ def _inside(b: CellList, k: int, axis: int) -> int:
 @inline
 def _reach(b: CellList, i: int) -> Place:
     """How far from particle i another may touch it, in ticks along each axis."""
-    most = contact(b.sizes[uint64(i)], b.largest)
+    most = contact(None, b.sizes[uint64(i)], b.largest)
     x = y = z = most
     if len(b.along) > 1:  # a little too far, which is quicker than `ticks_spanning`
         length, scales = float(most + 1), b.grid.scales
@@ -192,8 +193,11 @@ def _slices(b: CellList, place: Place, reach: Place, axis: int) -> range:
 
 
 @inline
-def near(b: CellList, i: int, place: Place, out: Array, first_cell: int = 0) -> int:
-    """Write to `out` the particles that i would overlap at a place in the box, and perhaps more. It counts them."""
+def near(b: CellList, i: int, place: Place, names: Array, out: Array, first_cell: int = 0) -> int:
+    """Write to `out` the particles that i would overlap at a place in the box, and perhaps more. It counts them.
+
+    `names` has what to write for each seat, such as `b.members`.
+    """
     reach, n = _reach(b, i), 0
     for layer in _slices(b, place, reach, 2):
         for row in _slices(b, place, reach, 1):
@@ -202,6 +206,6 @@ def near(b: CellList, i: int, place: Place, out: Array, first_cell: int = 0) -> 
                 cell = first + _inside(b, column, 0)
                 found = _may_touch(b, cell, i, place) if cell >= first_cell else 0
                 while found:
-                    out[uint64(n)] = b.members[uint64(cell * WINDOW + lowest_bit(found))]
+                    out[uint64(n)] = names[uint64(cell * WINDOW + lowest_bit(found))]
                     n, found = n + 1, found & (found - 1)
     return n

@@ -10,6 +10,7 @@ import numpy as np
 from ..compiled import Array
 from ..compiled.compiler import inline, kernel
 from .cell_counts import cell_counts
+from .contact import Rule, Sizes, pair_diameter
 
 _SLAB = 2**15  # particles, at least
 
@@ -23,23 +24,24 @@ class Cells(NamedTuple):
     deep: bool
     cutoff: float
     """In pair diameters."""
+    rule: Rule | None
     starts: Array
     number: Array
     points: Array
-    """Rows of x, y, z and the diameter."""
+    """Rows of x, y, z and the size."""
     near: Array
     """What `collect` found: rows of dx, dy, dz and place."""
 
     @classmethod
     def of(
-        cls, coordinates: Array, diameters: Array, sides: Sequence[float], cutoff: float, counts: Sequence[int] = ()
+        cls, coordinates: Array, sizes: Sizes, sides: Sequence[float], cutoff: float, counts: Sequence[int] = ()
     ) -> Self:
         """From (dimension, N) coordinates."""
         dimension, N = coordinates.shape
-        counts = counts or cell_counts(sides, cutoff * diameters.max(), N)
+        counts = counts or cell_counts(sides, cutoff * sizes.values.max(), N)
         scratch = np.zeros(math.prod(counts) + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
-        cells = cls((*sides, 1.0)[:3], (*counts, 1)[:3], dimension == 3, cutoff, *scratch, np.empty((0, 4)))
-        fullest = _fill(cells, np.ascontiguousarray(coordinates), np.array(diameters))
+        cells = cls((*sides, 1.0)[:3], (*counts, 1)[:3], dimension == 3, cutoff, sizes.rule, *scratch, np.empty((0, 4)))
+        fullest = _fill(cells, np.ascontiguousarray(coordinates), np.require(sizes.values, requirements="CW"))
         return cells._replace(near=np.empty((3**dimension * fullest + 1, 4)))
 
 
@@ -91,7 +93,10 @@ def _collect_layer(c: Cells, place: int, layer: int, n: int, flat: bool, once: b
             for other in range(max(c.starts[first + low], (place + 1) * once), c.starts[first + high]):
                 point, found = c.points[np.uint64(other)], c.near[np.uint64(n)]
                 dx, dy = point[0] + lap_x * width - x, point[1] + lap_y * height - y
-                dz, reach = 0.0 if flat else point[2] + lap_z * depth - z, c.cutoff / 2 * (diameter + point[3])
+                dz, reach = (
+                    0.0 if flat else point[2] + lap_z * depth - z,
+                    c.cutoff * pair_diameter(c.rule, diameter, point[3]),
+                )
                 found[0], found[1], found[2], found[3] = dx, dy, dz, other
                 n += (dx * dx + dy * dy + dz * dz < reach * reach) & (other != place)
     return n
@@ -119,7 +124,10 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
         i = c.number[place]
         for k in range(collect(c, place)):
             dx, dy, dz, other = c.near[k, 0], c.near[k, 1], c.near[k, 2], int(c.near[k, 3])
-            r, pair = math.sqrt(dx * dx + dy * dy + dz * dz), (c.points[place, 3] + c.points[other, 3]) / 2
+            r, pair = (
+                math.sqrt(dx * dx + dy * dy + dz * dz),
+                pair_diameter(c.rule, c.points[place, 3], c.points[other, 3]),
+            )
             if r / pair < closest[0]:
                 closest = (r / pair, np.int64(i), np.int64(c.number[other]))  # type: ignore[assignment]
             ratio = c.points[place, 3] / c.points[other, 3]  # a large particle gives way less: many push it

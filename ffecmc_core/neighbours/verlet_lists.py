@@ -3,7 +3,7 @@
 Each particle stays within a *shell* round its *anchor*, and lists those whose shells could bring them into contact with
 it. One that would leave its shell is anchored afresh. No trajectory depends on the anchors or on the lists' order.
 
-Particles are stored by *slot*, as records of x, y, z and the diameter; equal disks as x and y alone. A *point* is any
+Particles are stored by *slot*, as records of x, y, z and the size; equal disks as x and y alone. A *point* is any
 four numbers, or vectors of them, of which the first three are a place or a direction.
 """
 
@@ -21,7 +21,7 @@ from ..compiled.doubles import TAG, least, put_record, records_at, roots, tagged
 from ..compiled.vectors import WIDTH, greater, lesser, packed, where, words_at
 from .bags import Bags, add, pour, remove
 from .cell_counts import cell_counts
-from .contact import pair_diameter
+from .contact import Rule, Sizes, pair_diameter
 
 Point = tuple[Any, Any, Any, Any]
 _FAR = 1e100
@@ -50,6 +50,7 @@ class VerletLists(NamedTuple):
     """They hold the anchors, and there are `counts` of them `per_axis`."""
     near: Array
     """Working space."""
+    rule: Rule | None = None
 
     @classmethod
     def allocate(cls, L: float, sides: Sequence[float], diameters: Array, longest: float, room: float) -> Self:
@@ -73,14 +74,15 @@ class VerletLists(NamedTuple):
         longest: float,
         room: float,
         places: Array,
-        diameters: Array,
+        sizes: Sizes,
         slots: Array,
     ) -> Self:
         """Each particle in its slot, and anchored at its place. The lists get as much more room as they need."""
+        scaled, rule = sizes.scaled(over=L)
         while True:
-            g = cls.allocate(L, sides, diameters, longest, room)
+            g = cls.allocate(L, sides, sizes.values, longest, room)._replace(rule=rule)
             points = g.points.reshape(len(slots), -1)
-            points[slots, : g.dimension], points[slots, 3:] = places, diameters[:, None] / L
+            points[slots, : g.dimension], points[slots, 3:] = places, scaled[:, None]
             if _build(g):
                 return g
             room = max(room + WIDTH, 1.25 * room)
@@ -139,16 +141,16 @@ def scaled(factor: float, a: Point) -> Point:
 
 @inline
 def between(a: Point, b: Point) -> Point:
-    """From a to the nearest image of b, and the pair's diameter."""
+    """From a to the nearest image of b."""
     x, y, z = b[0] - a[0], b[1] - a[1], b[2] - a[2]
-    return x - np.rint(x), y - np.rint(y), z - np.rint(z), pair_diameter(a[3], b[3])
+    return x - np.rint(x), y - np.rint(y), z - np.rint(z), 0.0
 
 
 @inline
 def _to_each(g: VerletLists, here: Point, records: Array, slots: Array, start: int) -> Point:
-    """`between` here and WIDTH slots."""
+    """`between` here and WIDTH slots, and the diameters of those pairs."""
     x, y, z, size = records_at(records, g.shape, slots, start)
-    x, y, z, pair = x - here[0], y - here[1], z - here[2], pair_diameter(size, here[3])
+    x, y, z, pair = x - here[0], y - here[1], z - here[2], pair_diameter(g.rule, size, here[3])
     return x - wholes(x), y - wholes(y), z - wholes(z), pair
 
 
@@ -233,7 +235,7 @@ def _find(g: VerletLists, records: Array, point: Point, slack: float) -> int:
 
 @inline
 def overlaps(g: VerletLists, i: int) -> bool:
-    """For a slot that has grown. Its list has the likely ones, but no longer all."""
+    """For a slot that has another size. Its list has the likely ones, but no longer all."""
     here, members, first, found = record(g, g.points, i), g.lists.members, i * g.lists.room, 0
     for start in range(first, first + g.lists.counts[i], WIDTH):
         touch = _clearance(g, _to_each(g, here, g.points, members, start), 0.0) < 0.0

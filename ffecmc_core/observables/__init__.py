@@ -157,7 +157,6 @@ OBSERVABLES: dict[str, Observable] = {
         _clumping,
         coordinates=3,
         sized=True,
-        needs_soft=True,
         separation=True,
         nanoseconds=10,
     ),

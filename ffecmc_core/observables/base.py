@@ -32,7 +32,7 @@ class Observable:
     stationary: bool = True
     """Whether its mean means anything."""
     separation: bool = False
-    """Whether a mean over 1 says that liquid and gas have separated. A study with attraction always measures it."""
+    """Whether a mean over 1 says that phases have separated. A study in which they may always measures it."""
     is_order: bool = False
     """Whether it is an orientational order, on which every other series depends."""
     about_zero: bool = False
@@ -59,7 +59,8 @@ class Observable:
 
     def as_measured(self, name: str, p: Parameters) -> "Observable":
         """Itself, or what stands in for a tally that the sampler lacks."""
-        return self.from_forces if self.from_forces and p.model.is_soft and name not in p.entry.tallies else self
+        has_forces = p.model.is_soft and not p.model.has_steps
+        return self.from_forces if self.from_forces and has_forces and name not in p.entry.tallies else self
 
     def is_blank(self, p: Parameters) -> bool:
         """Whether all its samples would be NaN."""
@@ -70,15 +71,17 @@ class Observable:
 
     def objection(self, name: str, p: Parameters) -> str | None:
         """Why it cannot be measured in this simulation, if it cannot."""
-        if self.separation and not p.model.pairs.attracts:
-            return f'{name!r} needs a potential that attracts, such as "lj"'
+        if self.separation and not p.model.pairs.may_separate:
+            return f'{name!r} needs a potential that attracts, such as "lj"; or a mixture, or non-additive pairs'
         if self.needs_soft and not p.model.is_soft:
             return f"{name!r} needs a soft potential"
         if p.dimension not in self.dimensions:
             kinds = " or ".join(SHAPES[dimension] for dimension in self.dimensions)
             return f"{name!r} needs {kinds}, and dimension = {p.dimension} gives {p.model.name}"
         if self.as_measured(name, p).is_tally and name not in p.entry.tallies:
-            return f"{name!r} is not measured by the sampler {p.sampler!r}"
+            return f"{name!r} is not measured by the sampler {p.sampler!r}" + (
+                ": a virial misses a hard core and jumps" * (p.model.has_steps and not p.own and "pressure" in name)
+            )
         if self.one_direction and (p.directions != "x" or not p.entry.unwraps):
             return f'{name!r} needs event chains with directions = "x"'
         if self.about_zero and not self.code and not p.moves_freely:

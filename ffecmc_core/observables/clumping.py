@@ -1,33 +1,70 @@
-"""Whether liquid and gas have separated: the long waves of the density then grow with the box."""
+"""Whether phases have separated: the long waves of the density, or of the composition, then grow with the box."""
+
+import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..compiled import Array
 from ..models import Model
-from ..models.soft import Soft
+from ..models.hard import Hard
 from .fourier import structure_factors, weighted_structure_factors
 
-_SHORTEST = 10  # diameters; shorter waves show the structure of a fluid
+_SHORTEST = 10  # mean diameters; shorter waves show the structure of a fluid
 _MOST, _TIMES_HARD = 5, 18
 
 
-def clumping(model: Model, frames: Array, out: Array) -> None:
-    """The largest structure factor among waves that halve from the box's sides, as a mean over the axes.
-
-    It is divided by the most that one phase has outside the critical region: 5, or if it is less, 18 times that of
-    hard particles at the same packing. Bubbles stand out less than droplets do, but so does a liquid's own noise.
-    """
-    assert isinstance(model, Soft)
-    hard, step, along = model.reference, 1e-5, np.empty((model.dimension, len(out)))
-    compressibility = hard.density_at(step) / (hard.pressure_at(hard.eta) - hard.pressure_at(hard.eta - step))
-    out[:], lengths = 0, dict(enumerate(model.box.sides))
+def _largest_wave(
+    model: Model, frames: Array, last_row: Array, factors: Callable[[Array, float, Array], None]
+) -> Array:
+    """The largest structure factor among waves that halve from the box's sides, as a sum over the axes."""
+    largest, along, lengths = (
+        np.zeros(len(frames)),
+        np.empty((model.dimension, len(frames))),
+        dict(enumerate(model.box.sides)),
+    )
+    shortest = _SHORTEST * model.particles.moment(1)
     while lengths:  # a short side keeps its last wave while the others go on halving
         for axis, length in lengths.items():
-            if model.is_mixed:  # without the waves of the composition
-                rows = np.ascontiguousarray(frames[:, [axis, -1]])
-                weighted_structure_factors(rows, length, model.volume_weights, model.largest, along[axis])
-            else:
-                structure_factors(np.ascontiguousarray(frames[:, axis : axis + 1]), length, along[axis])
-        out[:] = np.maximum(out, sum(along))
-        lengths = {axis: length / 2 for axis, length in lengths.items() if length / 2 >= _SHORTEST}
-    out /= model.dimension * min(_MOST, _TIMES_HARD * max(compressibility, 0.01))
+            factors(np.stack([frames[:, axis], last_row], axis=1), length, along[axis])
+        largest = np.maximum(largest, sum(along))
+        lengths = {axis: length / 2 for axis, length in lengths.items() if length / 2 >= shortest}
+    return largest
+
+
+def _weighted(weights: tuple[float, float, float, float], largest: float, rows: Array, side: float, out: Array) -> None:
+    weighted_structure_factors(rows, side, weights, largest, out)
+
+
+def _of_density(model: Model, frames: Array) -> Array:
+    """Over the most that one phase has outside the critical region: 5, or if it is less, 18 times that of hard
+    particles at the same packing. Bubbles stand out less than droplets do, but so does a liquid's own noise.
+    """
+    hard, step = model.reference, 1e-5
+    assert isinstance(hard, Hard)
+    compressibility = hard.density_at(step) / (hard.pressure_at(hard.eta) - hard.pressure_at(hard.eta - step))
+    # The weights keep the waves of the composition out, but less well if they are for other pairs.
+    factors = partial(_weighted, model.volume_weights, model.largest) if model.is_mixed else structure_factors
+    most = min(_MOST, _TIMES_HARD * max(compressibility, 0.01 if model.pairs.is_plain else 0.05))
+    return _largest_wave(model, frames, frames[:, -1], factors) / (model.dimension * most)
+
+
+def _of_composition(model: Model, frames: Array) -> Array:
+    """Of each species against the rest, or else of the diameters. It is 1 for a random mixture, and is divided by 5."""
+    particles, diameters = model.particles, frames[:, -1]
+    if particles.mixture:
+        species, counts = particles.species(diameters), particles.mixture.counts(model.N)
+        weights = [(species == k) - count / model.N for k, count in enumerate(counts)][len(counts) == 2 :]
+    else:
+        weights = [(diameters - particles.moment(1)) / (particles.largest - particles.smallest)]
+    plain = partial(_weighted, (0.0, 1.0, 0.0, 0.0), 1.0)
+    waves: Array = np.max([_largest_wave(model, frames, one, plain) for one in weights], axis=0)
+    return waves / (model.dimension * _MOST)
+
+
+def clumping(model: Model, frames: Array, out: Array) -> None:
+    """Over 1 if a fluid that attracts has separated into liquid and gas, or a mixture has demixed."""
+    out[:] = _of_density(model, frames) if model.pairs.attracts else -math.inf
+    if not model.pairs.is_plain:
+        out[:] = np.maximum(out, _of_composition(model, frames))

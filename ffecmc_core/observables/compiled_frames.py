@@ -1,4 +1,4 @@
-"""Importing this teaches Numba a frame's `sides` and `L` where they are no fields, for users' compiled functions."""
+"""Importing this teaches Numba a frame's attributes that are no fields, for users' compiled functions."""
 
 from typing import Any
 
@@ -25,6 +25,15 @@ for _frame, _kind in ((Frame, SquareType), (RectangularFrame, RectangularType)):
 @overload_attribute(SquareType, "sides", strict=False)  # type: ignore[untyped-decorator]
 def _sides(frame: Any) -> Any:
     return lambda frame: np.full(frame.positions.shape[1], frame.L)
+
+
+def _species(frame: Any) -> Any:
+    known = np.array(frame.instance_class.species_diameters or (1.0,))
+    return lambda frame: np.array([np.abs(known - diameter).argmin() for diameter in frame.diameters])
+
+
+for _kind in (SquareType, RectangularType):
+    overload_attribute(_kind, "species", strict=False)(_species)
 
 
 @overload_attribute(RectangularType, "L")  # type: ignore[untyped-decorator]

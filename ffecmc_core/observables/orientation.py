@@ -9,6 +9,7 @@ from ..compiled.compiler import kernel
 from ..models import Model
 from ..models.soft import Soft
 from ..neighbours.cell_counts import cell_counts
+from ..neighbours.contact import Sizes
 from ..neighbours.pair_search import Cells, collect, slabs
 
 UNIT = 2.0**36
@@ -60,7 +61,9 @@ def _harmonics(c: Cells, low: float, high: float, sums: Array) -> int:
 
 def bond_diameters(model: Model) -> Array:
     """The diameters by which neighbours are told, in rising order. For soft particles they are the mean spacing."""
-    return np.broadcast_to(model.spacing, model.N) if isinstance(model, Soft) else model.particle_diameters
+    if isinstance(model, Soft):
+        return np.broadcast_to(model.spacing, model.N)
+    return np.sort(model.particle_diameters) if model.pairs.mixture else model.particle_diameters
 
 
 def _reach(model: Model) -> tuple[float, float]:
@@ -73,7 +76,7 @@ def _cells(frame: Array, model: Model) -> Cells:
     diameters = frame[-1] if model.is_mixed and not model.is_soft else bond_diameters(model)[: frame.shape[1]]
     cutoff, longest = _reach(model)
     counts = cell_counts(model.box.sides, longest, model.N)
-    return Cells.of(frame[: model.dimension], diameters, model.box.sides, cutoff, counts)
+    return Cells.of(frame[: model.dimension], Sizes(diameters), model.box.sides, cutoff, counts)
 
 
 def global_psi6(frame: Array, model: Model) -> tuple[float, float]:

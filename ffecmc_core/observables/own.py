@@ -10,7 +10,6 @@ import numpy as np
 
 from ..compiled import Array
 from ..models import Configuration, Model
-from ..models.box import Box
 from ..own_code import Code, OwnCodeError
 from ..settings import spelling
 from . import OBSERVABLES
@@ -97,9 +96,9 @@ class Measurement:
             raise ValueError("a complex value, but real ones before; make them all complex")
         return array
 
-    def __call__(self, configuration: Configuration, box: Box) -> Array:
+    def __call__(self, configuration: Configuration, model: Model) -> Array:
         def call() -> Any:
-            return self.function(frame_of(configuration, box))
+            return self.function(frame_of(configuration, model))
 
         with self.code.blamed():
             value = call()
@@ -122,9 +121,9 @@ def tried(code: Code, trials: Iterable[tuple[Model, Sequence[Configuration]]]) -
     measure, is_complex, nanoseconds, began = Measurement(found, tried=False), False, 0.0, time.monotonic()
     for model, frames in trials:
         with spelling.key(f"at N = {model.N}, {model.density_text}"):
-            values = [measure(frame, model.box) for frame in frames]
+            values = [measure(frame, model) for frame in frames]
             start = time.perf_counter()
-            again = measure(frames[0], model.box)
+            again = measure(frames[0], model)
             nanoseconds = 1e9 * (time.perf_counter() - start) / model.N
         if not alike(values[0], again):
             raise OwnCodeError(

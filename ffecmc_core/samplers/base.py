@@ -28,6 +28,7 @@ class Sampler(ABC):
     models: ClassVar[Sequence[str]] = ("disks",)
     """The models that a user's sampler takes, and "any box" if it goes by `parameters.sides` and not by `L`.
 
+    It must also list "mixture", "nonadditivity", "core" or "jumps" to be given a model that has that.
     For ffecmc's own samplers, the registry says this and the next two.
     """
     settings: ClassVar[Sequence[str]] = ()
@@ -72,6 +73,11 @@ class Sampler(ABC):
         return Configuration(
             self.positions, self.diameters.copy() if self.parameters.model.is_mixed else self.diameters
         )
+
+    @property
+    def species(self) -> Array:
+        """Of each particle, counted from 0. It follows from the `diameters`."""
+        return self.parameters.model.particles.species(self.diameters)
 
     @property
     def events(self) -> int:

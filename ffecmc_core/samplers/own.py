@@ -9,6 +9,7 @@ import numpy as np
 
 from ..compiled import Array
 from ..models import NAMES
+from ..models.base import FEATURES
 from ..observables import OBSERVABLES
 from ..own_code import Code, OwnCodeError
 from ..settings import spelling
@@ -36,7 +37,7 @@ def described(code: Code) -> OwnEntry:
     if code.label in (name for name, _ in SAMPLERS):
         raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
     known = {
-        "models": [*NAMES, ANY_BOX],
+        "models": [*NAMES, ANY_BOX, *FEATURES],
         "settings": [name for name, row in KEYS.items() if row.is_setting],
         "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
     }

@@ -3,19 +3,21 @@
 from typing import Any
 
 from ..models import Model, potentials
+from ..models.tables.tabulated import Tabulated
 from . import spelling
 from .sampler_registry import Entry
 from .table import Keys
 
 
-def defaults_of_the_potential(keys: Keys) -> dict[str, Any]:
+def defaults_of_the_potential(keys: Keys, own: Tabulated | None) -> dict[str, Any]:
     """The cutoff and temperature of a soft potential, once the other keys are known to suit the potential."""
     if keys.potential != "hard":
         if keys.eta is not None:
             raise ValueError(f"eta: {keys.potential!r} is soft, and has no packing fraction; give rho instead")
         if keys.rho is None:
             raise ValueError(f"rho: is required for the soft potential {keys.potential!r}")
-        return {"cutoff": potentials.cutoff_of(keys.potential, keys.cutoff), "temperature": keys.temperature or 1.0}
+        cutoff = own.cutoff if own else potentials.cutoff_of(keys.potential, keys.cutoff)
+        return {"cutoff": cutoff, "temperature": keys.temperature or 1.0}
     for name in ("temperature", "cutoff"):
         if getattr(keys, name) is not None:
             raise ValueError(f"{name}: hard particles have none; leave it out, or give only soft potentials")

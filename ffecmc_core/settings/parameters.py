@@ -14,7 +14,9 @@ import numpy as np
 
 from ..compiled import Array
 from ..compiled.roots import root
-from ..models import Model, Pairs, Particles, model_of
+from ..models import Model, Pairs, Particles, mixtures, model_of
+from ..models.mixtures import Mixture
+from ..models.tables.tabulated import Tabulated
 from ..own_code import Code
 from . import checks, choices, spelling
 from .sampler_registry import Entry, OwnEntry, entry_for
@@ -42,11 +44,22 @@ class Parameters(Keys):
     """The sampler, if it is a user's."""
     kept: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The part of `auto` that a store has recorded."""
+    own_potential: Tabulated | None = field(default=None, repr=False)
+    own_mixture: Mixture | None = field(default=None, repr=False)
+    """What the names in `potential` and `mixture` stand for, if they are a user's."""
 
     @classmethod
     def read(cls, own: OwnEntry | None = None, /, **written: Any) -> Self:
-        """Check and normalise values as people write them. A ValueError names the key."""
-        given = {}
+        """Check and normalise values as people write them. A ValueError names the key.
+
+        A user's potential or mixture is given as the object that its name stands for.
+        """
+        given: dict[str, Any] = {}
+        if isinstance(written.get("potential"), Tabulated):
+            given |= {"own_potential": (table := written.pop("potential")), "potential": table.label}
+        if isinstance(written.get("mixture"), Mixture):
+            given["mixture"] = (mixture := written.pop("mixture")).name
+            given["own_mixture"] = None if mixtures.is_shipped(mixture.name) else mixture
         for name, value in written.items():
             with spelling.key(name):
                 given[name] = (
@@ -55,7 +68,7 @@ class Parameters(Keys):
                     else KEYS[name].read(value)
                 )
         raw = cls(own=own, **{name: value for name, value in given.items() if value is not None})
-        raw = dataclasses.replace(raw, **checks.defaults_of_the_potential(raw))
+        raw = dataclasses.replace(raw, **checks.defaults_of_the_potential(raw, raw.own_potential))
         checks.check_model(raw, raw.model)
         with spelling.key("sampler"):
             used = raw.entry.settings
@@ -74,9 +87,20 @@ class Parameters(Keys):
 
     @cached_property
     def model(self) -> Model:
-        particles, pairs = Particles(self.N, self.diameters), Pairs(self.potential, self.cutoff or 1.0)
+        with spelling.key("mixture"):
+            mixture = self.own_mixture or mixtures.shipped(self.mixture)
+        particles = Particles(self.N, self.diameters, mixture)
+        pairs = Pairs(self.potential, self.cutoff or 1.0, self.own_potential, self.nonadditivity, mixture)
         state: dict[str, Any] = {"eta": self.eta, "rho": self.rho, "temperature": self.temperature or 1}
         return model_of(self.dimension, self.box, particles, pairs, **state)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What `read` takes to give these again."""
+        return self.written | {
+            "potential": self.own_potential or self.potential,
+            "mixture": self.own_mixture or self.mixture,
+        }
 
     @property
     def packing_fraction(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..models.base import SHAPES, Model
+from ..models.base import FEATURES, SHAPES, Model
 from ..own_code import Code, reference
 from . import spelling
 
@@ -19,6 +19,8 @@ class Takes(NamedTuple):
     dimensions: tuple[int, ...] = (2, 3)
     soft: bool = False
     mixtures: bool = True
+    steps: bool = True
+    """Whether a soft potential may have a hard core or jumps."""
 
     def objection(self, model: Model) -> str | None:
         """Why it does not take a model, as the rest of a sentence about the sampler."""
@@ -28,6 +30,12 @@ class Takes(NamedTuple):
             return f"needs {'soft' if self.soft else 'hard'} particles, not {model.name}"
         if model.is_mixed and not self.mixtures:
             return f"needs equal particles, not {model.name}"
+        if model.has_steps and not self.steps:
+            steps = " and ".join(FEATURES[name] for name in ("core", "jumps") if name in model.features)
+            return (
+                f"moves particles by their forces, which know nothing of {steps}, as {model.pairs.name!r} has: "
+                'take "ecmc" or "metropolis"'
+            )
         return None
 
 
@@ -38,10 +46,12 @@ class Listed(NamedTuple):
 
     def objection(self, model: Model) -> str | None:
         if model.name not in self.names:
-            taken = " and ".join(name for name in self.names if name != ANY_BOX) or "no model"
+            taken = " and ".join(name for name in self.names if name not in (ANY_BOX, *FEATURES)) or "no model"
             return f"takes {taken}, not {model.name}: see its `models`"
         if not model.box.is_square and ANY_BOX not in self.names:
             return f'takes only equal sides. Once it goes by `parameters.sides`, add "{ANY_BOX}" to its `models`'
+        for name in (name for name in model.features if name not in self.names):
+            return f'may know nothing of {FEATURES[name]}. Once it does, add "{name}" to its `models`'
         return None
 
 
@@ -80,6 +90,7 @@ class OwnEntry(Entry):
 
 
 _RODS, _EQUAL_DISKS, _HARD, _SOFT = Takes((1,)), Takes((2,), mixtures=False), Takes(), Takes(soft=True)
+_SMOOTH = Takes(soft=True, steps=False)
 _DIAGONAL = "pressure_x", "pressure_y", "pressure_z"
 _Ours = partial(Entry, follows=True)
 _Straight = partial(
@@ -101,9 +112,10 @@ SAMPLERS: dict[tuple[str, Takes | str | int], Entry] = {
     ("ecmc", _SOFT): _Straight("chains.soft.chains.SoftChains"),
     ("metropolis", _EQUAL_DISKS): _Ours("metropolis.sites.DiskMetropolis"),
     ("metropolis", _HARD): _Ours("metropolis.hard.Metropolis", settings=("swaps",)),
-    ("metropolis", _SOFT): _Virial("metropolis.soft.SoftMetropolis", settings=("swaps",)),
+    ("metropolis", _SMOOTH): _Virial("metropolis.soft.SoftMetropolis", settings=("swaps",)),
+    ("metropolis", _SOFT): _Ours("metropolis.soft.SoftMetropolis", settings=("swaps",)),
     ("md", _HARD): _Colliding("md.dynamics.MolecularDynamics", settings=("redraw_every", "swaps"), version=2),
-    ("md", _SOFT): _Virial("md.soft.SoftDynamics", settings=("redraw_every", "time_step", "swaps")),
+    ("md", _SMOOTH): _Virial("md.soft.SoftDynamics", settings=("redraw_every", "time_step", "swaps")),
     ("reflective", _HARD): _Oblique("chains.oblique.chains.Reflective"),
     ("forward", _HARD): _Oblique("chains.oblique.chains.Forward"),
     ("newtonian", _HARD): _Oblique("chains.oblique.chains.Newtonian", settings=("tau_chain", "redraw_every", "swaps")),

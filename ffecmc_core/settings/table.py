@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..models import potentials
+from ..models import mixtures, potentials
 from ..models.box import label as box_label
 from . import sampler_registry, spelling
 from .keys import key, keys_of
@@ -61,7 +61,9 @@ class Keys:
     )
     potential: str = key(
         potentials.label,
-        '`"hard"`, or a [soft one](#soft-potentials): `"power 12"` (any exponent from 6 to 256), `"wca"` or `"lj"`',
+        '`"hard"`; one of the [named potentials](potentials.md#named-potentials), such as `"power 12"`, `"lj"`, '
+        '`"hertz"` or `"well 1.5"`; or [your own](potentials.md#your-own-function), as `"FILE.py:function"` or a '
+        "text file",
         "hard",
         section="grid",
         axis="if named",
@@ -71,14 +73,14 @@ class Keys:
     )
     cutoff: float | None = key(
         lambda value: spelling.within(value, 1, 10),
-        'Where a power or `"lj"` is cut and shifted, in pair diameters. The box must be at least twice as long',
+        "Where the potential is cut and shifted, in pair diameters. The box must be at least twice as long",
         None,
         section="grid",
         axis="if named",
         long_name="cutoff",
         units="pair diameter",
         of_model=True,
-        unset="1.8; 2.5 for lj",
+        unset="the potential's own",
         instead=lambda _: 1.0,
         words="rc r_cut r_cutoff cut range",
         example=1.8,
@@ -106,7 +108,30 @@ class Keys:
         axis="if named",
         long_name="distribution of the diameters",
         of_model=True,
-        words="sigma radius radii sizes size_ratio polydispersity mixture composition",
+        words="sigma radius radii sizes size_ratio polydispersity",
+    )
+    mixture: str = key(
+        mixtures.label,
+        "In place of `diameters`, [species](potentials.md#mixtures-of-species) with σ and ε for each pair: "
+        '`"kob-andersen"`, or the name of a table `[mixtures.NAME]`',
+        mixtures.NONE,
+        section="grid",
+        axis="if named",
+        long_name="mixture of species",
+        of_model=True,
+        words="species composition types fractions epsilon",
+        unset="not set",
+        example="kob-andersen",
+    )
+    nonadditivity: float = key(
+        lambda value: spelling.within(value, -1, 1),
+        "The ε in σᵢⱼ = ½ (σᵢ + σⱼ)(1 − ε ∣σᵢ − σⱼ∣), for hard or soft particles of unlike diameters. From −1 to 1",
+        0.0,
+        section="grid",
+        axis="if named",
+        long_name="non-additivity",
+        of_model=True,
+        words="nonadditive additivity",
     )
     box: str = key(
         box_label,

@@ -142,7 +142,7 @@ class Recorder:
         if not self._own:
             return {}
         configuration = self.sampler.configuration
-        return {name: measure(configuration, self.sampler.parameters.model.box) for name, measure in self._own.items()}
+        return {name: measure(configuration, self.sampler.parameters.model) for name, measure in self._own.items()}
 
     def _one_by_one(self, tallies: Array, frames: Array) -> tuple[int, dict[str, Array]]:
         rows, end = list[dict[str, Array]](), time.monotonic() + CALL_SECONDS

@@ -8,6 +8,7 @@ import gsd.fl
 import gsd.hoomd
 import numpy as np
 import pytest
+from ffecmc_sweeps.commands.single_precision import centred_apart
 from scipy.spatial import cKDTree
 from stores import assert_same, ffecmc, fill, study
 
@@ -15,7 +16,6 @@ from ffecmc_core.models.validity import checked
 from ffecmc_core.settings.parameters import Parameters
 from ffecmc_sweeps import InputError, open_sweep
 from ffecmc_sweeps.commands.export import Frame, _write_gsd, export
-from ffecmc_sweeps.commands.single_precision import centred_apart
 from ffecmc_sweeps.store.catalog import open_store
 from ffecmc_sweeps.study.other_files import read_configuration
 

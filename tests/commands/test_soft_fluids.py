@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from kills import kills
 from reports import report
-from stores import assert_same, ffecmc, fill, save, study
+from stores import assert_same, ffecmc, fill, save, soft, study
 
 from ffecmc_analysis import correlation_time, local_psi6, mean, pair_distribution, self_scattering
 from ffecmc_sweeps import InputError, open_sweep
@@ -16,12 +16,6 @@ from ffecmc_sweeps.study.loading import Study
 
 MIXTURE = {"diameters": "binary 1.4", "swaps": 0.5}
 SAMPLERS = ["ecmc", "md", "metropolis"]
-
-
-def soft(grid=(), **run):
-    content = study(grid={"potential": "lj", "rho": 0.7} | dict(grid), **run)
-    del content["grid"]["eta"]
-    return content
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)

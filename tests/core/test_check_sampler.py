@@ -63,10 +63,10 @@ def shared_direct_samples():
     """All samplers of one model are compared with the same throws, so those are made once."""
     made, thrown = {}, direct_sampling.thrown
 
-    def once(count, diameters, box, seed):
-        key = count, tuple(diameters), box, seed.entropy, seed.spawn_key
+    def once(count, sizes, box, seed):
+        key = count, tuple(sizes.values), box, seed.entropy, seed.spawn_key
         if key not in made:
-            made[key] = thrown(count, diameters, box, seed)
+            made[key] = thrown(count, sizes, box, seed)
         return made[key].copy()
 
     with mock.patch.object(direct_sampling, "thrown", once):

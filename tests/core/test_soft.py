@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from lammps_values import BINARY, LAMMPS, SPHERES
 from measuring import mean_of, measure_until, series_of
-from soft_twin import shifted
+from pair_rules import shifted
 from test_relaxation import is_near
 from witnesses import pairs_within
 
@@ -15,17 +16,6 @@ from ffecmc_core.settings.parameters import Parameters
 
 SLOW = pytest.mark.verify
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
-SPHERES, BINARY = {"dimension": 3}, {"diameters": "binary 1.4"}
-# βP and the energy, each with its error, from LAMMPS (22 Jul 2025, update 4) in the same box: Nosé–Hoover chains,
-# time steps of 0.001 to 0.003, shifted potentials, and βP = ρ + virial/T.
-LAMMPS = {
-    "power 12": ({"N": 1024, "rho": 0.9}, (9.7775, 0.0018), (1.64082, 0.00034)),
-    "power 7.5": ({"N": 256, "rho": 0.7, "temperature": 2} | SPHERES | BINARY, (3.2380, 0.0009), (2.7978, 0.0010)),
-    "wca": ({"N": 864, "rho": 0.8} | SPHERES, (6.5988, 0.0015), (0.82438, 0.00028)),
-    "lj, disks": ({"N": 256, "rho": 0.75} | BINARY, (2.7871, 0.0014), (-1.93075, 0.00020)),
-    "lj": ({"N": 500, "rho": 0.7, "temperature": 1.5} | SPHERES, (1.4031, 0.0009), (-3.83801, 0.00036)),
-    "lj, stretched": ({"N": 108, "rho": 0.7, "temperature": 0.7} | SPHERES, (-0.7605, 0.0013), (-4.35864, 0.00026)),
-}
 # (T, ρ): the energy and P of Lennard-Jones, cut and shifted at 2.5, from the equation of state of Thol, Rutkai, Span,
 # Vrabec and Lustig, Int. J. Thermophys. 36, 25 (2015). They are good to about 0.01.
 THOL = {(1, 0.75): (-4.4287, 0.9897), (1.5, 0.5): (-2.7878, 0.6781), (1.5, 0.7): (-3.8357, 2.1078)}

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from pair_rules import shifted
 from scipy import stats
-from soft_twin import SoftTwin, hashed, shifted
+from soft_twin import follow, hashed
 
 from ffecmc_core import Simulation
 from ffecmc_core.compiled.roots import real_power
@@ -13,23 +14,6 @@ from ffecmc_core.models.potentials import KINDS
 from ffecmc_core.settings.parameters import Parameters
 
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
-
-
-def follow(sim, events, at_once=4):
-    """The two may round a path to different ticks, and chaos makes that grow; but not to 10⁻⁵ in so few events."""
-    sampler = sim._sampler
-    sampler.follow()
-    twin, chain, ticks = SoftTwin(sampler), sampler.chain[0], sampler.ticks(at_once / sim.N)
-    for _ in range(events // at_once):
-        sampler.advance(ticks)
-        twin.advance(ticks)
-        assert (sampler.events, chain["active"]) == (twin.events, twin.active)
-    assert sampler.positions + sim.sides * sampler.images == pytest.approx(twin.unwrapped, abs=1e-5)
-    assert sim.diameters.tolist() == twin.diameters
-    for name in ("forward", "backward"):
-        total = (int(chain[f"{name}_high"]) << 40) + int(chain[f"{name}_low"])
-        assert abs(total - getattr(twin, name)) * twin.tick < 1e-4
-    return twin
 
 
 @pytest.mark.parametrize("events", [200, pytest.param(1500, marks=pytest.mark.verify)])
@@ -136,8 +120,8 @@ def test_powers_in_plain_arithmetic():
         assert real_power(values, exponent) == pytest.approx(values**exponent, rel=1e-13 * max(1, -exponent))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_potential_keeps_to_its_contract(kind):
+@pytest.mark.parametrize("kind", [name for name, kind in KINDS.items() if kind.shape])
+def test_each_formula_keeps_to_its_contract(kind):
     """A further potential is tested by this too."""
     name = kind + " 9.5" * bool(KINDS[kind].argument)
     pair = (p := Parameters.read(N=1000, rho=0.5, potential=name)).model.pairs.potential
@@ -148,6 +132,5 @@ def test_each_potential_keeps_to_its_contract(kind):
     assert slopes.max() <= pair.steepest
     found = [(shape.inner if x < pair.well else shape.outer)(energy) for x, energy in zip(s, energies, strict=True)]
     assert found == pytest.approx(s, rel=1e-9)
-    if kind in ("power", "wca", "lj"):
-        r = np.linspace(0.8, 3, 50)
-        assert p.model.pair_energy(1.3 * r, 1.3) == pytest.approx(shifted(p, r), abs=1e-11)
+    r = np.linspace(0.8, 3, 50)
+    assert p.model.pair_energy(1.3 * r, 1.3) == pytest.approx(shifted(p, r), abs=1e-11)

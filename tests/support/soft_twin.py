@@ -1,20 +1,16 @@
-"""The slow twin of the soft event chains: all pairs and images, no sieve, and a root search in place of any inverse."""
+"""The slow twin of the soft event chains: all pairs and images, no sieve, and a root search in place of any inverse.
+
+It knows a tabulated potential only as its function.
+"""
 
 import math
 
 import numpy as np
+import pytest
 from general_twin import GeneralTwin
+from pair_rules import shifted, sigma_and_epsilon, turning_points
 from scipy.optimize import brentq
 from twin import fraction
-
-
-def shifted(p, r):
-    """The energy at so many pair diameters, from the definitions."""
-    name, *exponent = p.potential.split()
-    r, cutoff = np.minimum(r, p.cutoff), p.cutoff
-    if name == "power":
-        return np.maximum(r, 0.05) ** -float(*exponent) - cutoff ** -float(*exponent)
-    return 4 * (r**-12 - r**-6 - cutoff**-12 + cutoff**-6)
 
 
 def hashed(numbers, key):
@@ -33,6 +29,7 @@ class SoftTwin(GeneralTwin):
         )
         self.tick_lengths = self.p.sides / self.box
         self.successor, self.passed, self.from_behind = sampler.values.h_ff < 0, 0, 0
+        self.turns, self.is_table = turning_points(self.p), self.p.model.pairs.tabulated is not None
 
     @property
     def tick(self):
@@ -43,27 +40,30 @@ class SoftTwin(GeneralTwin):
         return ((np.array(self.ticks) - self.ticks[i] + self.box // 2) % self.box - self.box // 2) * self.tick_lengths
 
     def pairs(self, i):
-        return (np.array(self.diameters) + self.diameters[i]) / 2
+        """σ and ε of particle i with each."""
+        return [matrix[i] for matrix in sigma_and_epsilon(self.p, self.diameters)]
 
     def vetoes(self, i, length):
         """For each particle, the free path in ticks, and how far ahead it then is."""
-        apart, sigma = self.apart(i), self.pairs(i)
+        apart, (sigma, epsilon) = self.apart(i), self.pairs(i)
         apart[i] = self.p.sides / 2
         ahead = apart[:, self.axis] + self.p.sides[self.axis] * np.array([[-1], [0], [1]])
         across = (apart[:, self.across] ** 2).sum(axis=1)
-        at_well = np.sqrt(np.maximum(0, 2 ** (1 / 3) * sigma**2 - across))
+        at_turns = np.sqrt(np.maximum(0, np.outer(self.turns, sigma) ** 2 - across))
 
         def gained(path, some):
             """The energy of an image rises or falls all the way between these places."""
             x = ahead[:, some]
-            turns = [0 * x, x - at_well[some], x, x + at_well[some], 0 * x + np.inf]
+            half = at_turns[:, None, some]
+            turns = [0 * x, *(x - half[::-1]), x, *(x + half), 0 * x + np.inf]
             energies = shifted(self.p, np.sqrt((x - np.clip(turns, 0, path)) ** 2 + across[some]) / sigma[some])
-            return np.diff(energies, axis=0).clip(0).sum(axis=(0, 1))
+            return epsilon[some] * np.diff(np.minimum(energies, 1e9), axis=0).clip(0).sum(axis=(0, 1))
 
         budget = -self.p.temperature * np.log1p(-(hashed(np.arange(self.p.N), self.key) + 0.5) / 2**32)
         high = np.full(self.p.N, length * self.tick)
         for j in np.flatnonzero(gained(high, slice(None)) > budget):
-            high[j] = brentq(lambda path, j=j: gained(path, [j])[0] - budget[j], 0, high[j], xtol=1e-14)
+            high[j] = brentq(lambda path, j=j: gained(path, [j])[0] - budget[j], 0, high[j], xtol=1e-14, maxiter=999)
+            high[j] = max(0, high[j] - 0.51 * self.tick * self.is_table)  # there it is rounded down
         nearest = np.take_along_axis(ahead - high, abs(ahead - high).argmin(axis=0)[None], 0)[0]
         return np.rint(high / self.tick).astype(int), np.rint(nearest / self.tick).astype(int)
 
@@ -75,7 +75,8 @@ class SoftTwin(GeneralTwin):
         return j, -self.predecessor(j)[1]
 
     def energy(self, i):
-        return shifted(self.p, np.delete(np.linalg.norm(self.apart(i), axis=1) / self.pairs(i), i)).sum()
+        sigma, epsilon = (np.delete(row, i) for row in self.pairs(i))
+        return (epsilon * shifted(self.p, np.delete(np.linalg.norm(self.apart(i), axis=1), i) / sigma)).sum()
 
     def swap(self):
         i, j, d = self.draw(), self.draw(), self.diameters
@@ -114,3 +115,20 @@ class SoftTwin(GeneralTwin):
         ticks = np.array(self.ticks)
         ticks[self.active, self.axis] += self.passed
         return ticks * self.tick_lengths
+
+
+def follow(sim, events, at_once=4):
+    """The two may round a path to different ticks, and chaos makes that grow; but not to 10⁻⁵ in so few events."""
+    sampler = sim._sampler
+    sampler.follow()
+    twin, chain, ticks = SoftTwin(sampler), sampler.chain[0], sampler.ticks(at_once / sim.N)
+    for _ in range(events // at_once):
+        sampler.advance(ticks)
+        twin.advance(ticks)
+        assert (sampler.events, chain["active"]) == (twin.events, twin.active)
+    assert sampler.positions + sim.sides * sampler.images == pytest.approx(twin.unwrapped, abs=1e-5)
+    assert sim.diameters.tolist() == twin.diameters
+    for name in ("forward", "backward"):
+        total = (int(chain[f"{name}_high"]) << 40) + int(chain[f"{name}_low"])
+        assert abs(total - getattr(twin, name)) * twin.tick < 1e-4
+    return twin

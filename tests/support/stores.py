@@ -159,3 +159,10 @@ def is_gone(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
     return True
+
+
+def soft(grid=(), **run):
+    """A tiny study of soft particles."""
+    content = study(grid={"potential": "lj", "rho": 0.7} | dict(grid), **run)
+    del content["grid"]["eta"]
+    return content

@@ -1,117 +1,122 @@
-"""Soft pair potentials. A further one is a module with a `Shape`, and a row of `KINDS`."""
+"""The named soft potentials, and the spelling of the key `potential`. A further one is a row of `KINDS`."""
 
 import functools
 import math
+import posixpath
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
-import numpy as np
-
+from ...compiled import Array
+from ...own_code import reference
 from ...settings import spelling
+from ..tables.table import Table
+from ..tables.tabulated import Tabulated
+from . import functions
+from .formula import Formula, Shape
 from .lennard_jones import LennardJones
 from .power import Power
 
-
-class Shape(Protocol):
-    """A NamedTuple of floats. Its potential falls from infinity to one well, if any, and then rises to 0.
-
-    Distances are given as s = (r/σ)², and energies in ε, before the cut and the shift. The methods are compiled as they
-    stand, and do not call each other. So that bits are the same everywhere, they use only + − × /, `real_power` and, in
-    the last two, `math.sqrt`.
-    """
-
-    def well(self) -> float:
-        """The s of the least energy; infinite if there is none."""
-
-    def energy(self, s: Any) -> Any:
-        """The energy at s, which is a number, an array or a vector register."""
-
-    def virial(self, s: Any, energy: Any) -> Any:
-        """−r dU/dr."""
-
-    def inner(self, energy: float) -> Any:
-        """The s inside the well that has this energy."""
-
-    def outer(self, energy: float) -> Any:
-        """The s outside the well that has this energy."""
+Potential = Formula | Table
+"""The two forms that kernels take."""
 
 
 class Kind(NamedTuple):
-    shape: Callable[..., Shape]
-    cutoff: float | None
-    """The default; None if it is always cut at its well."""
     formula: str
     """In words, for a paper. {} stands for the number that follows its name."""
-    argument: tuple[str, float, float] | None = None
-    """The name and the range of a number that follows its name."""
+    cutoff: float | None
+    """The default. None if it ends by itself: at its well, or else at the number after its name, or else at 1."""
+    argument: tuple[str, float, float, float] | None = None
+    """The name, the range and an example of a number that follows its name."""
+    shape: Callable[..., Shape] | None = None
+    function: Callable[..., Array] | None = None
+    """In place of a `shape`: U from x, the cutoff and that number. It is tabulated."""
+    ends_in_a_jump: bool = False
 
 
+_EXPONENT, _RANGE = ("the exponent", 3, 256, 12), ("the range", 1.001, 10, 1.5)
 KINDS = {
-    "power": Kind(Power, 1.8, "the potential ε (σ/r)^{}", ("the exponent", 6, 256)),
-    "wca": Kind(LennardJones, None, "the Weeks–Chandler–Andersen potential 4ε [(σ/r)¹² − (σ/r)⁶]"),
-    "lj": Kind(LennardJones, 2.5, "the Lennard-Jones potential 4ε [(σ/r)¹² − (σ/r)⁶]"),
+    "power": Kind("the potential ε (σ/r)^{}", 1.8, _EXPONENT, Power),
+    "wca": Kind("the Weeks–Chandler–Andersen potential 4ε [(σ/r)¹² − (σ/r)⁶]", None, shape=LennardJones),
+    "lj": Kind("the Lennard-Jones potential 4ε [(σ/r)¹² − (σ/r)⁶]", 2.5, shape=LennardJones),
+    "smooth": Kind(
+        "the potential ε [(σ/r)^{} + c₀ + c₂ (r/σ)² + c₄ (r/σ)⁴], whose first two derivatives vanish at the cutoff",
+        1.25,
+        _EXPONENT,
+        function=functions.smooth,
+    ),
+    "harmonic": Kind("the harmonic potential ½ ε (1 − r/σ)² for r < σ", None, function=functions.harmonic),
+    "hertz": Kind("the Hertzian potential ⅖ ε (1 − r/σ)^(5/2) for r < σ", None, function=functions.hertz),
+    "yukawa": Kind(
+        "the Yukawa potential ε (σ/r) exp(−{} (r/σ − 1))",
+        2.5,
+        ("the inverse screening length", 0, 200, 5),
+        function=functions.yukawa,
+    ),
+    "well": Kind(
+        "a hard core σ and a square well of depth ε up to {} σ",
+        None,
+        _RANGE,
+        function=functions.well,
+        ends_in_a_jump=True,
+    ),
+    "shoulder": Kind(
+        "a hard core σ and a square shoulder of height ε up to {} σ",
+        None,
+        _RANGE,
+        function=functions.shoulder,
+        ends_in_a_jump=True,
+    ),
 }
+_OTHER_NAMES = {"lennard": "lj", "square": "well 1.5", "kob": 'lj" with mixture = "kob-andersen'}
 
 
-class Potential(NamedTuple):
-    """A shape, cut and shifted. Distances are given as s, as there."""
-
-    shape: Any
-    well: float
-    """At most `cut`."""
-    cut: float
-    shift: float
-    depth: float
-    """How far the energy falls below 0 before the shift."""
-    steepest: float
-    """A bound on dU/ds outside the well."""
-
-    @property
-    def attracts(self) -> bool:
-        return self.well < self.cut
-
-    def energy(self, s: Any) -> Any:
-        return self.shape.energy(np.minimum(s, self.cut)) - self.shift
-
-    def virial(self, s: Any) -> Any:
-        return self.shape.virial(s, self.shape.energy(s)) * (s < self.cut)
-
-    def wall(self, height: float) -> float:
-        """The s at which the repulsion has risen by so much."""
-        return float(self.shape.inner(self.shape.energy(self.well) + height))
+def is_named(label: str) -> bool:
+    """Whether a label is one of ours, and not that of a user's function or file."""
+    name, *numbers = label.split()
+    if name not in KINDS:
+        return label == "hard"
+    return len(numbers) == bool(KINDS[name].argument) and all(re.fullmatch(r"[\d.e+-]+", word) for word in numbers)
 
 
 def label(value: object) -> str:
-    """The one spelling: "hard", "power 12", "wca" or "lj"."""
-    match = re.fullmatch(r"\s*([a-z]+)\s*(\S*)\s*", value.lower()) if isinstance(value, str) else None
-    if match and match[1] == "lennard":
-        raise ValueError(f'unknown value {value!r}; did you mean "lj"?')
+    """The one spelling: such as "hard", "power 12" or "lj"; "FILE.py:function"; or the path of a table."""
+    if own := reference(value):
+        return own
+    if isinstance(value, str) and re.search(r"[/\\]|\.[^\W\d]\w*\s*$", value):
+        return path if "." in (path := posixpath.normpath(value.strip())) or "/" in path else f"./{path}"
+    match = re.fullmatch(r"\s*([a-z]+)\s*(.*?)\s*", value.lower()) if isinstance(value, str) else None
+    if match and match[1] in _OTHER_NAMES:
+        raise ValueError(f'unknown value {value!r}; did you mean "{_OTHER_NAMES[match[1]]}"?')
     name = spelling.keyword(match[1], ("hard", *KINDS)) if match else ""
     argument = KINDS[name].argument if name in KINDS else None
     if not match or bool(argument) != bool(match[2]):
-        known = ", ".join(f'"{name}{" 12" * bool(kind.argument)}"' for name, kind in KINDS.items())
-        raise ValueError(f'expected "hard" or one such as {known}, not {value!r:.60}')
+        known = (f'"{name} {kind.argument[3]}"' if kind.argument else f'"{name}"' for name, kind in KINDS.items())
+        raise ValueError(
+            f'expected "hard" or one such as {", ".join(known)}, "FILE.py:function" or "FILE.txt", not {value!r:.60}'
+        )
     if not argument:
         return name
     with spelling.key(argument[0]):
-        return f"{name} {spelling.label(spelling.within(match[2], *argument[1:]))}"
+        return f"{name} {spelling.label(spelling.within(match[2], *argument[1:3]))}"
 
 
-def _shape(name: str) -> Shape:
+def _parts(name: str) -> tuple[Kind, list[float]]:
     kind, *numbers = name.split()
-    return KINDS[kind].shape(*map(float, numbers))
+    return KINDS[kind], [float(number) for number in numbers]
 
 
 def cutoff_of(name: str, given: float | None) -> float:
-    default, well = KINDS[name.split(maxsplit=1)[0]].cutoff, math.sqrt(_shape(name).well())
-    if default is None:
-        if given is not None and abs(given - well) > 1e-4:
-            raise ValueError(f"cutoff: {name!r} is always cut at its minimum, {well:.6g}; leave the key out")
-        return well
+    kind, numbers = _parts(name)
+    well = math.sqrt(kind.shape(*numbers).well()) if kind.shape else math.inf
+    if kind.cutoff is None:
+        end, how = (well, "is always cut at its minimum,") if kind.shape else ([*numbers, 1.0][0], "always ends at")
+        if given is not None and abs(given - end) > 1e-4:
+            raise ValueError(f"cutoff: {name!r} {how} {end:.6g}; leave the key out")
+        return end
     if given is not None and well < math.inf and given < well + 0.1:
         raise ValueError(f"cutoff: must be at least {well + 0.1:.4g} for {name!r}, beyond its minimum, not {given:g}")
-    return default if given is None else given
+    return kind.cutoff if given is None else given
 
 
 def attracts(name: str) -> bool:
@@ -120,9 +125,18 @@ def attracts(name: str) -> bool:
 
 
 @functools.cache
+def tabulated(name: str, cutoff: float) -> Tabulated | None:
+    """None for a potential that kernels work out from its formula."""
+    kind, numbers = _parts(name)
+    if (function := kind.function) is None:
+        return None
+    return Tabulated.of(name, lambda x: function(x, cutoff, *numbers), cutoff, [cutoff] if kind.ends_in_a_jump else [])
+
+
+@functools.cache
 def potential_of(name: str, cutoff: float) -> Potential:
-    shape = _shape(name)
-    cut = shape.well() if cutoff == math.sqrt(shape.well()) else cutoff * cutoff
-    s = np.linspace(well := min(shape.well(), cut), cut, 10_000)
-    steepest = 1.01 * float(np.max(-shape.virial(s, shape.energy(s)) / (2 * s), initial=0))
-    return Potential(shape, well, cut, float(shape.energy(cut)), max(0.0, -float(shape.energy(well))), steepest)
+    kind, numbers = _parts(name)
+    if found := tabulated(name, cutoff):
+        return found.table
+    assert kind.shape is not None
+    return Formula.of(kind.shape(*numbers), cutoff)

@@ -10,6 +10,7 @@ from ...compiled.roots import power, whole_root
 from ..box import Box
 from ..configuration import Configuration
 from ..overlaps import closest_pair, pushed_apart
+from ..pairs import Pairs
 from ..particles import Particles
 from .lattices import lattice
 
@@ -32,7 +33,7 @@ def tiled(tile: Array, copies: int, N: int, box: Box, rng: np.random.Generator) 
 
 def _tile_diameters(particles: Particles, tiles: int) -> Array:
     """Each of these diameters stands for one particle in every tile, and is the largest of them."""
-    return particles.diameters[::-1][::tiles][::-1]
+    return np.sort(particles.diameters)[::-1][::tiles][::-1]
 
 
 def _fits_tiles(particles: Particles, box: Box, copies: int) -> bool:
@@ -41,7 +42,7 @@ def _fits_tiles(particles: Particles, box: Box, copies: int) -> bool:
     return 2.01 * copies * particles.largest < min(box.sides) and next(volumes) < 1.003 * next(volumes)
 
 
-def disordered(particles: Particles, box: Box, rng: np.random.Generator) -> Array | None:
+def disordered(particles: Particles, pairs: Pairs, box: Box, rng: np.random.Generator) -> Array | None:
     """Particles thrown at random and pushed apart, which leaves no order beyond a few diameters. None if they jam."""
     N, D = particles.N, box.dimension
     copies = whole_root(max(1, N // _LARGEST_THROW), D) + (N >= _LARGEST_THROW)
@@ -49,16 +50,25 @@ def disordered(particles: Particles, box: Box, rng: np.random.Generator) -> Arra
         copies -= 1
     diameters, small = _tile_diameters(particles, copies**D), replace(box, L=box.L / copies)
     for _ in range(1 + 2000 // N):  # whether a small box jams is a matter of luck
-        if (tile := pushed_apart(rng.random((len(diameters), D)) * small.sides, diameters, small)) is not None:
+        if (
+            tile := pushed_apart(rng.random((len(diameters), D)) * small.sides, pairs.sizes(diameters), small)
+        ) is not None:
             places = _copies(tile, copies, box).swapaxes(0, 1)
             order = rng.permuted(np.tile(np.arange(copies**D), (len(tile), 1)), axis=1)
-            return np.take_along_axis(places, order[..., None], 1).reshape(-1, D)[-N:]
+            positions = np.empty((N, D))
+            by_size = np.argsort(particles.diameters, kind="stable")
+            positions[by_size] = np.take_along_axis(places, order[..., None], 1).reshape(-1, D)[-N:]
+            if pairs.is_additive or copies == 1:
+                return positions
+            return pushed_apart(positions, pairs.sizes(particles.diameters), box)  # a smaller one may need more room
     return None
 
 
-def ordered(particles: Particles, box: Box, rng: np.random.Generator) -> Array | None:
+def ordered(particles: Particles, pairs: Pairs, box: Box, rng: np.random.Generator) -> Array | None:
     """Particles dealt at random to the sites of a lattice, and pushed apart if they overlap there. None if they jam."""
     positions = rng.permutation(lattice(particles.N, box, rng))
-    if closest_pair(Configuration(positions, particles.diameters), box)[0] >= 1:
+    if closest_pair(Configuration(positions, particles.diameters), box, pairs)[0] >= 1:
         return positions
-    return pushed_apart((positions + 0.01 * rng.random(positions.shape)) % box.sides, particles.diameters, box)
+    return pushed_apart(
+        (positions + 0.01 * rng.random(positions.shape)) % box.sides, pairs.sizes(particles.diameters), box
+    )

@@ -46,7 +46,7 @@ def _collision_times(g: VerletLists, s: System, here: Point, v: Point, now: floa
     d = x - wholes(x + u[0] * now), y - wholes(y + u[1] * now), z - wholes(z + u[2] * now), size
     slowness = 1.0 / dot(g, u, u)
     nearest = (0.0 - dot(g, d, u)) * slowness  # the time of the closest approach
-    miss, pair = along(d, nearest, u), pair_diameter(size, here[3])
+    miss, pair = along(d, nearest, u), pair_diameter(g.rule, size, here[3])
     gap = g.diameter * g.diameter - dot(g, miss, miss) if len(g.shape) == 2 else pair * pair - dot(g, miss, miss)
     return where(nearest < now, _FAR, nearest - roots(gap * slowness))
 

@@ -113,8 +113,8 @@ class MolecularDynamics(Sampler):
         # Chosen by trial; and so small that only the nearest image of a particle can be hit.
         radius = min((1.4 if D == 2 else 0.75) * root(flight, D), 0.24 * (min(p.sides) / 2 - p.model.largest))
         self.slots, self._sorted_at = slots_of(places % 1 * p.sides), self.events
-        box = p.L, p.model.box.proportions
-        self.verlet = VerletLists.holding(*box, radius / p.L, self._room, places, self.diameters, self.slots)
+        box, sizes = (p.L, p.model.box.proportions), p.model.pairs.sizes(self.diameters)
+        self.verlet = VerletLists.holding(*box, radius / p.L, self._room, places, sizes, self.slots)
         self._room = self.verlet.lists.room
         queue = zeros(p.N, EVENT), zeros(4 * p.N, int64)
         sums = self.clock, self.arrays["virial_parts"]

@@ -1,6 +1,6 @@
 """Molecular dynamics of soft particles of unit mass: velocity Verlet, with all velocities drawn afresh at fixed times.
 
-A sweep is one time step. Forces are summed as whole numbers, so the lists of neighbours leave no trace.
+A sweep is one time step.
 """
 
 import math
@@ -14,30 +14,22 @@ from ...compiled import Array, random_streams
 from ...compiled.axes import stretched
 from ...compiled.compiler import inline, kernel, subroutine
 from ...compiled.grid import signed_whole, tick_of
-from ...compiled.intrinsics import WINDOW
-from ...compiled.pairs import energy, virial
 from ...compiled.random_streams import two_normals
 from ...models.soft import Soft
-from ...neighbours.cell_list import CellList, fineness_for, near, place_of, refill
+from ...neighbours.cell_list import CellList, fineness_for
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..costs import neighbours
-from ..moves.soft_energies import apart, swap
-from ..moves.soft_pairs import Forces, scale_of
+from ..moves.soft_energies import ranges_of, swap
+from ..moves.soft_pairs import Forces
 from ..refreshes import steps_between_velocities
+from .soft_forces import CELL_FULL, DONE, LISTS_FULL, PAUSED, UNIT, UNSTABLE, Lists, add_forces, make_lists
 
-_SKIN = 0.4  # diameters by which the lists reach beyond the cutoff
+_SKIN = 0.4, 0.3  # mean diameters by which the lists of disks, and of spheres, reach beyond the cutoff
 _SWAP_EVERY = 16  # steps
-_PAIRS_IN_A_CALL = 10**7  # after so many, a pass over the particles pauses, so that signals are heard
-_UNIT, _MOST = 2.0**24, 2.0**22  # of a pair's virial, in T; and of its force, in T for each diameter
-_DONE, _CELL_FULL, _LISTS_FULL, _UNSTABLE, _PAUSED = range(5)
+_PAIRS_IN_A_CALL = 10**7
 _CLOCK = np.dtype([("ticks", "<i8"), ("steps", "<i8"), ("redraw_every", "<i8"), ("swaps_due", "<f8")])
-_WORK = np.dtype(
-    [
-        *((name, "?") for name in ("listed", "forces_known", "kick_due")),
-        *((name, "<i8") for name in ("virial", "cell", "done")),  # a pass that has paused goes on from these two
-    ]
-)
+_WORK = np.dtype([(name, "?") for name in ("listed", "forces_known", "kick_due")])
 
 
 class System(NamedTuple):
@@ -46,85 +38,20 @@ class System(NamedTuple):
     velocities: Array
     images: Array
     step: float
+    skin: float
     swaps: float
-    most_pairs: int
     most_swaps: int
-    """These two are for one call."""
+    """In one call."""
     work: Array
-    forces: Array
     moved: Array
     """In ticks, since the lists were made."""
-    order: Array
-    """The particles, cell by cell."""
-    ends: Array
-    partners: Array
-    """Each pair once, in that order."""
-    found: Array
 
 
 @subroutine
-def _list(b: CellList, s: System) -> int:
-    work = s.work[0]
-    first, done, work.cell, work.done = work.cell, work.done, 0, 0
-    if not first and not refill(b):
-        return _CELL_FULL
-    used = before = s.ends[done - 1] if done else 0
-    for cell in range(first, len(b.counts)):
-        if used - before > s.most_pairs:
-            work.cell, work.done = cell, done
-            return _PAUSED
-        for seat in range(cell * WINDOW, cell * WINDOW + b.counts[cell]):
-            i = b.members[seat]
-            n = near(b, i, place_of(b, i), s.found, cell)
-            if used + n > len(s.partners):
-                return _LISTS_FULL
-            for k in range(n):
-                s.partners[uint64(used)] = j = s.found[k]
-                used += b.seats[j] > seat
-            s.order[done], s.ends[done], done = i, used, done + 1
-    s.moved[:], s.work[0].listed = 0, True
-    return _DONE
-
-
-@inline
-def _add_forces(b: CellList, f: Forces, s: System, deep: bool) -> float:
-    """Gives the largest virial of a pair, over its distance squared. Unless it has paused, the forces are known."""
-    work, largest = s.work[0], 0.0
-    first, total, work.done = work.done, work.virial if work.done else 0, 0
-    if not first:
-        s.forces[:] = 0
-    begin = before = s.ends[first - 1] if first else 0
-    for k in range(first, len(s.order)):
-        if begin - before > s.most_pairs:
-            work.done = k
-            break
-        i = s.order[k]
-        place, fx, fy, fz = place_of(b, i), 0, 0, 0
-        for j in s.partners[begin : s.ends[k]]:
-            dx, dy, dz = apart(b, place, j)
-            squared = dx * dx + dy * dy + dz * dz if deep else dx * dx + dy * dy
-            pair = squared * scale_of(f, i, j)
-            push = virial(f.pair.shape, pair, energy(f.pair.shape, pair)) * (
-                _UNIT / f.temperature * (pair < f.pair.cut)
-            )
-            total, largest, push = total + signed_whole(push), max(largest, push), push / (squared * f.tick)
-            x, y = signed_whole(push * dx), signed_whole(push * dy)
-            fx, fy, s.forces[j, 0], s.forces[j, 1] = fx - x, fy - y, s.forces[j, 0] + x, s.forces[j, 1] + y
-            if deep:
-                z = signed_whole(push * dz)
-                fz, s.forces[j, 2] = fz - z, s.forces[j, 2] + z
-        for axis in range(2 + deep):
-            s.forces[i, axis] += (fx, fy, fz)[axis]
-        begin = s.ends[k]
-    work.virial, work.forces_known = total, work.done == 0
-    return largest
-
-
-@subroutine
-def _kick(f: Forces, s: System) -> None:
-    velocities, forces = s.velocities.reshape(-1), s.forces.reshape(-1)
-    for k in range(len(forces)):
-        velocities[k] += forces[k] * (s.step / 2 * f.temperature / _UNIT)
+def _kick(f: Forces, s: System, lists: Lists) -> None:
+    for rank, i in enumerate(lists.order):
+        for axis in range(s.velocities.shape[1]):
+            s.velocities[i, axis] += lists.forces[uint64(4 * rank + axis)] * (s.step / 2 * f.temperature / UNIT)
 
 
 @subroutine
@@ -142,7 +69,7 @@ def _drift(b: CellList, f: Forces, s: System) -> bool:
             if len(s.images):
                 s.images[i, axis] += x >> 32
         furthest = max(furthest, squared)
-    s.work[0].listed &= 4 * furthest * f.tick**2 < _SKIN**2
+    s.work[0].listed &= 4 * furthest * f.tick**2 < s.skin**2
     return fastest * f.tick < 0.5 * f.smallest
 
 
@@ -155,52 +82,55 @@ def _redraw(f: Forces, s: System) -> None:
 
 
 @inline
-def _swaps(b: CellList, f: Forces, s: System, clock: Any) -> None:
+def _swaps(b: CellList, f: Forces, s: System, found: Array, clock: Any) -> None:
     """The cells hold the present places."""
     trials = min(int(clock.swaps_due), s.most_swaps)
-    swap((b, f, s.found), f.diameters, s.streams, trials)
+    swap((b, f, found), f.diameters, s.streams, trials)
     clock.swaps_due -= trials
 
 
 @kernel
-def _run(b: CellList, f: Forces, s: System) -> int:
-    """Up to the clock's ticks. If it gives another cause than _DONE, it can go on once that is mended."""
+def _run(b: CellList, f: Forces, s: System, lists: Lists) -> int:
+    """Up to the clock's ticks. If it gives another cause than DONE, it can go on once that is mended."""
     clock, work = s.clock[0], s.work[0]
     while True:
-        cause = _DONE if work.listed else _list(b, s)
-        if cause:
-            return cause
+        if not work.listed:
+            cause = make_lists(b, lists)
+            if cause:
+                return cause
+            s.moved[:], work.listed = 0, True
         if clock.swaps_due >= 1:
-            _swaps(b, f, s, clock)
+            _swaps(b, f, s, lists.found, clock)
             if clock.swaps_due >= 1:
-                return _PAUSED
+                return PAUSED
             work.listed = work.forces_known = False
             continue
         if not work.forces_known:
-            largest = _add_forces(b, f, s, True) if b.ticks.shape[1] == 3 else _add_forces(b, f, s, False)
-            if not largest < _UNIT * _MOST:
-                return _UNSTABLE
-            if not work.forces_known:
-                return _PAUSED
+            cause = add_forces(b, f, lists)
+            if cause:
+                return cause
+            work.forces_known = True
         if work.kick_due:
-            _kick(f, s)
+            _kick(f, s, lists)
             work.kick_due = False
             if s.swaps and clock.steps % _SWAP_EVERY == 0:
                 clock.swaps_due += s.swaps * _SWAP_EVERY * len(b.ticks)
                 continue
         if clock.steps == clock.ticks // len(b.ticks):
-            return _DONE
+            return DONE
         if clock.steps % clock.redraw_every == 0:
             _redraw(f, s)
-        _kick(f, s)
+        _kick(f, s, lists)
         if not _drift(b, f, s):
-            return _UNSTABLE
+            return UNSTABLE
         clock.steps, work.kick_due, work.forces_known = clock.steps + 1, True, False
         work.listed &= not (s.swaps and clock.steps % _SWAP_EVERY == 0)
 
 
 class SoftDynamics(Sampler):
     """By default velocities are redrawn every half period of the longest sound wave, at its guessed speed."""
+
+    lists: Lists
 
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
@@ -214,16 +144,20 @@ class SoftDynamics(Sampler):
         }
 
     def _sort(self, fineness: int) -> None:
-        ranges = self.diameters * self.model.pairs.cutoff + _SKIN
+        ranges = ranges_of(self.model, self.diameters, self.system.skin)
         self.cells = CellList.holding(self.model.grid, self.arrays["ticks"], ranges, fineness)
+        self.lists = self.lists._replace(ranks=np.zeros(len(self.cells.members), np.uint32))
 
     def _prepare(self) -> None:
         p, (clock, streams, velocities, ticks) = self.parameters, self.arrays.values()
-        lists = np.zeros(p.N, np.uint32), np.zeros(p.N, int64), np.zeros(8 * p.N, np.uint32), np.zeros(p.N, np.uint32)
-        work = np.zeros(1, _WORK), np.zeros_like(ticks), np.zeros_like(ticks)
-        self.forces = Forces.of(self.model, self.diameters, self.model.grid.tick)
-        swaps = p.swaps, _PAIRS_IN_A_CALL, math.ceil(_PAIRS_IN_A_CALL / 4 / (10 + neighbours(p)))
-        self.system = System(clock, streams, velocities, self._images, p.step, *swaps, *work, *lists)
+        self.forces, skin = (
+            Forces.of(self.model, self.diameters, self.model.grid.tick),
+            _SKIN[p.dimension - 2] * self.model.particles.moment(1),
+        )
+        swaps = p.swaps, math.ceil(_PAIRS_IN_A_CALL / 4 / (10 + neighbours(p)))
+        work = np.zeros(1, _WORK), np.zeros(ticks.shape, np.int32)
+        self.system = System(clock, streams, velocities, self._images, p.step, skin, *swaps, *work)
+        self.lists = Lists.allocate(p.N, math.ceil(p.N * (4 + neighbours(p) / 2)), _PAIRS_IN_A_CALL)
         self._sort(fineness_for(p.N, p.dimension))
         self.advance(0)
 
@@ -249,21 +183,21 @@ class SoftDynamics(Sampler):
 
     def advance(self, ticks: int) -> None:
         self.arrays["clock"]["ticks"] += ticks
-        while cause := _run(self.cells, self.forces, self.system):
-            if cause == _UNSTABLE:
+        while cause := _run(self.cells, self.forces, self.system, self.lists):
+            if cause == UNSTABLE:
                 raise ValueError(
                     f"time_step: the dynamics is unstable at {self.parameters.step:g}; shorten it, or warm up a start "
                     "whose particles overlap"
                 )
-            if cause == _CELL_FULL:
+            if cause == CELL_FULL:
                 self._sort(self.cells.fineness + 1)
-            elif cause == _LISTS_FULL:
-                self.system = self.system._replace(partners=np.zeros(len(self.system.partners) * 3 // 2, np.uint32))
+            elif cause == LISTS_FULL:
+                self.lists = self.lists._replace(partners=np.zeros(len(self.lists.partners) * 3 // 2, np.int16))
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
         """From the virial of the last step."""
         p = self.parameters
-        return (p.density + int(self.system.work["virial"][0]) / (_UNIT * p.dimension * self.model.box.volume),)
+        return (p.density + int(self.lists.progress["virial"][0]) / (UNIT * p.dimension * self.model.box.volume),)
 
     @property
     def positions(self) -> Array:

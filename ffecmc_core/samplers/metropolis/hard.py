@@ -12,9 +12,10 @@ from ...compiled.grid import Grid
 from ...compiled.random_streams import below, uniform
 from ...compiled.roots import root
 from ...neighbours.cell_list import CellList, Place, fineness_for, overlaps, place_of, update
+from ...neighbours.contact import Sizes
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
-from ..moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
+from ..moves.swaps import EXCHANGED, REFUSED, both_may_overlap, exchange, swap_move
 
 _ACCEPTANCE = 0.35
 _TUNINGS, _SWEEPS_EACH = 32, 4
@@ -95,7 +96,7 @@ def count(b: CellList, s: State, clock: Any) -> int:
 @inline
 def try_exchange(b: CellList, diameters: Array, small: int, large: int, _: float) -> int:
     exchange(b.sizes, small, large)
-    if overlaps(b, small, place_of(b, small)):
+    if overlaps(b, small, place_of(b, small)) or (both_may_overlap(b.rule) and overlaps(b, large, place_of(b, large))):
         exchange(b.sizes, small, large)
         return REFUSED
     exchange(diameters, small, large)
@@ -138,8 +139,8 @@ class Metropolis(Sampler):
         if parameters.swaps:
             self.arrays["swaps_due"] = np.zeros(1)
 
-    def _ranges(self) -> Array:
-        return self.diameters
+    def _ranges(self) -> Sizes:
+        return self.parameters.model.pairs.sizes(self.diameters)
 
     def _run(self, state: State, trials: int) -> int:
         return _trials(self.cells, state, trials)

@@ -6,8 +6,9 @@ from ...compiled import Array
 from ...compiled.compiler import kernel
 from ...models.soft import Soft
 from ...neighbours.cell_list import CellList, place_of
+from ...neighbours.contact import Sizes
 from ...observables.energy import pressure_of
-from ..moves.soft_energies import energy_at, swap
+from ..moves.soft_energies import energy_at, ranges_of, swap
 from ..moves.soft_pairs import Forces, draw_budget
 from .hard import Metropolis, State, count, proposed, settle, wrapped
 
@@ -29,10 +30,10 @@ def _trials(b: CellList, s: State, f: Forces, found: Array, trials: int) -> int:
 
 
 class SoftMetropolis(Metropolis):
-    """Its pressure is the virial of the configuration at the sample."""
+    """Its pressure is the virial of the configuration at the sample. With a core or a jump it has none."""
 
-    def _ranges(self) -> Array:
-        return self.diameters * (self.parameters.cutoff or 1)
+    def _ranges(self) -> Sizes:
+        return ranges_of(self.parameters.model, self.diameters)
 
     def _sort(self, fineness: int = 0) -> None:
         super()._sort(fineness)
@@ -44,4 +45,6 @@ class SoftMetropolis(Metropolis):
         return _trials(self.cells, state, *self._rest, trials)
 
     def take_tallies(self, ticks: int) -> tuple[float, ...]:
+        if not self.parameters.entry.tallies:
+            return ()
         return (pressure_of(np.column_stack(self.configuration).T, self.parameters.model),)

@@ -9,7 +9,7 @@ from ...compiled.compiler import inline, kernel
 from ...compiled.doubles import put_record
 from ...compiled.random_streams import two_normals
 from ...neighbours.verlet_lists import VerletLists, along, anchor, dot, from_lengths, overlaps, record, scaled
-from .swaps import CROWDED, EXCHANGED, REFUSED, exchange, swap_move
+from .swaps import CROWDED, EXCHANGED, REFUSED, both_may_overlap, exchange, swap_move
 
 
 @inline
@@ -17,7 +17,7 @@ def try_exchange(structure: tuple[VerletLists, Array], diameters: Array, small: 
     g, slots = structure
     sizes, i, j = g.points[3::4], int(np.int64(slots[small])), int(np.int64(slots[large]))
     exchange(sizes, i, j)
-    if overlaps(g, i):
+    if overlaps(g, i) or (both_may_overlap(g.rule) and overlaps(g, j)):
         exchange(sizes, i, j)
         return REFUSED
     exchange(diameters, small, large)

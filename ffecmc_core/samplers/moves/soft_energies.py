@@ -8,9 +8,16 @@ from ...compiled import Array
 from ...compiled.axes import stretched
 from ...compiled.compiler import inline, subroutine
 from ...compiled.grid import nearest
+from ...models import Model
 from ...neighbours.cell_list import CellList, Place, near, place_of, update
+from ...neighbours.contact import Sizes
 from .soft_pairs import Forces, whole_energy
 from .swaps import EXCHANGED, REFUSED, exchange, swap_move
+
+
+def ranges_of(model: Model, diameters: Array, skin: float = 0.0) -> Sizes:
+    """For the `CellList`: additive particles that overlap wherever the true ones are within `skin` of their range."""
+    return Sizes(model.pairs.sizes(diameters).values * model.pairs.cutoff + skin)
 
 
 @inline
@@ -25,7 +32,7 @@ def apart(b: CellList, place: Place, j: Any) -> tuple[float, float, float]:
 def energy_at(b: CellList, f: Forces, found: Array, i: int, place: Place) -> int:
     """The energy of particle i, if it were at a place in the box. `found` is working space."""
     total = 0
-    for j in found[: near(b, i, place, found)]:
+    for j in found[: near(b, i, place, b.members, found)]:
         dx, dy, dz = apart(b, place, j)
         total += whole_energy(f, uint64(i), j, dx * dx + dy * dy + dz * dz)
     return total
@@ -44,6 +51,7 @@ def _both(b: CellList, f: Forces, found: Array, i: int, j: int) -> int:
 def _exchange(b: CellList, f: Forces, i: int, j: int) -> None:
     exchange(b.sizes, i, j)
     exchange(f.diameters, i, j)
+    exchange(f.sizes, i, j)
     update(b, i)
     update(b, j)
 

@@ -4,9 +4,9 @@ The move draws and counts. Each neighbour structure supplies only
 
     try_exchange(structure, diameters, small, large, budget) -> REFUSED, EXCHANGED or CROWDED
 
-`small` and `large` are the numbers of two particles of unequal diameter. Hard ones are exchanged if `small` then
-overlaps no other, and soft ones if their energy rises by less than the `budget`. An exchange brings both `diameters`
-and the structure up to date, and a refusal leaves both as they were.
+`small` and `large` are the numbers of two particles of unequal diameter. Hard ones are exchanged if neither then
+overlaps another, and soft ones if their energy rises by less than the `budget`. An exchange brings both `diameters`
+and the structure up to date, and a refusal leaves both as they were. A particle's species goes with its diameter.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from typing import Any
 from ...compiled import Array
 from ...compiled.compiler import inline, subroutine
 from ...compiled.random_streams import below
+from ...neighbours.contact import Rule
 from .soft_pairs import draw_budget
 
 MOST_TRIALS = 2**19
@@ -26,6 +27,12 @@ REFUSED, EXCHANGED, CROWDED = range(3)
 @inline
 def exchange(values: Array, i: int, j: int) -> None:
     values[i], values[j] = values[j], values[i]
+
+
+@inline
+def both_may_overlap(rule: Rule | None) -> bool:
+    """With additive pairs, the particle that shrinks overlaps nothing."""
+    return rule is not None
 
 
 def swap_move(try_exchange: Callable[..., int], *, soft: bool) -> Callable[[Any, Array, Array, int], tuple[int, bool]]:

@@ -250,7 +250,7 @@ class ColumnChains(EventChains):
         for word, target in enumerate((g.x, g.facts[:, Y], g.facts[:, Z])[: p.dimension]):
             target[:] = words((self.axis + word) % p.dimension)
         g.facts[:, Y] |= np.arange(p.N, dtype=np.uint32)
-        g.facts[:, SIZE] = self.grid.sizes(self.diameters)
+        g.facts[:, SIZE] = p.model.pairs.sizes(self.diameters).on_grid(self.grid).values
         give_back_memory(p.N)
         _build(g, g, self._state(0).diameters, self.streams, 0, 0)
 

@@ -22,7 +22,7 @@ from ....compiled.compiler import inline
 from ....compiled.grid import MOST_BITS, Grid, part, ticks_spanning
 from ....compiled.intrinsics import WINDOW, load
 from ....neighbours.cell_counts import cell_counts
-from ....neighbours.contact import contact
+from ....neighbours.contact import Rule, contact
 from ....neighbours.sieve import Sieve
 from ....settings.parameters import Parameters
 
@@ -43,7 +43,8 @@ class Layout(NamedTuple):
     axes: tuple[int, ...]
     """As long as the dimension, which the compiler then knows."""
     largest: int
-    """The largest diameter, in the grid's units."""
+    """The largest size, in the grid's units."""
+    rule: Rule | None
     sieve: Sieve
     columns: tuple[int, ...]
     lanes: tuple[int, ...]
@@ -88,10 +89,15 @@ class Layout(NamedTuple):
         section = math.prod(min(side, side / count + 2 * largest) for side, count in zip(sides, columns, strict=True))
         copies = WINDOW if WINDOW / (p.density * section) > 2.2 * largest else 2 * WINDOW
         room = 2 ** len(across) * N + (math.prod(columns) + 1) * copies
+        particles = p.model.particles
+        sizes, rule = p.model.pairs.sizes(
+            np.array([particles.smallest, particles.largest, *particles.species_diameters])
+        ).on_grid(grid)
         return cls(
             grid,
             (0,) * p.dimension,
-            int(grid.sizes(np.array(largest))),
+            int(sizes.max()),
+            rule,
             Sieve.of(grid, largest, (Y, Z, X0)),
             per_axis((1, *columns), grid.sides_differ, 1),
             per_axis((1, *lanes), grid.sides_differ, 1),
@@ -153,7 +159,7 @@ def size_of(facts: Array) -> Any:
 @inline
 def reach_of(g: Layout, slot: Any) -> Any:
     """The ticks along x beyond which no particle can touch it."""
-    return ticks_spanning(g.grid, contact(size_of(g.facts[slot]), g.largest), 0)
+    return ticks_spanning(g.grid, contact(None, size_of(g.facts[slot]), g.largest), 0)
 
 
 @inline

@@ -10,7 +10,7 @@ from ....compiled.grid import in_units
 from ....compiled.intrinsics import WINDOW, lowest_bit, touching
 from ....neighbours.contact import contact
 from ....neighbours.sieve import first_bits, rough_radius
-from ...moves.swaps import EXCHANGED, REFUSED, exchange, swap_move
+from ...moves.swaps import EXCHANGED, REFUSED, both_may_overlap, exchange, swap_move
 from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, reach_of, rough, size_of
 
 
@@ -22,7 +22,7 @@ def _overlaps_among(g: Layout, i: Any, start: int, count: int) -> bool:
     found = touching(g.table, start, len(g.members), radius, point, g.sieve.weights) & first_bits(count)
     while found:
         other, found = g.facts[g.members[start + lowest_bit(found)]], found & (found - 1)
-        pair, squared = float(contact(size_of(own), size_of(other))), 0.0
+        pair, squared = float(contact(g.rule, size_of(own), size_of(other))), 0.0
         for word in (X0, Y, Z):
             squared += in_units(g.grid, float(between(g, own[word], other[word])), word) ** 2
         if squared < pair * pair:
@@ -67,7 +67,7 @@ def _inflate_copies(g: Layout, inflate: bool) -> None:
 def try_exchange(g: Layout, diameters: Array, small: int, large: int, _: float) -> int:
     sizes, i, j = g.facts[:, SIZE], g.slots[small], g.slots[large]
     exchange(sizes, i, j)
-    if _overlaps(g, i):
+    if _overlaps(g, i) or (both_may_overlap(g.rule) and _overlaps(g, j)):
         exchange(sizes, i, j)
         return REFUSED
     exchange(diameters, small, large)

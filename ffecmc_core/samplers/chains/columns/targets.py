@@ -63,7 +63,7 @@ def _facts(g: Layout, i: Any) -> tuple[Any, Any, Any]:
 
 @inline
 def _apart(g: Layout, own: tuple[Any, Any, Any], j: Any) -> tuple[Any, Any, Any]:
-    diameter = uint64(contact(int64(fact(g, j, SIZE)), int64(own[2])))
+    diameter = uint64(contact(g.rule, int64(fact(g, j, SIZE)), int64(own[2])))
     return (fact(g, j, Y) | TAG) - own[0], fact(g, j, Z) - own[1], diameter
 
 

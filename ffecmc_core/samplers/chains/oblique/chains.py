@@ -205,7 +205,7 @@ class ObliqueChains(Sampler):
         p, slots = self.parameters, self.arrays["slots"]
         longest, room = float(self.chain["longest"][0]), max(room + WIDTH, 1.25 * room)
         self.verlet = VerletLists.holding(
-            p.L, p.model.box.proportions, longest, room, places[slots], self.diameters, slots
+            p.L, p.model.box.proportions, longest, room, places[slots], p.model.pairs.sizes(self.diameters), slots
         )
         swaps = p.swaps * p.N * int(self.chain["epoch_time"][0]) / self.ticks_per_sweep
         diameters = self.diameters if p.model.is_mixed else np.empty(0)

@@ -176,7 +176,8 @@ class SoftChains(EventChains):
     def _shortest_free_path(self, axis: int) -> float:
         """In ticks. A droplet has a crystal's short free path, however thin the gas around it."""
         model = self.model
-        bound = 0.05 * math.sqrt(model.temperature) * self.diameters.min() if model.pairs.attracts else math.inf
+        thermal = math.sqrt(model.temperature / model.pairs.strengths[1])
+        bound = 0.05 * thermal * self.diameters.min() if model.pairs.attracts else math.inf
         return float(min(self.longest_move(axis) / _FREE_PATHS, bound / self.grid.tick_along(axis)))
 
     def longest_move(self, axis: int) -> int:
@@ -186,10 +187,10 @@ class SoftChains(EventChains):
         most = min(side / 4, side / 2 - (math.sqrt(pair.well) * self.model.largest if pair.attracts else 0))
         return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick_along(axis)))
 
-    def _new_state(self, axis: int) -> State:
+    def _new_state(self, axis: int, forces: Forces) -> State:
         arrays, tick = (self.chain, self.move, self.streams, self.waits, self.laps), self.grid.tick_along(axis)
         lengths = self.longest_move(axis), self.model.reach / tick, self._shortest_free_path(axis)
-        cases = Forces.of(self.model, self.diameters, tick), flag(self.model.pairs.attracts), self.side_fields[axis]
+        cases = forces._replace(tick=tick), flag(self.model.pairs.attracts), self.side_fields[axis]
         directions, sense = len(self.parameters.directions), -int(np.sign(self.values.h_ff))
         return State(*arrays, self._starts, self._stuck, directions, sense, *lengths, self.most_events, *cases)
 
@@ -198,9 +199,10 @@ class SoftChains(EventChains):
 
     def _place(self, ticks: Array) -> None:
         p, spare = self.parameters, self.layout.spare
-        self._states = [self._new_state(axis) for axis in self.axes]
+        forces, sizes = Forces.of(self.model, self.diameters, self.grid.tick), self.model.pairs.sizes(self.diameters)
+        self._states = [self._new_state(axis, forces) for axis in self.axes]
         spare[:, : p.dimension] = np.roll(ticks, -self.axis, axis=1)
-        spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), self.diameters.astype(np.float32).view(np.uint32)
+        spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), sizes.as_single_floats.view(np.uint32)
         build(self.layout)
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-from numpy import int64, uint64
+from numpy import int64
 
 from ....compiled import Array
 from ....compiled.compiler import inline
@@ -51,10 +50,10 @@ def _energy(g: Rings, f: Forces, reach: float, i: Any, other: Any) -> int:
 
 
 @inline
-def _note_size(g: Rings, f: Forces, i: Any) -> None:
+def _note_size(g: Rings, i: Any, size: Any) -> None:
     slot = int64(g.slots[i])
     first, n = ring_of(g, column_at(g, read(g, Y, slot), read(g, Z, slot)))
-    write(g, SIZE, first, n, slot - first, np.float32(f.diameters[uint64(i)]).view(np.uint32))
+    write(g, SIZE, first, n, slot - first, size)
 
 
 @inline
@@ -63,8 +62,10 @@ def try_exchange(structure: tuple[Rings, Forces, float], diameters: Array, i: in
     if _energy(g, f, reach, i, j) + _energy(g, f, reach, j, i) >= budget:
         return REFUSED
     exchange(diameters, i, j)
-    _note_size(g, f, i)
-    _note_size(g, f, j)
+    exchange(f.sizes, i, j)
+    one, other = read(g, SIZE, int64(g.slots[i])), read(g, SIZE, int64(g.slots[j]))
+    _note_size(g, i, other)
+    _note_size(g, j, one)
     return EXCHANGED
 
 

@@ -14,15 +14,14 @@ from ....compiled import Array
 from ....compiled.axes import stretched
 from ....compiled.compiler import inline
 from ....compiled.grid import nearest
-from ....compiled.intrinsics import lowest_bit, pick
-from ....compiled.pairs import energy, inner, outer
+from ....compiled.intrinsics import lowest_bit
 from ....compiled.random_streams import minus_log
-from ....compiled.vectors import WIDTH, as_floats, greater, lesser, packed, signed, where, words_at
-from ....neighbours.contact import pair_diameter
-from ...moves.soft_pairs import Forces, scale_of
+from ....compiled.vectors import WIDTH, as_floats, greater, packed, signed, where, words_at
+from ....neighbours.contact import pair_diameter, times_strength
+from ...moves.soft_pairs import Forces, scale_of, size_of, strength_of
+from .gains import free_path, most_gain
 from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, apart, around, beside, bin_of, column_in, read, ring_of
 
-_MARGIN = 2e-4  # of an energy, for the sieve's rounding; exponents up to 256 need a quarter of it
 _LOW = BOX - 1
 _WINDOWS = 7  # whose survivors are gathered in one word
 
@@ -57,44 +56,30 @@ def _may_veto(g: Rings, f: Forces, m: Move, start: Any, attracts: bool) -> Any:
     dx = words_at(g.table, X * g.room + start) - m.x
     ahead = signed(dx) if attracts else signed(dx >> 1) * 2.0
     end = where(ahead < 0.5, ahead - length, greater(ahead - length, 0.0)) if attracts else greater(ahead - length, 0.0)
-    before, after = (ahead * ahead + across) * (f.tick * f.tick), (end * end + across) * (f.tick * f.tick)
+    first = ahead if attracts else ahead + 1.0  # for the bit that was dropped
+    before, after = (first * first + across) * (f.tick * f.tick), (end * end + across) * (f.tick * f.tick)
+    sizes, own = as_floats(words_at(g.table, SIZE * g.room + start)), size_of(f, uint64(m.number))
     if f.mixed:
-        pairs = pair_diameter(as_floats(words_at(g.table, SIZE * g.room + start)), f.diameters[uint64(m.number)])
+        pairs = pair_diameter(f.rule, sizes, own)
         scale = 1.0 / (pairs * pairs)
         before, after = before * scale, after * scale
-    if attracts:
-        low, high = where(ahead < 0.5, pair.well, 0.0), where(ahead < 0.5, pair.cut, pair.well)
-        before, after = greater(lesser(before, high), low), greater(lesser(after, high), low)
-    else:
-        before, after = lesser(before, pair.well), lesser(after, pair.well)
-    most = energy(pair.shape, after) * (1 + _MARGIN) - energy(pair.shape, before)
+    most = most_gain(pair, before, after, ahead, attracts)
     if attracts:  # one that is passed gains a little more as it recedes
-        passing = min(pair.depth, pair.steepest * (length * f.tick / f.smallest) ** 2)
+        passing = min(pair.depth, pair.steepest * (length * f.tick / f.smallest) ** 2) * (1 + 1e-6)
         most = most + where((ahead < length) & (ahead > -0.5), passing, 0.0)
-    least = signed(_hashed(numbers, m.key) >> 8) * (f.temperature / 2**24) - 2 * _MARGIN * pair.depth
-    return packed((least < most) & (numbers != m.number))
+    least = signed(_hashed(numbers, m.key) >> 8) * (f.temperature / 2**24)
+    return packed((least < times_strength(f.rule, most, sizes, own)) & (numbers != m.number))
 
 
 @inline
 def _free_path(g: Rings, f: Forces, m: Move, slot: Any, attracts: bool) -> tuple[Any, Any]:
     """In ticks, or the whole move if there is no veto in it; and the other's number."""
-    pair, number, dx = f.pair, read(g, NUMBER, slot), read(g, X, slot) - m.x
+    number, dx = read(g, NUMBER, slot), read(g, X, slot) - m.x
     ahead, scale = float(nearest(dx, 32) if attracts else dx & (BOX - 1)), scale_of(f, uint64(m.number), uint64(number))
     dy, dz = apart(g, Y, slot, m.y), apart(g, Z, slot, m.z)
-    across = (dy * dy + dz * dz) * scale
     budget = f.temperature * minus_log((BOX - 0.5 - _hashed(number, m.key)) * (1 / BOX))
-    s, path = ahead * ahead * scale + across, float(m.length)
-    if ahead > 0:
-        height = energy(pair.shape, min(s, pair.well)) + budget
-        left, s = inner(pair.shape, height) - across, across
-        if left > 0 or not attracts:
-            reached = ahead - math.sqrt(max(left, 0.0) * (1 / scale))
-            return pick(left > 0, int(max(0.0, min(path, reached)) + 0.5), m.length), number
-        budget = height - energy(pair.shape, min(s, pair.well))
-    height = energy(pair.shape, min(max(s, pair.well), pair.cut)) + budget
-    if attracts and height < pair.shift:
-        path = max(0.0, min(path, ahead + math.sqrt(max(outer(pair.shape, height) - across, 0.0) * (1 / scale))))
-    return int(path + 0.5), number
+    budget /= strength_of(f, uint64(m.number), uint64(number))
+    return free_path(f.pair, ahead, (dy * dy + dz * dz) * scale, scale, m.length, budget, attracts), number
 
 
 @inline

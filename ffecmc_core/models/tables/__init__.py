@@ -1,0 +1,1 @@
+"""Pair potentials as tables. Any shape fits one: a hard core, jumps, several wells, or no divergence at all."""

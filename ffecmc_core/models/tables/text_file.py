@@ -1,0 +1,150 @@
+"""A potential from a text file of r/σ and U/ε, however a person, a spreadsheet or another program has saved it."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled import Array
+
+_PLAIN = str.maketrans("−dD", "-ee")  # typeset signs, and Fortran's exponents
+_NAMES = {
+    "r": r"r|x|r ?/ ?(sigma|σ)|r\*|dist(ance)?|separation|radius",
+    "U": r"([uve]|phi|φ|energy|potential)(\([rx]\)|_?r)? ?(/ ?(eps(ilon)?|ε)|\*)?",
+}
+
+
+class Rows(NamedTuple):
+    r: Array
+    """In rising order. At a jump, two are equal."""
+    energy: Array
+    """It is finite: the rows within a core are left out."""
+    has_core: bool
+    """Whether U is infinite below the first r."""
+
+
+def decoded(data: bytes) -> str:
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    if "\0" in text:
+        raise ValueError("is not text: save it as two columns, r/σ and U/ε, in UTF-8")
+    return text
+
+
+def _cells(line: str) -> list[str]:
+    """A comma divides cells, unless something else divides numbers that have it as their decimal sign."""
+    line = line.strip(" \t\xa0\x1a\f,;|")
+    if ";" in line or "|" in line:
+        cells = re.split("[;|]", line)
+    elif quoted := re.fullmatch(r'("[^"]*"|[^",]*)(, *("[^"]*"|[^",]*))+', line) and '"' in line:
+        cells = re.findall(r'(?:^|,) *("[^"]*"|[^",]*)', line) if quoted else []
+    elif "," in line and ("." in line or re.search(r",\s|\s,", line) or len(line.split()) == 1):
+        cells = line.split(",")
+    else:
+        cells = line.split("\t") if "\t" in line and re.search(r"[^\W\deE]", line) else line.split()
+    return [cell.strip(" \t\xa0\"'") for cell in cells]
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell.replace("∞", "inf").replace(",", ".").translate(_PLAIN))
+    except ValueError:
+        return None
+
+
+def _named_columns(header: list[str], width: int) -> tuple[int, int] | None:
+    """The places of r and U, if a header names both. It may have no name for a first column of row numbers."""
+    names = [re.sub(r"\s*(\[.*\]|\s\(.*\))", "", cell.lower()) for cell in header if cell]
+    found = [[k for k, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in _NAMES.values()]
+    if not all(len(places) == 1 for places in found) or width - len(names) not in (0, 1):
+        return None
+    return found[0][0] + width - len(names), found[1][0] + width - len(names)
+
+
+def _columns(table: Array, header: list[str]) -> tuple[int, int]:
+    """Without names, r and U come first; or after a column that counts the rows, as in LAMMPS's tables."""
+    if named := _named_columns(header, table.shape[1]):
+        return named
+    counts_rows = table.shape[1] > 2 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+    return (1, 2) if counts_rows else (0, 1)
+
+
+def _table(text: str) -> tuple[Array, list[int], list[str]]:
+    """The rows of numbers, the line of each, and the cells of the last line above them."""
+    rows, lines, header = list[list[float | None]](), list[int](), list[str]()
+    for number, line in enumerate(text.splitlines(), 1):
+        body, *comment = re.split(r"[#%!]|//", line, maxsplit=1)
+        cells = _cells(body) if body.strip(' \t\xa0\x1a\f,;|"-=') else []
+        values = [_number(cell) for cell in cells]
+        if not rows and (len(values) < 2 or None in values[:2]):
+            if values and values[0] is not None and len(values) == 2:  # no title, but a faulty first row
+                raise ValueError(f"has {cells[1]!r} in line {number}, which is no number")
+            header = cells or (_cells(comment[0]) if comment and comment[0].strip() else header)
+        elif cells:
+            if (width := len(rows[0] if rows else values)) != len(values) or None in values:
+                raise ValueError(f"has {line.strip()[:60]!r} in line {number}, which is no row of {width} numbers")
+            rows.append(values)
+            lines.append(number)
+    if len(rows) < 2:
+        raise ValueError(f"has {len(rows)} row(s) of numbers; it needs two columns, r/σ and U/ε, and two rows or more")
+    return np.array(rows, float), lines, header
+
+
+def rows_of(text: str) -> Rows:
+    """A ValueError says what is wrong, as the rest of a sentence about the file."""
+    table, numbers, header = _table(text)
+    r, energy = table.T[list(_columns(table, header))]
+    lines = np.array(numbers)
+    if r[0] > r[-1]:
+        r, energy, lines = r[::-1], energy[::-1], lines[::-1]
+    for k in np.flatnonzero(~(np.isfinite(r) & (r >= np.append(0, r[:-1]))))[:1]:
+        raise ValueError(f"has r = {r[k]:g} in line {lines[k]}; the distances must be in order, from 0 or more")
+    repeated = np.append(False, (r[1:] == r[:-1]) & (energy[1:] == energy[:-1]))
+    undefined = (r == 0) & np.isnan(energy)  # ∞ − ∞
+    r, energy, lines = (column[~repeated & ~undefined] for column in (r, energy, lines))
+    first = int(np.argmax(energy != np.inf))
+    for k in first + np.flatnonzero(~np.isfinite(energy[first:]))[:1]:
+        raise ValueError(f"is not finite at r = {r[k]:g}, outside its core (line {lines[k]})")
+    for k in np.flatnonzero(r[first + 2 :] == r[first:-2])[:1]:
+        raise ValueError(f"has r = {r[first + k]:g} three times (line {lines[first + k + 2]}); a jump takes two rows")
+    r, energy = r[first:], energy[first:]
+    if len(r) < 2 or r[0] == r[1]:
+        raise ValueError(f"needs two finite rows at unlike distances to begin with (line {lines[first]})")
+    is_one_step_from_0 = r[0] <= 1.001 * (r[1] - r[0]) and r[0] <= r[-1] / 20
+    return Rows(r, energy, bool(r[0] > 0 and (first or not is_one_step_from_0)))
+
+
+def _curve(r: Array, energy: Array, x: Array) -> Array:
+    """A cubic spline, with its slopes cut back where it would overshoot (Hyman, SIAM J. Sci. Stat. Comput. 4, 645)."""
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+    if len(r) == 1:
+        return np.full(x.shape, energy[0])
+    chords, slopes = np.diff(energy) / np.diff(r), CubicSpline(r, energy)(r, 1)
+    before, after = np.append(chords[0], chords), np.append(chords, chords[-1])
+    limit, sign = 3 * np.minimum(np.abs(before), np.abs(after)), np.sign(before)
+    turns = before * after < 0
+    is_near_turn = turns | np.append(False, turns[:-1]) | np.append(turns[1:], False)  # an extremum lies between rows
+    limit = np.where(is_near_turn, 3 * np.maximum(np.abs(before), np.abs(after)), limit)
+    slopes = np.where(
+        is_near_turn & (before * after != 0),
+        slopes.clip(-limit, limit),
+        sign * (sign * slopes).clip(0, limit) * (before * after > 0),
+    )
+    found: Array = CubicHermiteSpline(r, energy, slopes)(x)
+    return found
+
+
+def interpolated(rows: Rows, x: Array) -> Array:
+    """U at some distances. It is NaN beyond the last row."""
+    r, energy, has_core = rows
+    starts = np.flatnonzero(np.diff(r) == 0) + 1
+    values, part = np.empty(x.shape), np.searchsorted(r[starts], x, "right")
+    for k, (some, energies) in enumerate(zip(np.split(r, starts), np.split(energy, starts), strict=True)):
+        values[part == k] = _curve(some, energies, x[part == k])
+    return np.where(x > r[-1], np.nan, np.where(has_core & (x < r[0]), np.inf, values))
+
+
+def jumps_of(rows: Rows) -> list[float]:
+    return [float(r) for r in rows.r[1:][np.diff(rows.r) == 0]]
