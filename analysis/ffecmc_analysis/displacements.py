@@ -197,7 +197,8 @@ def self_scattering(positions: xr.DataArray, q: float | None = None, *, particle
 
     It takes `unwrapped_positions`, pools the replicas, and averages over the directions of the wave vector. By default
     `q` is at the main peak of S(q), and a warning says if that is lost in the noise. `particles` is a mask along `disk`
-    of those to average over. Where `reliable` is false, a warning says why, and `more_sweeps` how much is missing.
+    of those to average over, such as `ds.particle_species.isel(frame=0) == 1`.
+    Where `reliable` is false, a warning says why, and `more_sweeps` how much is missing.
 
     >>> self_scattering(ds.unwrapped_positions).tau_alpha  # doctest: +SKIP
     """

@@ -10,13 +10,13 @@ import xarray as xr
 Data = xr.Dataset | xr.DataArray
 KINDS = ("method", "model", "density", "size")
 """How a point is sampled; what is, but for the last two."""
-SPELLED = ("h_ff", "h_side", "tau_chain", "time_step", "potential", "diameters", "box")
+SPELLED = ("h_ff", "h_side", "tau_chain", "time_step", "potential", "diameters", "mixture", "box")
 """Their labels are words and numbers."""
 _KIND = {"sampler": "method", "study": "method", "h_ff": "method", "tau_chain": "method"}
 _KIND |= {"eta": "density", "rho": "density", "N": "size", "L": "size"}
-_KIND |= dict.fromkeys(("potential", "cutoff", "temperature", "diameters", "box"), "model")
-_NUMBER = r"-?[\d.]+(?:e[+-]?\d+)?"
-_PLACES = {"equal": -1, "square": -1, "cube": -1, "hard": -1, "inf": 1, "auto": 2}
+_KIND |= dict.fromkeys(("potential", "cutoff", "temperature", "diameters", "mixture", "nonadditivity", "box"), "model")
+_NUMBER = r"-?\d+(?:\.\d*)?(?:e[+-]?\d+)?"
+_PLACES = {"equal": -1, "square": -1, "cube": -1, "hard": -1, "none": -1, "inf": 1, "auto": 2}
 
 
 def kind(data: Data, dim: Hashable) -> str:

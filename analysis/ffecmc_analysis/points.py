@@ -174,6 +174,18 @@ def diameters(frame: xr.DataArray) -> Array | None:
     return None if ((sizes := sizes[~np.isnan(sizes)]) == 1).all() else sizes
 
 
+def species_names(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """In the order in which `particle_species` counts them; empty unless some point has a `mixture`."""
+    if "particle_species" not in data.coords or ("mixture" in data.coords and (data["mixture"] == "none").all()):
+        return []
+    return str(data["particle_species"].attrs.get("names", "0 1")).split()
+
+
+def is_additive(data: xr.DataArray) -> bool:
+    """Whether it is sure that no pair is nearer than the smallest diameter."""
+    return "mixture" not in data.coords and not ("nonadditivity" in data.coords and data["nonadditivity"].any())
+
+
 def describe(result: xr.Dataset, **descriptions: tuple[str, str]) -> xr.Dataset:
     """Set `long_name` and `units`, also on each variable's `_err`."""
     for name, (long_name, units) in descriptions.items():

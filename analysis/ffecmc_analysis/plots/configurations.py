@@ -11,7 +11,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import ListedColormap, Normalize, hsv_to_rgb
 from matplotlib.ticker import FixedFormatter
 
-from ..points import diameters, sides, with_dimensions
+from ..points import diameters, sides, species_names, with_dimensions
 from ..statistics.estimator import Array
 from ..structure.cells import voronoi
 from ..structure.frames import configuration
@@ -61,6 +61,15 @@ def _by_defect(frame: xr.DataArray, ax: Axes) -> Array:
     return scale.to_rgba(voronoi(frame)["neighbours"].values)
 
 
+def _by_species(frame: xr.DataArray, ax: Axes) -> Array:
+    if not (names := species_names(frame)):
+        raise ValueError('color = "species" needs the frames of a `mixture`')
+    palette = ListedColormap([f"C{k}" for k in range(len(names))])
+    scale = ScalarMappable(Normalize(-0.5, len(names) - 0.5), palette)
+    _with_key(ax, scale, "species", ticks=range(len(names)), format=FixedFormatter(names))
+    return scale.to_rgba(frame["particle_species"].values)
+
+
 def _by_value(values: Array, label: str, ax: Axes) -> Array:
     palette = ListedColormap(colormaps["YlGnBu"](np.linspace(0.25, 0.9, 256)))
     _with_key(ax, scale := ScalarMappable(Normalize(values.min(), values.max()), palette), label)
@@ -71,12 +80,15 @@ def plot_configuration(positions: xr.DataArray, color: str | xr.DataArray = "lan
     """One frame with its lanes (Fig. 1); of spheres, the cut at z = 0. Any other `color` comes with a key.
 
     With "psi6", the hue is the phase of ψ₆ and the strength its size. With "defects", disks with five Voronoi
-    neighbours are blue and those with seven red. With "diameter", or a number for each particle such as
-    `local_density`, large values are dark.
+    neighbours are blue and those with seven red. "species" needs a `mixture`. With "diameter", or a number for
+    each particle such as `local_density`, large values are dark.
     """
     named = {"lane": _by_lane, "psi6": _by_orientation, "defects": _by_defect}
+    named |= {"species": _by_species}
     if not isinstance(color, xr.DataArray) and color not in (*named, "diameter"):
-        raise ValueError(f'color must be "lane", "psi6", "defects", "diameter" or a DataArray, not {color!r:.60}')
+        raise ValueError(
+            f'color must be "lane", "psi6", "defects", "species", "diameter" or a DataArray, not {color!r:.60}'
+        )
     ax, frame = given_or_new(ax), configuration(positions)
     xy, sizes, (box, depth) = frame.values[:, :2], diameters(frame), np.split(sides(frame), [2])
     sizes = np.ones(len(xy)) if sizes is None else sizes

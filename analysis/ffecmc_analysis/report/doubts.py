@@ -14,7 +14,10 @@ _NEW_WARMUP = "Give `warmup` the largest length below, and run into a new store.
 _ADVICE = {
     "drifts": ("had not reached equilibrium when production began.", _NEW_WARMUP),
     "warm-up still drifting": ("may not have reached equilibrium.", _NEW_WARMUP),
-    "not one fluid": ("are of liquid and gas, or nearly critical.", "Change `rho` or `temperature`."),
+    "not one fluid": (
+        "are of liquid and gas, of a mixture that demixes, or nearly critical.",
+        "Change `rho` or `temperature`.",
+    ),
     "orientation locked": (
         "are of a solid that is caught in one orientation, and may depend on which.",
         "Do not run on: each says below what to change, in a new store.",

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 
 from .. import plots
 from ..correlation import autocorrelation
+from ..displacements import scattering
 from ..labels import groups, label, of_kind, values_at
 from ..paths import active_path, mean_square_displacement
 from ..plots.functions import decayed
-from ..points import diameters, sides
+from ..points import diameters, sides, species_names
 from ..sheets import numbers
 from ..structure.frames import FRAMES, configuration
 from ..structure.modes import eigenmodes, mode_amplitudes
@@ -72,6 +73,14 @@ def _partial_pairs(positions: xr.DataArray) -> xr.Dataset:
     return partial_pair_distribution(some, min(3, sides(positions).min() / 2))
 
 
+def _scattering_by_species(positions: xr.DataArray, q: float) -> xr.Dataset:
+    """Of one point. A particle counts with the species that it has in the first frame."""
+    names, first = species_names(positions), positions["particle_species"].isel(frame=0)
+    found = [scattering(positions, q, first == k) for k in range(len(names)) if (first == k).any()]
+    held = [name for k, name in enumerate(names) if (first == k).any()]
+    return xr.concat(found, xr.DataArray(held, dims="species"), coords="minimal", compat="override", join="outer")
+
+
 def _orientations(positions: xr.DataArray) -> xr.Dataset:
     most = max(2, 40 // (positions.size // math.prod(positions.sizes[dim] for dim in FRAMES)))  # for each point
     return orientational_correlation(positions.isel(frame=slice(None, None, 1 + positions.sizes["frame"] // most)))
@@ -104,6 +113,8 @@ def _of_frames(largest: xr.Dataset, points: Mapping[str, xr.Dataset], where: str
     shown, flat = list(recorded)[-1], largest.sizes["axis"] == 2
     mixed, one = diameters(recorded[shown].isel(frame=0)) is not None, ", ".join(filter(None, [where, shown]))
     colors = {"lane": "lane", **({"psi6": "local ψ₆"} if flat else {}), **({"diameter": "size"} if mixed else {})}
+    if has_species := bool(species_names(recorded[shown])):
+        colors = {key: text for key, text in colors.items() if key != "diameter"} | {"species": "species"}
     for color, text in colors.items():
         caption = f"{'A' if flat else 'A cut through a'} configuration, by {text}, {one}."
         yield Drawing(f"configuration_{color}", caption, partial(picture, recorded[shown], color))
@@ -112,7 +123,9 @@ def _of_frames(largest: xr.Dataset, points: Mapping[str, xr.Dataset], where: str
         yield Drawing("orientational_correlation", f"The orientational correlation, {where}.", draw)
     pairs = partial(drawn, plots.plot_pair_distribution)
     if mixed:
-        caption = f"Pair distances of the smaller (1) and larger (2) particles, {one}."
+        caption = (
+            f"Pair distances {'by species' if has_species else 'of the smaller (1) and larger (2) particles'}, {one}."
+        )
         yield Drawing("partial_pairs", caption, partial(pairs, partial(_partial_pairs, recorded[shown]), "r_g", "g"))
     if largest.attrs.get("directions") == "x":
         yield from _of_modes(recorded, bool(largest.attrs.get("same_start")), where)
@@ -173,6 +186,13 @@ def drawings(ds: xr.Dataset, found: xr.Dataset | None) -> Iterator[Drawing]:
         same = {dim: largest[dim] for dim in of_kind(ds, "method")}
         draw = partial(drawn, plots.plot_self_scattering, partial(found.isel(corner).sel, same), "f_s", "time", "q")
         yield Drawing("self_scattering", f"The self-scattering function, {where}.", draw)
+        if species_names(largest):
+            text, index = list(groups(largest, of_kind(ds, "method"), framed(largest)))[-1]
+            q = found.isel(corner)["q"].max().item()
+            by_species = partial(_scattering_by_species, largest["unwrapped_positions"].isel(index), q)
+            caption = f"The self-scattering function by species, {', '.join(filter(None, [where, text]))}."
+            draw = partial(drawn, plots.plot_self_scattering, by_species, "f_s", "time", "q")
+            yield Drawing("self_scattering_by_species", caption, draw)
         find = partial(mean_square_displacement, largest["unwrapped_positions"])
         draw = partial(drawn, plots.plot_mean_square_displacement, find, "msd", "time")
         yield Drawing("displacement", f"The mean-square displacement, {where}.", draw)

@@ -14,7 +14,7 @@ from ..plots.style import units_of, with_colours
 from ..sheets import csv_bytes
 from ..statistics.solids import CRYSTAL
 from ..summary import observables, relaxation, summarize, timed
-from . import figures, leading, melting, melting_figures
+from . import figures, leading, melting, melting_figures, potentials
 from .answers import answers, where
 from .comparison import LOAD
 from .doubts import doubts
@@ -60,6 +60,8 @@ class About(NamedTuple):
     """A paragraph for each study, which cites the `references` by their numbers."""
     references: Sequence[str]
     provenance: Mapping[str, str]
+    potentials: xr.Dataset | None = None
+    """Their curves, if any particles are soft."""
 
 
 def _text(text: str) -> str:
@@ -173,7 +175,8 @@ def report_html(ds: xr.Dataset, about: About, save: Save | None = None) -> str:
     body += ['<h2 id="warnings">Warnings: what not to trust, and what to do</h2>']
     body += [_list(warnings, "warnings") if warnings else "<p>None.</p>"]
     body += [f'<h2 id="figures">Figures</h2><p class="note">{_ABOUT_FIGURES}</p>']
-    body += [_grid([*later, *gallery(figures.drawings(ds, found))]), '<h2 id="methods">Methods</h2>']
+    later += [*gallery(figures.drawings(ds, found)), *gallery(potentials.drawings(about.potentials))]
+    body += [_grid(later), '<h2 id="methods">Methods</h2>']
     for name, text in about.methods.items():
         body += [f"<h3>{escape(name)}</h3>" * (len(about.methods) > 1), f"<p>{escape(text)}</p>"]
     body += [f"<p>{escape(melting.METHODS)}</p>"] if scan else []

@@ -16,7 +16,9 @@ from .solids import LOCKED
 
 _MARGIN = 1.5  # a short series underestimates its own τ
 _MOST_SHOWN = 5
-SEPARATED = "not one fluid: it separates into liquid and gas, or is nearly critical; change rho or the temperature"
+SEPARATED = (
+    "not one fluid: it separates into liquid and gas or demixes, or is nearly critical; change rho or the temperature"
+)
 
 
 class UnreliableWarning(UserWarning):

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..points import describe, diameters, frames, is_soft, map_points, require, sides
+from ..points import describe, diameters, frames, is_additive, is_soft, map_points, require, sides, species_names
 from ..statistics.estimator import Array
 from ..statistics.peaks import Peak, main_peak, shells
 from .frames import FRAMES, require_all, require_order
@@ -33,6 +33,15 @@ def _classes(sizes: Array, count: int) -> Array:
     return np.searchsorted(np.sort(sizes)[np.arange(1, count) * len(sizes) // count], sizes, "right")
 
 
+def _kinds(frame: xr.DataArray, count: int, N: int) -> Array:
+    """Each particle's species, or else its class of size."""
+    if count > 1 and species_names(frame):
+        species: Array = frame["particle_species"].values.ravel()
+        return species[~np.isnan(species)].astype(int)
+    sizes = diameters(frame) if count > 1 else None
+    return np.zeros(N, int) if sizes is None else _classes(sizes, count)
+
+
 def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tuple[Array, Array]:
     """For each frame of each replica, the count of pairs by their two classes and distance; and each class's count."""
     rows, members, bins = [], np.zeros(classes, np.intp), len(edges) - 1
@@ -40,21 +49,20 @@ def _histograms(positions: xr.DataArray, edges: Array, classes: int = 1) -> tupl
     for k in range(positions.sizes.get("replica", 1)):
         for place, xy in frames(replica := positions.isel(replica=k, missing_dims="ignore")):
             pairs, separations = close_pairs(xy, positions, edges[-1])
-            sizes = diameters(replica.isel(frame=place)) if classes > 1 else None
-            kinds = np.zeros(len(xy), int) if sizes is None else _classes(sizes, classes)
+            kinds = _kinds(replica.isel(frame=place), classes, len(xy))
             r, members = np.linalg.norm(separations, axis=1), np.bincount(kinds, minlength=classes)
             which = kinds[pairs].min(axis=1) * classes + kinds[pairs].max(axis=1)
             rows.append([np.histogram(r[which == n], bins, (edges[0], edges[-1]))[0] for n in range(classes**2)])
     return np.reshape(rows, (-1, classes, classes, bins)), members
 
 
-def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: int) -> xr.Dataset:
-    """With a dimension `pair`."""
+def _distributions(positions: xr.DataArray, r_max: float, bins: int, kinds: Sequence[str]) -> xr.Dataset:
+    """With a dimension `pair`, for particles of these kinds."""
     require(positions, *FRAMES)
-    least = 1.0
+    least, classes = 1.0, len(kinds)
     if "particle_diameters" in positions.coords:
         least = np.nanmin(positions["particle_diameters"].variable.isel(frame=slice(1)).values, initial=1)
-    least *= not is_soft(positions)
+    least *= is_additive(positions) and not is_soft(positions)
     if not r_max > least:
         raise ValueError(f"r_max must be beyond contact, at {least:.4g}")
     edges, (a, b) = np.linspace(least, r_max, bins + 1), np.triu_indices(classes)
@@ -76,7 +84,7 @@ def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: in
     for name, flat in result.data_vars.items():
         result = result.drop_vars([name])
         result[name] = (*flat.dims[:-1], "pair", "distance"), flat.values.reshape(*flat.shape[:-1], len(a), bins)
-    names = [f"{i}-{j}" for i, j in itertools.combinations_with_replacement(range(1, classes + 1), 2)]
+    names = [f"{i}-{j}" for i, j in itertools.combinations_with_replacement(kinds, 2)]
     result = result.rename(distance="r").assign_coords(r=(edges[1:] + edges[:-1]) / 2, pair=np.array(names, object))
     result["r_g"] = result["g"] * result["r"]
     return describe(result, g=("g(r)", "1"), r_g=("r g(r)", "diameter"), r=("distance r", "diameter"))
@@ -85,25 +93,26 @@ def _distributions(positions: xr.DataArray, r_max: float, bins: int, classes: in
 def pair_distribution(positions: xr.DataArray, r_max: float = 2, bins: int = 100) -> xr.Dataset:
     """g(r) and r g(r) from contact to `r_max` diameters, at each point, over all frames and replicas (Fig. 2).
 
-    For soft particles it begins at 0.
+    For soft or non-additive particles it begins at 0.
     `g_err` is from the scatter of up to 20 stretches of frames, so each should span many correlation times.
     """
-    return _distributions(positions, r_max, bins, 1).isel(pair=0, drop=True)
+    return _distributions(positions, r_max, bins, ["1"]).isel(pair=0, drop=True)
 
 
 def partial_pair_distribution(
     positions: xr.DataArray, r_max: float = 3, bins: int = 100, classes: int = 2
 ) -> xr.Dataset:
-    """`pair_distribution` of a mixture for each `pair` of size classes, such as "1-2". Class 1 is the smallest.
+    """`pair_distribution` of a mixture for each `pair` of species, such as "A-B".
 
-    The sizes of a binary mixture are its classes. Other sizes are split into `classes` with equal numbers.
+    Without the key `mixture`, a pair is one of size classes, such as "1-2", of which 1 is the smallest. The sizes of a
+    binary mixture are its classes. Other sizes are split into `classes` with equal numbers.
     """
     require(positions, *FRAMES)
     if "particle_diameters" not in positions.coords:
         raise ValueError("partial distributions need a mixture, whose frames have the coordinate particle_diameters")
     if not 1 <= classes <= 10:
         raise ValueError(f"classes must be between 1 and 10, not {classes}")
-    return _distributions(positions, r_max, bins, classes)
+    return _distributions(positions, r_max, bins, species_names(positions) or [str(k + 1) for k in range(classes)])
 
 
 def peak_of(point: xr.DataArray) -> Peak:

@@ -170,7 +170,11 @@ def verify(store: StoreArgument) -> None:
 def export(
     store: StoreArgument,
     out: Annotated[
-        Path, typer.Argument(help=".csv: the results; .nc: the whole Dataset; .gsd or .xyz: configurations.")
+        Path,
+        typer.Argument(
+            help=".csv: the results; .nc: the whole Dataset; .gsd, .xyz or .dump: configurations; "
+            ".data: the last one, or a file for each if the name has a *."
+        ),
     ],
     select: Annotated[
         list[str] | None,
@@ -183,8 +187,7 @@ def export(
     from ..store.catalog import open_store
     from . import export as writing
 
-    writing.export(*open_store(store), out, select or [])
-    print(out)
+    print(*writing.export(*open_store(store), out, select or []), sep="\n")
 
 
 @app.command()

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
+from ffecmc_core.models.mixtures import Mixture
 from ffecmc_core.models.potentials import KINDS
+from ffecmc_core.models.soft import Soft
 from ffecmc_core.settings.parameters import Parameters
+
+from .potentials import shape_of
 
 FACTOR_FIELD = "A. C. Maggs and W. Krauth, Phys. Rev. E 105, 015309 (2022)"
 _CHAINS = "E. P. Bernard, W. Krauth and D. B. Wilson, Phys. Rev. E 80, 056704 (2009)"
@@ -19,6 +23,27 @@ class Phrase(NamedTuple):
     """For a sampler: what its sweep is."""
 
 
+def _species(mixture: Mixture, is_soft: bool) -> str:
+    names, counted = mixture.species, sum(mixture.fractions)
+    shares = ", ".join(f"{100 * x / counted:.4g} % {name}" for x, name in zip(mixture.fractions, names, strict=True))
+    matrices = {"σ": mixture.sigma} | ({"ε": mixture.epsilon} if is_soft else {})
+    terms = " and ".join(f"{k} = {', '.join(f'{m[i][j]:.10g}' for i, j in mixture.pairs)}" for k, m in matrices.items())
+    pairs = ", ".join(f"{names[i]}-{names[j]}" for i, j in mixture.pairs)
+    what = "the Kob–Andersen mixture" if mixture.name == "kob-andersen" else f"{len(names)} species"
+    return f"{what} ({shares}; {terms} for the pairs {pairs})"
+
+
+def _potential(model: Soft) -> str:
+    pairs, table = model.pairs, model.pairs.tabulated
+    if pairs.own:
+        return f"the potential {pairs.name} (digest {pairs.own.digest[:16]}; {shape_of(model)}) with no tail correction"
+    name, *numbers = pairs.name.split()
+    formula, own = KINDS[name].formula.format(*numbers), " of each pair" * model.is_mixed
+    if table and KINDS[name].cutoff is None:
+        return formula
+    return f"{formula}, cut and shifted at {pairs.cutoff:.5g} σ{own * (not pairs.is_plain)} with no tail correction"
+
+
 def model_phrase(p: Parameters) -> str:
     """All but the number of particles and their density."""
     shape, box = {1: ("rods", "on a ring"), 2: ("disks", "square"), 3: ("spheres", "cube")}[p.dimension]
@@ -29,16 +54,19 @@ def model_phrase(p: Parameters) -> str:
         box = f"{'rectangle' if p.dimension == 2 else 'cuboid'} {ratios}"
     kind, *numbers = p.diameters.split()
     text = f"{'soft' if p.model.is_soft else 'hard'} {shape}"
-    if kind == "binary":
+    if mixture := p.model.pairs.mixture:
+        text += f" of {_species(mixture, p.model.is_soft)}"
+    elif kind == "binary":
         text += f" of two diameters in the ratio {numbers[0]} ({100 * float([*numbers, '0.5'][1]):g} % large)"
     elif kind == "power":
         text += f" with diameters distributed as d⁻³ (the largest {numbers[0]} times the smallest)"
     else:
         text = f"equal {text}"
-    if p.model.is_soft:
-        name, *numbers = p.potential.split()
-        text += f" with {KINDS[name].formula.format(*numbers)}, cut and shifted at {p.cutoff:.5g} σ"
-        text += " with no tail correction,"
+    if p.nonadditivity:
+        sign = "−" if p.nonadditivity > 0 else "+"
+        text += f", non-additive as σᵢⱼ = ½ (σᵢ + σⱼ)(1 {sign} {abs(p.nonadditivity):g} |σᵢ − σⱼ|),"
+    if isinstance(p.model, Soft):
+        text += f" with {_potential(p.model)},"
     return f"{text} {box if p.dimension == 1 else f'in a periodic {box}'}"
 
 

@@ -25,6 +25,7 @@ from ..terminal import say
 from . import methods
 
 _VALUES = ("h_ff_value", "tau_chain_value", "h_side_value", "known_pressure", "tau_alpha", "tau_alpha_err", "q")
+_OF_PARTICLES = "particle_diameters", "particle_species"
 _CHUNK = 2**16  # values
 
 
@@ -64,7 +65,7 @@ def _write_series(file: Any, name: str, variable: xr.Variable, sampled: xr.DataA
     layout = {"chunksizes": [*[1] * sampled.ndim, chunk, *inner], "fill_value": False if is_complex else np.nan}
     target = file.createVariable(name, variable.dtype, variable.dims, "zlib", complevel=1, **layout)
     target.setncatts(variable.attrs)
-    step = chunk if name in ("positions", "unwrapped_positions", "particle_diameters") else max(1, rows)  # as stored
+    step = chunk if name in ("positions", "unwrapped_positions", *_OF_PARTICLES) else max(1, rows)  # as stored
     for cell in np.argwhere(sampled.values | is_complex).tolist():  # a complex variable can have no fill value
         for first in range(0, rows, step):
             part = (*cell, slice(first, min(rows, first + step)))
@@ -90,7 +91,7 @@ def write_netcdf(path: Path, storage: Storage, catalog: Catalog, points: Sequenc
     if len(points) < len(catalog.points):
         sampled = ds["sample_spacing"].notnull()
         ds = ds.isel({dim: places(sampled, dim) for dim in sampled.dims})
-    large = [str(name) for name in ds.variables if name in ds.data_vars or name == "particle_diameters"]
+    large = [str(name) for name in ds.variables if name in ds.data_vars or name in _OF_PARTICLES]
     about = {"source": f"ffecmc {__version__}", "methods": text, "study_file": catalog.study}
     try:
         ds.drop_vars(large).assign_attrs(about).to_netcdf(path, engine="netcdf4")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from ffecmc_core import __version__
+from ffecmc_core.models.soft import Soft
 from ffecmc_core.settings.parameters import Parameters
 from ffecmc_core.settings.table import KEYS
 from ffecmc_sweeps.commands.describing import (
@@ -103,7 +104,8 @@ def _settings(parameters: Sequence[Parameters]) -> Iterator[str]:
     elif periods := [p.auto["redraw_periods"] for p in parameters if "redraw_periods" in p.auto]:
         yield f"velocities were redrawn every {_values(periods)} periods of the longest sound wave"
     if any(p.swaps for p in parameters):
-        yield f"each particle had {_values(p.swaps for p in parameters)} trial swaps of diameters a sweep"
+        kinds = "species" if all(p.model.pairs.mixture for p in parameters) else "diameters"
+        yield f"each particle had {_values(p.swaps for p in parameters)} trial swaps of {kinds} a sweep"
     elif any(p.model.is_mixed for p in parameters):
         yield "there were no swaps"
 
@@ -188,6 +190,17 @@ def _measuring(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Itera
             yield f"It is compared with {sources}."
 
 
+def _units(parameters: Sequence[Parameters]) -> Iterator[str]:
+    models = list(dict.fromkeys(p.model for p in parameters))
+    if others := [model for model in models if not model.pairs.mixture]:
+        unit = "mean diameter" if any(model.is_mixed for model in others) else "diameter"
+        yield f"The unit of length is the {unit}{' σ' * any(model.is_soft for model in others)}."
+    if len(others) < len(models):
+        yield "In a mixture of species, lengths and energies are in the units of its numbers."
+    if errors := [model.table_error for model in models if isinstance(model, Soft) and model.table_error > 1e-15]:
+        yield f"Potentials were sampled from piecewise cubic tables, within {max(errors):.0e} T of their functions."
+
+
 def paragraph(catalog: Catalog, records: Sequence[Record | None], references: list[str]) -> str:
     """The paragraph, for the replicas that have samples. What it cites is added to `references`."""
     saved = [
@@ -206,10 +219,9 @@ def paragraph(catalog: Catalog, records: Sequence[Record | None], references: li
     versions = sorted(
         {found[1] for _, r in saved for text in r.versions if (found := re.search(r"ffecmc ([\w.]+)", text))}
     )
-    unit = "mean diameter" if any(p.model.is_mixed for p in parameters) else "diameter"
     texts = [
         f"We simulated {subject(points)}.",
-        f"The unit of length is the {unit}{' σ' * any(p.model.is_soft for p in parameters)}.",
+        *_units(parameters),
         *_sampling(parameters, cited),
         *_runs(catalog.settings, saved, cited),
         *_measuring(catalog.settings, saved, cited),

@@ -21,6 +21,7 @@ from ..study.loading import Study
 from ..study.points import Point, as_text
 from ..study.settings import AXES
 from ..terminal import duration, size, table
+from .potentials import notes
 
 _MOST_ROWS = 200
 
@@ -153,4 +154,5 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         )
     if study.grid.precision:
         lines.append("With `precision`, the lengths are guesses from typical correlation times in the fluid.")
+    lines += notes(dict.fromkeys(point.parameters.model for point in points))
     return "\n".join([*lines, *_too_few_refreshes(points, study.grid.replicas), *_locked_solids(points)])

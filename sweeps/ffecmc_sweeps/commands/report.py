@@ -14,7 +14,7 @@ from ffecmc_core.models.hard import Hard
 from ..store.opening import Opened, Place, one_or_several
 from ..study.points import Point
 from ..terminal import duration, say
-from . import methods
+from . import methods, potentials
 from .files import replacing
 from .status import status
 
@@ -48,6 +48,7 @@ def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
         keys = grid.axes | {key: value for key, value in vars(grid).items() if key != "axes" and value is not None}
         lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
         provenance[f"Earlier study {k}, whose other points the store also holds"] = "\n".join(lines)
+    provenance |= {name: own.text for name, own in catalog.settings.definitions.potentials.items() if own.text}
     return warnings, provenance | {
         f"{code.label} (digest {code.digest[:16]})": code.text for code in catalog.settings.codes
     }
@@ -109,13 +110,15 @@ def write_report(places: Place | Sequence[Place], path: Path, figures: Path | No
         warnings.append(
             f"{', '.join(large)}: too many components to list. `ffecmc fit --observable 'NAME[i]'` gives one."
         )
+    unit = "the unit of each mixture's σ" if any(model.pairs.mixture for model in models) else "mean diameters"
     about = About(
         f"ffecmc: {', '.join(stores)}",
-        f"{subject[0].upper()}{subject[1:]}. Lengths are in mean diameters.",
+        f"{subject[0].upper()}{subject[1:]}. Lengths are in {unit}.",
         warnings,
         paragraphs,
         references,
         provenance,
+        potentials.curves(dict.fromkeys(point.parameters.model for point in points)),
     )
     with telling_missing_letters(say):
         page = report_html(split, about, save if figures else None)

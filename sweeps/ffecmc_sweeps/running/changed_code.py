@@ -41,7 +41,7 @@ def _comparisons(storage: Storage, name: str, new: Observable, users: Sequence[t
             ):
                 saved = series.read_chunk(storage, (rows - 1) // series.chunk_rows, rows)[-1]
                 p = point.parameters
-                yield alike(saved, Measurement(new, tried=True)(saved_configuration(p, state), p.model.box))
+                yield alike(saved, Measurement(new, tried=True)(saved_configuration(p, state), p.model))
 
 
 def _change(

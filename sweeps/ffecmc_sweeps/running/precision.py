@@ -63,9 +63,9 @@ def _of_series(point: Point, name: str, series: Appender, samples: int, is_cryst
 
 
 def has_separated(point: Point, series: Mapping[str, Appender], samples: int) -> bool:
-    """Into liquid and gas. Such a point is flagged, and its times would never be reached."""
+    """Into two phases. Such a point is flagged, and its times would never be reached."""
     stride = math.ceil(samples / _MOST_CHECKED)
-    return point.parameters.model.pairs.attracts and separation(series[WITNESS].read(stride, samples)) > 1
+    return point.parameters.model.pairs.may_separate and separation(series[WITNESS].read(stride, samples)) > 1
 
 
 def of_observables(point: Point, series: Mapping[str, Appender], samples: int, is_crystal: bool) -> float:

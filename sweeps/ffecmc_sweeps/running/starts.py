@@ -5,12 +5,13 @@ They are checked and copied into the store, so that resuming never needs the sou
 
 import io
 import os
+import re
 from collections.abc import Hashable, Iterator, Mapping, Set
 from pathlib import Path
 
 import numpy as np
 
-from ffecmc_core.models import Configuration, Model
+from ffecmc_core.models import Configuration, Model, potentials
 from ffecmc_core.settings import spelling
 from ffecmc_core.settings.parameters import Parameters
 
@@ -29,6 +30,13 @@ def _is_binary(start: str) -> bool:
     return start.lower().endswith((".npy", ".gsd"))
 
 
+def _plain(label: str) -> str:
+    """For a file's name. A user's label may hold anything, and differ from another only in its case."""
+    if potentials.is_named(label):
+        return label.replace(" ", "-")
+    return f"{re.sub('[^a-z0-9]+', '-', label.lower())[-40:]}-{crc(label.encode()):08x}"
+
+
 def start_key(point: Point) -> str | None:
     """Where a point's start is kept. Replicas share that of a .npy or .gsd file; any other name may be a store's."""
     if point.settings.start is None:
@@ -36,7 +44,10 @@ def start_key(point: Point) -> str | None:
     replica = "" if _is_binary(point.settings.start) else f"-r{point.replica}"
     p = point.parameters
     mixture = f"-{p.diameters.replace(' ', '-')}" * p.model.is_mixed
-    soft = f"-{p.potential.replace(' ', '-')}-cutoff{p.cutoff}-T{p.temperature}" * p.model.is_soft
+    mixture += f"-{_plain(p.mixture)}" * bool(p.model.pairs.mixture) + f"-nonadditivity{p.nonadditivity}" * bool(
+        p.nonadditivity
+    )
+    soft = f"-{_plain(p.potential)}-cutoff{p.cutoff}-T{p.temperature}" * p.model.is_soft
     box = "" if p.model.box.is_square else f"-box-{p.box.replace(':', 'x')}"
     return f"starts/N{p.N}-{p.density_label}{mixture}{soft}{box}{replica}.npy"
 
@@ -71,7 +82,8 @@ def _from_file(path: Path, wanted: Mapping[str, Point], copied: Set[str]) -> Ite
 
 def _kind(model: Model) -> Hashable:
     """All but its density and the shape of its box."""
-    return tuple(item for item in model.keys.items() if item[0] not in (model.density_key, "box"))
+    keys = model.keys | {"potential": model.pairs.name}  # another store has its own table of a function
+    return tuple(item for item in keys.items() if item[0] not in (model.density_key, "box"))
 
 
 def _of_its_shape(p: Parameters, sources: Mapping[Model, list[Point]]) -> dict[Model, list[Point]]:
@@ -103,14 +115,16 @@ def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, 
             if last := last_configuration(storage, source):
                 break
         if last is None:
-            kind = p.model.name + f" ({p.diameters!r})" * p.model.is_mixed
+            kind = p.model.name + f" ({p.mixture if p.model.pairs.mixture else p.diameters!r})" * p.model.is_mixed
+            kind += f" (nonadditivity {p.nonadditivity:g})" * bool(p.nonadditivity)
             kind += f" ({p.potential!r}, cutoff {p.cutoff}, temperature {p.temperature})" * p.model.is_soft
             at = f" at {nearest.density_text} past its warm-up" if alike[nearest] else ", at any density"
             raise ValueError(f"it has no configuration with N = {p.N} of {kind}{at}")
         if nearest == p.model:
             yield key, fit_for_the_grid(last, p.model)
             continue
-        refitted.add(p.model)
+        if nearest.box != p.model.box:
+            refitted.add(p.model)
         with spelling.key(f"compressing N = {p.N} from {nearest.density_text}"):
             start = p.model.refitted(last, nearest.L)
         yield key, start

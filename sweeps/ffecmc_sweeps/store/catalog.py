@@ -16,7 +16,8 @@ from ffecmc_core.settings.sampler_registry import OwnEntry
 from ffecmc_core.settings.table import with_one_spelling
 
 from ..errors import DamagedError, InputError
-from ..study.loading import Study, clash_with_box
+from ..study.definitions import Definitions
+from ..study.loading import Study, clash_with_keys
 from ..study.points import Auto, Grid, Point
 from ..study.separation import WITNESS
 from ..study.settings import DENSITIES, SETTINGS, SHARED, STUDY_KEYS, Settings
@@ -117,7 +118,7 @@ class Catalog:
                 raise InputError(
                     f"{name!r} is {whose[0]} observable in the store but {whose[1]} in the study: use a new store"
                 )
-        if problem := clash_with_box(old.own_observables, grid):
+        if problem := clash_with_keys(old.own_observables, grid):
             raise InputError(problem)
         kept = *new.observables, *old.own_observables, WITNESS
         if left_out := [name for name in old.observables if name not in kept]:
@@ -130,6 +131,7 @@ class Catalog:
             observables=tuple(sorted({*old.observables, *new.observables})),
             own_observables=_merged(old.own_observables, new.own_observables),
             own_samplers=_merged(old.own_samplers, new.own_samplers),
+            definitions=old.definitions.grown(new.definitions),
         )
         grown = dataclasses.replace(self, settings=settings, format=FORMAT, outdated=False)
         if grid == self.grids[-1]:
@@ -150,6 +152,7 @@ class Catalog:
             **{key: getattr(self, key) for key in ("study", "defaults", "auto", "starts", "first_format")},
             "own_observables": {name: provenance.stored(own) for name, own in settings.own_observables.items()},
             "own_samplers": {label: provenance.stored(own) for label, own in settings.own_samplers.items()},
+            **settings.definitions.stored,
         }
         data = seal(content)
         for key in COPIES:
@@ -166,6 +169,7 @@ class Catalog:
             observables=tuple(stored["observables"]),
             own_observables={k: provenance.observable_from(v) for k, v in content.get("own_observables", {}).items()},
             own_samplers={k: provenance.sampler_from(v) for k, v in content.get("own_samplers", {}).items()},
+            definitions=Definitions.from_stored(content),
         )
         grids = [Grid(**{"observables": stored["observables"]} | grid) for grid in content["grids"]]
         if (auto := content.get("auto")) is None:

@@ -14,6 +14,7 @@ from ffecmc_core.settings.sampler_registry import without_use_for
 
 from ..errors import DamagedError, InputError
 from ..study.points import Point, in_order
+from ..study.separation import WITNESS
 from ..study.settings import AXES, Settings
 from . import series
 from .catalog import Catalog
@@ -24,6 +25,7 @@ from .lazy import (
     FrameTimes,
     OfPoints,
     Saved,
+    Species,
     StoredArray,
     Unwrapped,
     explained,
@@ -114,7 +116,7 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
         "solid": (lazily(stored_solid), "1 for a crystal that fits its box; more if its orientation is locked", "1"),
         "slow_length": (length, "time for which the slow order was watched, in all replicas", "sweeps"),
     }
-    if "rho" in dims:
+    if "rho" in dims or any(WITNESS in point.observables for point, _ in sampled.values()):
         described["separation"] = lazily(stored_separation), "late clumping; over 1 if liquid and gas separate", "1"
     variables = {
         name: xr.Variable(dims, data, {"long_name": text, "units": units})
@@ -123,6 +125,13 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
     if watched := next((point for point, _ in sampled.values() if point.samples_per_watch), None):
         variables["slow_order"].attrs["measured_by"] = watched.parameters.model.watched[-1]
     return variables
+
+
+def joined_names(names: Sequence[str]) -> str:
+    """The names of some mixtures' species, such as "A B"; or their numbers, if the mixtures do not agree."""
+    longest = max((text.split() for text in names), key=len, default=["0", "1"])
+    agree = all(text.split() == longest[: len(text.split())] for text in names)
+    return " ".join(longest if agree else map(str, range(len(longest))))
 
 
 def _with_frames(
@@ -147,6 +156,15 @@ def _with_frames(
     if "particle_diameters" in recorded:  # a coordinate, so that it goes wherever the positions go
         sizes = Diameters(storage, sampled, grid, extent[:2]).as_data(is_coordinate=True)
         ds.coords["particle_diameters"] = along[:-1], sizes, series.attributes("particle_diameters", settings)
+    if "particle_diameters" in recorded and "mixture" in dims:
+        mixtures = [point.parameters.model.pairs.mixture for point, _ in sampled.values()]
+        names = joined_names([" ".join(mixture.species) for mixture in mixtures if mixture])
+        about = {"long_name": "species of each particle", "units": "1", "names": names}
+        ds.coords["particle_species"] = (
+            along[:-1],
+            Species(storage, sampled, grid, extent[:2]).as_data(is_coordinate=True),
+            about,
+        )
     return ds
 
 

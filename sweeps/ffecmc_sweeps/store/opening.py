@@ -1,5 +1,6 @@
 """`open_sweep`: one store, or several side by side along the dimension `study`."""
 
+import functools
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,21 +11,31 @@ import xarray as xr
 from ffecmc_core.compiled import Array
 
 from ..errors import InputError
+from ..study.definitions import Definitions
 from .catalog import Catalog, open_store
-from .dataset import Layout, assemble, read_records
+from .dataset import Layout, assemble, joined_names, read_records
 from .lazy import GridArray
 from .numbering import numbered
 from .records import Record
 from .storage import Storage, open_storage
 
 Place = str | os.PathLike[str]
-_LAZY_COORDINATES = ("slow_tau", "slow_order", "solid", "separation", "frame_time", "particle_diameters")
+_LAZY_COORDINATES = (
+    "slow_tau",
+    "slow_order",
+    "solid",
+    "separation",
+    "frame_time",
+    "particle_diameters",
+    "particle_species",
+)
 _OF_MODEL = ("L", "sides", "w_lane", "known_pressure")
 _NUMBERED = ("sample", "frame", "disk")
 _FILLS = {"warmup_settled": True, "soft": False}
 _JOINED: dict[str, Any] = {
     **dict.fromkeys(("relaxes", "replicas_share_mean", "has_slow_order"), max),
     **dict.fromkeys(("stationary", "chance"), min),
+    "names": joined_names,
     "unused_by": lambda texts: "; ".join(sorted({name for text in texts for name in text.split("; ") if name})),
 }
 """What becomes of attributes in which stores differ. Any other is given with "or" between its values."""
@@ -106,6 +117,11 @@ def _stacked(name: Hashable, sweeps: Sequence[xr.Dataset]) -> xr.Variable:
 
 
 def side_by_side(stores: Mapping[str, Opened], costs: bool) -> xr.Dataset:
+    try:
+        functools.reduce(Definitions.grown, (store.catalog.settings.definitions for store in stores.values()))
+    except InputError as error:
+        name = str(error).partition(" has changed")[0]
+        raise InputError(f"the stores have unlike definitions of {name}: open them apart") from None
     layout = Layout.of([store.catalog for store in stores.values()])
     sweeps = [assemble(*store, costs, layout) for store in stores.values()]
     if len({ds.sizes["axis"] for ds in sweeps if "axis" in ds.dims}) > 1:

@@ -1,4 +1,4 @@
-"""What is watched whatever the study asks: the slow order near melting, and the separation of liquid and gas."""
+"""What is watched whatever the study asks: the slow order near melting, and the separation of phases."""
 
 import math
 from collections.abc import Container, Sequence
@@ -90,8 +90,8 @@ def stored_time(storage: Storage, replicas: Replicas) -> float:
 
 
 def stored_separation(storage: Storage, replicas: Replicas) -> float:
-    """A point's late clumping, the largest of any replica; 0 without attraction."""
-    if not replicas[0][0].parameters.model.pairs.attracts:
+    """A point's late clumping, the largest of any replica; 0 if nothing could separate."""
+    if not replicas[0][0].parameters.model.pairs.may_separate:
         return 0.0
     return max(
         separation(np.concatenate([*Series(p, WITNESS).chunks(storage, *r.series[WITNESS])])) for p, r in replicas

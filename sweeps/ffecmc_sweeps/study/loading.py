@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from ffecmc_core.models.potentials import attracts
+from ffecmc_core.models import mixtures
 from ffecmc_core.own_code import Code, reference
 from ffecmc_core.own_code.files import Module
 from ffecmc_core.samplers.own import described
@@ -21,11 +21,14 @@ from ffecmc_core.settings.table import with_one_spelling
 from ..errors import InputError
 from . import schema, study_file, trials
 from .arrays import without_arrays
+from .definitions import defined
 from .points import Grid, Point, in_order
 from .separation import WITNESS
 from .settings import AXES, DENSITIES, MOST_REPLICAS, SETTINGS, SHARED, STUDY_KEYS, Settings
 
 _MOST_SAMPLES = 10**9
+_BROUGHT_BY = {"box": ("box", "sides"), "mixture": ("mixture", "particle_species"), "nonadditivity": ("nonadditivity",)}
+"""The names that a Dataset has only if its study has a key. An earlier release let a user's observable have them."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Study:
     left_open: tuple[str, ...]
     """The shared parameters that it leaves to the default, which is the store's if there is one."""
     files: Mapping[str, Module]
-    """The user's code, by the names that the study has for its files."""
+    """The user's code and tables, by the names that the study has for its files."""
 
     @cached_property
     def points(self) -> list[Point]:
@@ -103,9 +106,12 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
         ours, codes = _ours_and_own(given.get("sampler", ()), folder, files)
         samplers = {code.label: described(code) for code in codes}
         labels = {"sampler": ours + _distinct([code.label for code in codes])} if "sampler" in given else {}
+    definitions, potentials = defined(given, folder, files)
+    labels |= {"potential": potentials} if potentials else {}
+    may_demix = any(given.get("nonadditivity", ())) or any(one != mixtures.NONE for one in given.get("mixture", ()))
     with spelling.key("run.observables"):
         ours, codes = _ours_and_own(_value(given, "observables"), folder, files)
-        ours += [WITNESS] * (WITNESS not in ours and any(map(attracts, given.get("potential", ()))))
+        ours += [WITNESS] * (WITNESS not in ours and (may_demix or any(map(definitions.attracts, potentials))))
         names = _distinct(ours + [code.name for code in codes])
     lists = {name: [row.default] for name, row in AXES.items() if row.axis == "always"} | dict(given) | labels
     axes = {name: in_order(lists[name]) for name in AXES if isinstance(lists.get(name), list)}
@@ -115,12 +121,13 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
         shared=with_one_spelling({name: _value({} if name in axes else given, name) for name in SHARED}),
         observables=tuple(names),
         own_samplers=samplers,
+        definitions=definitions,
     )
     if "turn_every" in axes and settings.shared["directions"] == "x":
         raise ValueError('grid.turn_every: chains never turn with directions = "x", or on a ring')
     _check_size(settings, grid)
     _check_start(settings, grid)
-    if problem := clash_with_box([code.name for code in codes], grid):
+    if problem := clash_with_keys([code.name for code in codes], grid):
         raise ValueError(problem)
     if samplers or codes:
         parameters = list(grid.parameters(settings))
@@ -132,11 +139,11 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
     return settings, grid
 
 
-def clash_with_box(own: Container[str], grid: Grid) -> str | None:
-    """A user's observable may have the names that the key `box` brings to a Dataset, unless a study has that key."""
-    for name in ("box", "sides") if "box" in grid.axes else ():
-        if name in own:
-            return f"grid.box: with this key the Dataset needs the name {name!r}, which one of your observables has"
+def clash_with_keys(own: Container[str], grid: Grid) -> str | None:
+    """Whether a user's observable has a name that one of the study's keys brings to the Dataset."""
+    for key, name in ((key, name) for key, names in _BROUGHT_BY.items() for name in names):
+        if key in grid.axes and name in own:
+            return f"grid.{key}: with this key the Dataset needs the name {name!r}, which one of your observables has"
     return None
 
 
@@ -173,7 +180,9 @@ def _check_start(settings: Settings, grid: Grid) -> None:
 def _check_points(study: Study, named: bool) -> None:
     """An observable must fit one of the samplers; the others' series of it are left empty."""
     examples = {
-        (p.sampler, p.model.name, p.potential): point for point in study.points if (p := point.parameters)
+        (p.sampler, p.model.name, p.potential, p.model.features): point
+        for point in study.points
+        if (p := point.parameters)
     }.values()
     for name in study.grid.observables if named else ():
         objections = [study.settings.observable(name).objection(name, point.parameters) for point in examples]

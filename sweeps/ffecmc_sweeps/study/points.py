@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -160,9 +161,8 @@ class Grid:
 
     def parameters(self, settings: Settings) -> Iterator[Parameters]:
         rows = (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values()))
-        read = (
-            Parameters.read(settings.own_samplers.get(r.get("sampler", "")), **{**settings.shared, **r}) for r in rows
-        )
+        keys = (settings.definitions.filled_in({**settings.shared, **row}) for row in rows)
+        read = (Parameters.read(settings.own_samplers.get(one.get("sampler", "")), **one) for one in keys)
         return iter(dict.fromkeys(read))
 
     def points(self, settings: Settings, auto: Auto | None = None) -> list[Point]:
@@ -191,9 +191,7 @@ def in_order(values: Iterable[Any]) -> list[Any]:
         if not isinstance(value, str):
             return value
         value = value.replace(":", " ") if set(value) <= set("0123456789.:") else value  # the ratios of a box
-        sizes = [
-            word for word in value.split() if word.lstrip("-")[0].isdigit() and not set(word) - set("0123456789.e+-")
-        ]
+        sizes = [word for word in value.split() if re.fullmatch(r"-?\d+(\.\d*)?(e[+-]?\d+)?", word)]
         return [word for word in value.split() if word not in sizes], list(map(float, sizes)) or [1.0]
 
     return sorted(set(values), key=rank)

@@ -13,7 +13,7 @@ from .ranges import MOST_WRITTEN, expanded, refuse_giant_grid
 from .settings import MOST_REPLICAS, STUDY_KEYS
 
 _HOMES = {"": "at the top, before [grid]", "grid": "under [grid]", "run": "under [run]"}
-_MAY_BE_OBJECTS = ("observables", "sampler")
+_MAY_BE_OBJECTS = ("observables", "sampler", "potential")
 _TOO_MANY = f"the list has over {MOST_REPLICAS:,} values"
 
 
@@ -26,6 +26,8 @@ def _validator(name: str, row: Key, section: str) -> PlainValidator:
             raise ValueError(_TOO_MANY)
         if name == "eta" and len(values) > 1 and values[0] == 0 and isinstance(values[1], int):
             raise ValueError(f"{given} is a list of whole numbers; write decimals with a point: 0.{values[1]}")
+        if name == "mixture" and any(isinstance(value, Mapping) for value in values):
+            raise ValueError('takes names: put the table under a heading [mixtures.mine], and write mixture = "mine"')
         distinct: dict[Any, None] = {}
         for written in expanded(name, values) if row.axis else values:
             value = written if name in _MAY_BE_OBJECTS and callable(written) else row.read(written)
@@ -44,7 +46,9 @@ def _validator(name: str, row: Key, section: str) -> PlainValidator:
 
 
 def _about_stray(key: object, word: str, here: Sequence[str]) -> str:
-    homes = {"grid": "", "run": ""} | {name: row.section for name, row in STUDY_KEYS.items()}
+    homes = {"grid": "", "run": "", "mixtures": ""} | {name: row.section for name, row in STUDY_KEYS.items()}
+    if word == "mixture" and "mixtures" in here:
+        return f"the key {key!r} belongs under [grid], and the heading of its table is [mixtures.NAME]"
     for name in homes:
         if name.lower() == word:
             return f"the key {key!r} belongs {_HOMES[homes[name]]}"
@@ -85,7 +89,7 @@ def _table(section: str, **more: Any) -> type[_Table]:
     return create_model(section or "study", __base__=_Table, **fields, **more)
 
 
-_File = _table("", grid=(_table("grid"), ...), run=(_table("run"), {}))
+_File = _table("", grid=(_table("grid"), ...), run=(_table("run"), {}), mixtures=(Any, None))
 
 
 def checked(content: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Whether a replica has separated into liquid and gas."""
+"""Whether a replica has separated into liquid and gas, or has demixed."""
 
 import math
 
@@ -6,7 +6,7 @@ from ffecmc_core import OBSERVABLES
 from ffecmc_core.compiled import Array
 
 [WITNESS] = [name for name, observable in OBSERVABLES.items() if observable.separation]
-"""The observable that shows it. Every point with attraction measures it."""
+"""The observable that shows it. Every point that may separate measures it."""
 
 
 def separation(series: Array) -> float:

@@ -15,6 +15,8 @@ from ffecmc_core.settings.keys import Key, key, keys_of
 from ffecmc_core.settings.sampler_registry import OwnEntry
 from ffecmc_core.settings.table import KEYS
 
+from .definitions import Definitions
+
 MOST_REPLICAS = 100_000
 
 
@@ -100,6 +102,7 @@ class Settings:
     """All that any study has asked of the store."""
     own_observables: Mapping[str, Observable] = field(default_factory=dict)
     own_samplers: Mapping[str, OwnEntry] = field(default_factory=dict)
+    definitions: Definitions = field(default_factory=Definitions)
 
     def observable(self, name: str) -> Observable:
         return self.own_observables.get(name) or OBSERVABLES[name]

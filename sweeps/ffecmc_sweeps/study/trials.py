@@ -19,7 +19,7 @@ from ffecmc_core.stages.warmup import warming
 
 _MOST_MODELS, _LARGEST_N = 6, 2**18
 TAKEN = {
-    *KEYS.keys() - {"box"},
+    *KEYS.keys() - {"box", "mixture", "nonadditivity"},
     *(row.dim for row in KEYS.values()),
     *("replica", "sample", "frame", "disk", "axis", "sample_number", "frame_number", "disk_number", "positions", "L"),
     *("h_ff_value", "tau_chain_value", "sample_spacing", "sample_every", "frame_spacing", "record_every"),
@@ -33,7 +33,7 @@ TAKEN = {
 
 def _frames(p: Parameters) -> list[Configuration]:
     """Off the lattice, on which many a right function divides by zero."""
-    sim = Simulation(**warming(p.model).written, warmup=min(200, 1 + 2e7 // p.N))
+    sim = Simulation(**warming(p.model).arguments, warmup=min(200, 1 + 2e7 // p.N))
     first = Configuration(sim.positions, sim.diameters)
     sim.run(8)
     return [first, Configuration(sim.positions, sim.diameters)]
@@ -44,6 +44,8 @@ def _with_a_start(p: Parameters) -> Parameters:
     try:
         p.model.check_start(p.start("auto"))
     except ValueError:
+        if p.model.is_soft:
+            return dataclasses.replace(p, rho=0.6 * p.density)
         return dataclasses.replace(p, eta=0.5, rho=None)
     return p
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ffecmc_core.compiled import Array
-from ffecmc_core.models import Configuration
+from ffecmc_core.models import Configuration, Pairs
 from ffecmc_core.neighbours.pair_search import Cells, push_apart
 
 _CLEAR = 1 + 1e-6  # pair diameters; the diameters are rounded too
@@ -32,8 +32,8 @@ def _rods_apart(exact: Array, side: float, digit: float) -> Array | None:
     return rounded
 
 
-def centred_apart(configuration: Configuration, sides: Array) -> Array | None:
-    """`centred`, with hard particles that would overlap moved a few last digits apart.
+def centred_apart(configuration: Configuration, sides: Array, pairs: Pairs, core: float = 1.0) -> Array | None:
+    """`centred`, with particles whose hard cores would overlap moved a few last digits apart.
 
     It gives None if the digits are too coarse for the gaps between the particles.
     """
@@ -41,11 +41,11 @@ def centred_apart(configuration: Configuration, sides: Array) -> Array | None:
     stored, digit = sides.astype(np.float32).tolist(), float(np.spacing(np.float32(sides.max() / 2)))
     if exact.shape[1] == 1:
         return _rods_apart(exact - sides / 2, stored[0], digit)
-    rounded = centred(exact, sides)
+    rounded, sizes = centred(exact, sides), pairs.sizes(diameters).scaled(core)
     for _ in range(_ATTEMPTS):
         positions, shifts = rounded.astype(float), np.zeros(exact.shape)
-        cells = Cells.of(positions.T, diameters, stored, _CLEAR)
-        if push_apart(cells, _CLEAR + 2 * digit / diameters.min(), shifts)[1] < 0:
+        cells = Cells.of(positions.T, sizes, stored, _CLEAR)
+        if push_apart(cells, _CLEAR + 2 * digit / (core * diameters.min()), shifts)[1] < 0:
             return rounded
         rounded = centred(positions + shifts + sides / 2, sides)
         if not np.abs(rounded - (exact - sides / 2)).max() <= _FARTHEST * sides.max():

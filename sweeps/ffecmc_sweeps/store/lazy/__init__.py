@@ -133,6 +133,17 @@ class Diameters(StoredArray):
                 out[place][np.ix_(picks[-2] < record.series["positions"][0], picks[-1] < point.parameters.N)] = 1
 
 
+class Species(Diameters):
+    """They follow from the diameters."""
+
+    def _fill(self, picks: list[Array], out: Array) -> None:
+        super()._fill(picks, out)
+        for place, cell in _cells(picks[: self.depth]):
+            if cell in self.cells or cell in self.equal:
+                point = self.cells[cell][0].point if cell in self.cells else self.equal[cell][0]
+                out[place] = point.parameters.model.particles.species(out[place]) + 0 * out[place]
+
+
 class FrameTimes(GridArray):
     """From the beginning of production, in the sweeps that a study sets."""
 

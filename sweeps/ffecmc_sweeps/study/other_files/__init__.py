@@ -1,4 +1,4 @@
-"""Reading a configuration from another program's file: .gsd, .npy, .xyz, or plain text.
+"""Reading a configuration from another program's file: .gsd, .npy, .xyz, LAMMPS's, or plain text.
 
 A reader gives positions as the file has them, and raises ValueError for what would not be run as it is meant.
 """
@@ -16,11 +16,13 @@ from ffecmc_core.settings.parameters import Parameters
 from ...terminal import say
 from .found import Found
 from .gsd_file import read_gsd
+from .lammps_file import kind_of, read_data, read_dump
 from .npy_file import read_npy
 from .table_file import read_table
 from .xyz_file import read_xyz
 
-_READERS = {".gsd": read_gsd, ".npy": read_npy, ".xyz": read_xyz, ".extxyz": read_xyz}
+_BINARY = {".gsd": read_gsd, ".npy": read_npy}
+_TEXT = {"data": read_data, "dump": read_dump, ".xyz": read_xyz, ".extxyz": read_xyz}
 
 
 def _require_filled(positions: Array, p: Parameters) -> None:
@@ -65,7 +67,10 @@ def read_configuration(path: Path, p: Parameters) -> Configuration:
     """The file's last configuration, checked, in diameters and within the box."""
     if path.is_file() and not path.stat().st_size:
         raise ValueError("it is empty")
-    found = _READERS.get(path.suffix.lower(), read_table)(path, p)
+    ending = path.suffix.lower()
+    found = (_BINARY.get(ending) or _TEXT.get(kind_of(path) or ending, read_table))(path, p)
+    if p.model.pairs.mixture and found.diameters is None:
+        say(f"{path.name}: it gives no types and no sizes, so its rows are taken to be in order of species")
     if found.unscaled is not None:
         with contextlib.suppress(ValueError):
             return _checked(found._replace(positions=found.unscaled, is_periodic=False), p)

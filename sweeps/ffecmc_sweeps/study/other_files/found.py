@@ -1,6 +1,7 @@
 """What a reader finds in a file, and the checks that all formats share."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Found(NamedTuple):
     rounding: float = 0
     """The value of the last digit of a position."""
     diameters: Array | None = None
-    """The diameters of a mixture, with a mean of 1."""
+    """The diameters of a mixture, in the study's unit."""
     unscaled: Array | None = None
     """The positions before their slight scaling from the file's rounded box to the study's. They are tried first.
 
@@ -35,7 +36,14 @@ def require_count(count: int, p: Parameters) -> None:
 
 
 def sizes_in_unit(diameters: Any, p: Parameters) -> tuple[float, Array | None]:
-    """The mean diameter, which is the unit; and for a mixture, each diameter in that unit."""
+    """The mean diameter, which is the unit; and for a mixture, each diameter in that unit.
+
+    A `mixture` of species has a unit of its own, which the file must share.
+    """
+    if p.model.pairs.mixture:
+        if len(np.unique(diameters)) < len(p.model.pairs.mixture.species):
+            raise ValueError("its sizes do not tell the species apart; give each particle's type")
+        return 1.0, np.asarray(diameters, float)
     least, most = float(np.min(diameters)), float(np.max(diameters))
     if least != most and not p.model.is_mixed:
         raise ValueError(
@@ -48,12 +56,52 @@ def sizes_in_unit(diameters: Any, p: Parameters) -> tuple[float, Array | None]:
     return unit, np.asarray(diameters, float) / unit if p.model.is_mixed else None
 
 
+def sizes_of_types(types: Sequence[str], sizes: Array | None, p: Parameters) -> Array:
+    """The diameters of a `mixture`, from each particle's type. Any `sizes` that differ among them must agree.
+
+    Types are matched to the species by name; or else in their order, if they are numbers; or else by their counts.
+    """
+    from ffecmc_core.models.validity import diameters_of_species  # it needs Numba, which takes long to import
+
+    assert p.model.pairs.mixture is not None
+    names, needed = p.model.pairs.mixture.species, p.model.pairs.mixture.counts(p.N)
+    kinds, which, counts = np.unique(types, return_inverse=True, return_counts=True)
+    held = ", ".join(f"{count} of type {kind}" for kind, count in zip(kinds[:9], counts, strict=False))
+    wanted = ", ".join(f"{count} of {name}" for name, count in zip(names, needed, strict=True))
+    if sorted(counts) != sorted(needed):
+        raise ValueError(f"it has {held}, but the mixture {p.mixture!r} has {wanted}")
+    if set(kinds) == set(names):
+        species = [names.index(kind) for kind in kinds]
+    elif all(kind.isdecimal() for kind in kinds):
+        species = np.argsort(np.argsort(kinds.astype(int))).tolist()
+    elif len(set(needed)) == len(needed):
+        species = [needed.index(count) for count in counts]
+    else:
+        raise ValueError(
+            f"its types {', '.join(kinds)} cannot be matched to the species {', '.join(names)}; name them alike"
+        )
+    if [needed[k] for k in species] != counts.tolist():
+        raise ValueError(f"it has {held}, but the mixture {p.mixture!r} has {wanted}")
+    diameters = diameters_of_species(np.take(species, which), p.model)
+    if sizes is not None and np.ptp(sizes) and (wrong := np.flatnonzero(np.abs(sizes / diameters - 1) > 1e-3)).size:
+        k = wrong[0]
+        raise ValueError(f"its type {types[k]} has the diameter {sizes[k]:.6g}, but {diameters[k]:.6g} in the mixture")
+    return diameters
+
+
 def with_last_column(table: Array, rounding: float, p: Parameters) -> Found:
     """In a mixture, a column beyond the coordinates has the diameters."""
     if not (p.model.is_mixed and table.ndim == 2 and table.shape[1] > p.dimension and table[:, -1].any()):
         return Found(table, rounding=rounding)
     unit, diameters = sizes_in_unit(table[:, -1], p)
     return Found(table[:, :-1] / unit, rounding=rounding / unit, diameters=diameters)
+
+
+def _own_density(sides: Array, p: Parameters) -> str:
+    if not 0 < (volume := math.prod(sides)) < math.inf:
+        return ""
+    key = p.model.density_key
+    return f". It has {key} = {getattr(p.model, key) * p.model.box.volume / volume:.9g}"
 
 
 def require_box(sides: Array, tilt: Array, p: Parameters, rtol: float = 1e-6) -> None:
@@ -72,7 +120,7 @@ def require_box(sides: Array, tilt: Array, p: Parameters, rtol: float = 1e-6) ->
     raise ValueError(
         f"{found}, but N = {p.N} and {p.model.density_text} need {'a side' if p.model.box.is_square else 'sides'} of "
         f"{p.model.box}. Only a store is compressed or expanded: run the file at its own density first, and start from "
-        "that"
+        "that" + _own_density(sides, p)
     )
 
 

@@ -9,7 +9,7 @@ from ffecmc_core.compiled import Array
 from ffecmc_core.settings.parameters import Parameters
 
 from ...errors import InputError
-from .found import Found, flat, require_box, require_count, sizes_in_unit
+from .found import Found, flat, require_box, require_count, sizes_in_unit, sizes_of_types
 
 
 def import_gsd() -> Any:
@@ -61,10 +61,18 @@ def read_gsd(path: Path, p: Parameters) -> Found:
         stored = _stored(trajectory.file, "particles/diameter")
     box, rough = frame.configuration.box, flat(frame.particles.position, p)
     sides = box[: p.dimension].astype(float)
-    unit, diameters = sizes_in_unit(_diameters(frame.particles, stored is not None and len(stored) == p.N), p)
+    diameters: Array | None
+    particles, has_diameters = frame.particles, stored is not None and len(stored) == p.N
+    if p.model.pairs.mixture and (np.ptp(particles.typeid) or not has_diameters):
+        is_named = set(particles.types) >= set(p.model.pairs.mixture.species)
+        types = np.take(particles.types, particles.typeid) if is_named else particles.typeid.astype(str)
+        unit, diameters = 1.0, sizes_of_types(types, particles.diameter, p)
+    else:
+        unit, diameters = sizes_in_unit(_diameters(particles, has_diameters), p)
     require_box(sides / unit, box[3:], p)
     positions = (rough * (p.sides / sides) + p.sides / 2).astype(rough.dtype)
     exact = frame.log.get("particles/ffecmc/position")  # what `export` adds: GSD's own has single precision
+    exact = None if exact is None else np.reshape(exact, (len(exact), -1))  # gsd drops the one axis of rods
     current = (
         exact is not None
         and exact.shape == positions.shape

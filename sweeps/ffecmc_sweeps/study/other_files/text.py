@@ -12,9 +12,10 @@ import numpy as np
 
 from ffecmc_core.compiled import Array
 
-FORMATS = 'a start is a store, or a .gsd, .npy or .xyz file, or text with "x y" on each line'
+FORMATS = (
+    'a start is a store, or a .gsd, .npy or .xyz file, a LAMMPS data or dump file, or text with "x y" on each line'
+)
 _WIDE = {codecs.BOM_UTF16_LE: ("utf-16-le", "<u2"), codecs.BOM_UTF16_BE: ("utf-16-be", ">u2")}  # as PowerShell writes
-_LAMMPS = {"dump": r"\A\s*ITEM: ", "data file": r"(?m)^[-+.\deE \t]+xlo xhi"}
 _BLOCK = 2**20  # bytes
 _PLAIN_NUMBER = str.maketrans(",−dD", ".-ee")  # decimal commas, typeset signs, and Fortran's exponents
 
@@ -30,11 +31,8 @@ class TextFile:
         self._start = next((len(mark) for mark in (*_WIDE, codecs.BOM_UTF8) if head.startswith(mark)), 0)
         if b"\0" in head[:1024] and head[:2] not in _WIDE:
             raise ValueError(f"it is not text; {FORMATS}")
-        text = head[self._start :].decode(self._encoding, errors="replace")
+        self.head = text = head[self._start :].decode(self._encoding, errors="replace")
         self._line_end = "\r" if "\r" in text[:-1] and "\n" not in text else "\n"
-        for kind, pattern in _LAMMPS.items():
-            if re.search(pattern, text):
-                raise ValueError(f"it is a LAMMPS {kind}, a format that is not read; convert it to extended XYZ (.xyz)")
 
     def lines(self, last: int | None = None) -> Iterator[str]:
         """All lines; or the `last` so many, and any blank ones after them."""

@@ -1,0 +1,1 @@
+"""A store's configurations in other programs' formats."""
