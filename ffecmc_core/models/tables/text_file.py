@@ -1,7 +1,10 @@
 """A potential from a text file of r/σ and U/ε, however a person, a spreadsheet or another program has saved it."""
 
 import codecs
+import csv
 import re
+import unicodedata
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +12,8 @@ import numpy as np
 from ...compiled import Array
 
 _PLAIN = str.maketrans("−dD", "-ee")  # typeset signs, and Fortran's exponents
+_COMMENT = r"#(?!N/A|[A-Z/0]+[!?])|(?:^|(?<=\s))(?:[%!]|//)"  # but no error of a spreadsheet, such as #DIV/0!
+_LONGEST_LINE = 10_000
 _NAMES = {
     "r": r"r|x|r ?/ ?(sigma|σ)|r\*|dist(ance)?|separation|radius",
     "U": r"([uve]|phi|φ|energy|potential)(\([rx]\)|_?r)? ?(/ ?(eps(ilon)?|ε)|\*)?",
@@ -34,16 +39,13 @@ def decoded(data: bytes) -> str:
 
 def _cells(line: str) -> list[str]:
     """A comma divides cells, unless something else divides numbers that have it as their decimal sign."""
-    line = line.strip(" \t\xa0\x1a\f,;|")
     if ";" in line or "|" in line:
         cells = re.split("[;|]", line)
-    elif quoted := re.fullmatch(r'("[^"]*"|[^",]*)(, *("[^"]*"|[^",]*))+', line) and '"' in line:
-        cells = re.findall(r'(?:^|,) *("[^"]*"|[^",]*)', line) if quoted else []
-    elif "," in line and ("." in line or re.search(r",\s|\s,", line) or len(line.split()) == 1):
-        cells = line.split(",")
+    elif "," in line and (re.search(r'[."]|,\s|\s,', line) or len(line.split()) == 1):
+        cells = next(csv.reader([line], skipinitialspace=True))
     else:
-        cells = line.split("\t") if "\t" in line and re.search(r"[^\W\deE]", line) else line.split()
-    return [cell.strip(" \t\xa0\"'") for cell in cells]
+        cells = line.split("\t") if "\t" in line and re.search(r"[^\W\deEdD]", line) else line.split()
+    return [cell.strip(" \t\"'") for cell in cells]
 
 
 def _number(cell: str) -> float | None:
@@ -53,52 +55,69 @@ def _number(cell: str) -> float | None:
         return None
 
 
-def _named_columns(header: list[str], width: int) -> tuple[int, int] | None:
+class _Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+    values: list[float | None]
+
+    @property
+    def numbers(self) -> list[int]:
+        """The places of its cells that are numbers."""
+        return [k for k, value in enumerate(self.values) if value is not None]
+
+
+def _lines(text: str) -> Iterator[_Line]:
+    """Those that hold anything. A comment has its cells, since it may be a header, but no values."""
+    for number, line in enumerate(unicodedata.normalize("NFKC", text).splitlines(), 1):
+        body, *comment = re.split(_COMMENT, line, maxsplit=1)
+        if len(line) > _LONGEST_LINE:
+            raise ValueError(f"has {len(line):,} characters in line {number}; give each distance a line of its own")
+        if body.strip(' \t\x1a,;|"-=`:'):
+            yield _Line(number, line.strip()[:60], cells := _cells(body), [_number(cell) for cell in cells])
+        elif comment and comment[0].strip():
+            yield _Line(number, "", _cells(comment[0]), [])
+
+
+def _named_columns(header: list[str], width: int) -> list[int]:
     """The places of r and U, if a header names both. It may have no name for a first column of row numbers."""
-    names = [re.sub(r"\s*(\[.*\]|\s\(.*\))", "", cell.lower()) for cell in header if cell]
+    names = [re.sub(r"\s*(\[.*\]|\s\(.*\))", "", cell.lower()) for cell in header]
     found = [[k for k, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in _NAMES.values()]
     if not all(len(places) == 1 for places in found) or width - len(names) not in (0, 1):
-        return None
-    return found[0][0] + width - len(names), found[1][0] + width - len(names)
+        return []
+    return [place + width - len(names) for [place] in found]
 
 
-def _columns(table: Array, header: list[str]) -> tuple[int, int]:
-    """Without names, r and U come first; or after a column that counts the rows, as in LAMMPS's tables."""
-    if named := _named_columns(header, table.shape[1]):
-        return named
-    counts_rows = table.shape[1] > 2 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-    return (1, 2) if counts_rows else (0, 1)
-
-
-def _table(text: str) -> tuple[Array, list[int], list[str]]:
-    """The rows of numbers, the line of each, and the cells of the last line above them."""
-    rows, lines, header = list[list[float | None]](), list[int](), list[str]()
-    for number, line in enumerate(text.splitlines(), 1):
-        body, *comment = re.split(r"[#%!]|//", line, maxsplit=1)
-        cells = _cells(body) if body.strip(' \t\xa0\x1a\f,;|"-=') else []
-        values = [_number(cell) for cell in cells]
-        if not rows and (len(values) < 2 or None in values[:2]):
-            if values and values[0] is not None and len(values) == 2:  # no title, but a faulty first row
-                raise ValueError(f"has {cells[1]!r} in line {number}, which is no number")
-            header = cells or (_cells(comment[0]) if comment and comment[0].strip() else header)
-        elif cells:
-            if (width := len(rows[0] if rows else values)) != len(values) or None in values:
-                raise ValueError(f"has {line.strip()[:60]!r} in line {number}, which is no row of {width} numbers")
-            rows.append(values)
-            lines.append(number)
+def _table(text: str) -> tuple[Array, Array, Array]:
+    """r, U and the line of each. Without names, they come first; or after a column that counts the rows."""
+    lines = list(_lines(text))
+    # LAMMPS's tables have a line such as "N 500 R 0.8 2.5" above their rows.
+    first = next((k for k, line in enumerate(lines) if len(line.numbers) > 1 and line.cells[0] != "N"), len(lines))
+    above, rows = lines[:first], [line for line in lines[first:] if line.values]
     if len(rows) < 2:
         raise ValueError(f"has {len(rows)} row(s) of numbers; it needs two columns, r/σ and U/ε, and two rows or more")
-    return np.array(rows, float), lines, header
+    width, places = len(rows[0].cells), max((row.numbers for row in rows[:3]), key=len)
+    if above and above[-1].numbers and len(above[-1].cells) == width:  # no header, but a faulty first row
+        rows.insert(0, above.pop())
+    counted = [row.values[places[0]] for row in rows if len(row.values) > places[0]]
+    counts_rows = len(places) > 2 and any(counted == [*range(k, k + len(rows))] for k in (0, 1))
+    headers = (_named_columns(line.cells, width) for line in reversed(above))
+    columns = next(filter(None, headers), places[1:3] if counts_rows else places[:2])
+    for row in rows:
+        if len(row.cells) != width or None in [row.values[column] for column in columns]:
+            raise ValueError(f"has {row.text!r} in line {row.number}, which is no row of {width} numbers")
+    r, energy = (np.array([row.values[column] for row in rows], float) for column in columns)
+    return r, energy, np.array([row.number for row in rows])
 
 
 def rows_of(text: str) -> Rows:
     """A ValueError says what is wrong, as the rest of a sentence about the file."""
-    table, numbers, header = _table(text)
-    r, energy = table.T[list(_columns(table, header))]
-    lines = np.array(numbers)
+    r, energy, lines = _table(text)
+    for k in np.flatnonzero(~np.isfinite(r))[:1]:
+        raise ValueError(f"has r = {r[k]:g} in line {lines[k]}")
     if r[0] > r[-1]:
         r, energy, lines = r[::-1], energy[::-1], lines[::-1]
-    for k in np.flatnonzero(~(np.isfinite(r) & (r >= np.append(0, r[:-1]))))[:1]:
+    for k in np.flatnonzero(r < np.append(0, r[:-1]))[:1]:
         raise ValueError(f"has r = {r[k]:g} in line {lines[k]}; the distances must be in order, from 0 or more")
     repeated = np.append(False, (r[1:] == r[:-1]) & (energy[1:] == energy[:-1]))
     undefined = (r == 0) & np.isnan(energy)  # ∞ − ∞
