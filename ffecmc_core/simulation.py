@@ -218,7 +218,7 @@ class Simulation:
 
         With `diameters = "binary ..."` the small particles are 0 and the large 1. Otherwise all are 0.
         """
-        return self._sampler.species
+        return self._sampler.parameters.model.particles.species(self._sampler.diameters)
 
     @property
     def events(self) -> int:

@@ -75,11 +75,6 @@ class Sampler(ABC):
         )
 
     @property
-    def species(self) -> Array:
-        """Of each particle, counted from 0. It follows from the `diameters`."""
-        return self.parameters.model.particles.species(self.diameters)
-
-    @property
     def events(self) -> int:
         """Events since the start: unless a sampler counts them, N for each sweep's time."""
         return round(self.elapsed * self.parameters.N / getattr(self, "ticks_per_sweep", self.parameters.N))

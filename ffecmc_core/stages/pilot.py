@@ -19,14 +19,25 @@ _SMALL = 256  # particles
 _ROUNDS = (4, 16, 128, 512)  # sweeps; each has the field and the length of a sweep from the one before
 
 
+def _started(model: Soft, seed: np.random.SeedSequence) -> tuple[Soft, Configuration]:
+    """Hard cores that fit the study's own box or start may not fit this one. Then a thinner fluid stands in."""
+    start_as = "ordered" if model.slow_order_time and not model.is_mixed else "disordered"
+    try:
+        model.check_start(start_as)
+        start = model.start(start_as, np.random.Generator(np.random.SFC64(seed)))
+    except ValueError:
+        if not model.core:
+            raise
+        return _started(model.at_density(0.98 * model.rho), seed)
+    return model, model.eased(Configuration(start, np.array(model.particle_diameters)))
+
+
 @functools.lru_cache(maxsize=256)
 def _of_small(model: Soft) -> tuple[float, float]:
     from ..samplers.chains.soft.chains import SoftChains
 
-    p, seed = Parameters.warming(model), np.random.SeedSequence(0)
-    start_as = "ordered" if model.slow_order_time and not model.is_mixed else "disordered"
-    start = model.start(start_as, np.random.Generator(np.random.SFC64(seed)))
-    positions, diameters = model.eased(Configuration(start, np.array(model.particle_diameters)))
+    model, (positions, diameters) = _started(model, seed := np.random.SeedSequence(0))
+    p = Parameters.warming(model)
     values = Values(model.rho, 0.0, math.inf, model.N * model.spacing / 100)
     for sweeps in _ROUNDS:
         sampler = SoftChains(p, values)

@@ -89,12 +89,14 @@ def rows(pattern, xyz, species, names=(1, 2)):
 
 def dump(L, columns, text, count=200, bounds="pp pp pp", more=""):
     box = f"{-L / 2!r} {L / 2!r}{more}\n" * 3
-    return f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n{count}\nITEM: BOX BOUNDS {bounds}\n{box}ITEM: ATOMS {columns}\n{text}"
+    head = f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n{count}\n"
+    return f"{head}ITEM: BOX BOUNDS {bounds}\n{box}ITEM: ATOMS {columns}\n{text}"
 
 
 def data(L, heading, text, more=""):
     box = "".join(f"{-L / 2!r} {L / 2!r} {a}lo {a}hi\n" for a in "xyz")
-    return f"LAMMPS data file\n\n200 atoms\n2 atom types\n{box}{more}\nMasses\n\n1 1\n2 1\n\n{heading}\n\n{text}\nVelocities\n\n1 0 0 0\n"
+    head = f"LAMMPS data file\n\n200 atoms\n2 atom types\n{box}{more}"
+    return f"{head}\nMasses\n\n1 1\n2 1\n\n{heading}\n\n{text}\nVelocities\n\n1 0 0 0\n"
 
 
 WRITTEN = {

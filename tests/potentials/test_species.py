@@ -5,6 +5,7 @@ import io
 import numba
 import numpy as np
 import pytest
+from measuring import mean_of
 from pair_rules import KOB_ANDERSEN, THREE, distances, energy_of, sigma_and_epsilon, terraces
 
 from ffecmc_core import Sampler, Simulation
@@ -79,9 +80,7 @@ def test_hard_cores_start_apart(start_as):
 
 
 def test_a_mixture_in_other_units_is_the_same_fluid():
-    """Twice the lengths and energies. The fluid has errors of 0.3 % in its pressure and 0.1 % in its energy."""
-    from measuring import mean_of
-
+    """Twice the lengths and energies."""
     found = []
     for k in (1, 2):
         mixture = THREE | {part: {pair: k * x for pair, x in THREE[part].items()} for part in ("sigma", "epsilon")}
@@ -173,3 +172,17 @@ def test_a_users_sampler_must_say_what_it_takes(keys, needs):
             parameters_from({"N": 100, "sampler": type("Mine", (Still,), {"models": kinds})} | keys)
         kinds = [*kinds, word]
     assert parameters_from({"N": 100, "sampler": type("Mine", (Still,), {"models": kinds})} | keys).own
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"N": 144, "potential": "well 1.2", "rho": 1.1, "box": "triangular"},
+        {"N": 100, "potential": lambda r: 0 * r, "rho": 0.5},
+        {"N": 100, "potential": "harmonic", "rho": 8, "temperature": 100, "h_ff": 0},
+    ],
+    ids=["a crystal that fits only its own box", "an ideal gas", "hot and dense"],
+)
+def test_the_pilot_and_the_warm_up_assume_no_core_and_no_room(keys):
+    pressure = Simulation(**keys, warmup=200).measure("pressure", 100, 8)["pressure"].mean()
+    assert pressure > 20 if "box" in keys else pressure == pytest.approx(keys["rho"], rel=0.05)

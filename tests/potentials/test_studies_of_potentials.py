@@ -73,16 +73,11 @@ def test_a_kill_at_any_operation_resumes_bit_for_bit(grid, tmp_path, monkeypatch
 
 
 def test_a_real_kill_on_ray_and_no_worker_runs_the_function(folder):
-    """The function fails in any process but the one that reads the study."""
-    (folder / "mine.py").write_text(
-        CODE + "import sys\nassert 'ffecmc_sweeps.running.on_ray.actor' not in sys.argv[0]\n"
-        "assert 'default_worker' not in sys.argv[0]\n"
-    )
+    """The file fails in a worker of Ray."""
+    (folder / "mine.py").write_text(CODE + "import sys\nassert 'worker.py' not in sys.argv[0]\n")
     (folder / "study.toml").write_text(STUDY.replace("sweeps = 40", "sweeps = 30000\ncheckpoint_every = 0.05"))
-    whole, words = (
-        fill(folder / "study.toml", folder / "whole"),
-        ("run", folder / "study.toml", "--store", folder / "s"),
-    )
+    whole = fill(folder / "study.toml", folder / "whole")
+    words = "run", folder / "study.toml", "--store", folder / "s"
     with running(*words) as process:
         wait_for(lambda: saved_samples(folder / "s"))
         process.send_signal(signal.SIGKILL)

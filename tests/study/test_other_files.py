@@ -140,7 +140,7 @@ BAD = [
     ("a.xyz", lambda xy: xyz(xy, f"{CELL} Lattice=[9, 9, 1]"), "more than one Lattice"),
     ("a.xyz", lambda xy: xyz(xy + L * (xy > L / 2), f'{CELL} pbc="T F F"'), "span .* but the box"),
     *((name, lambda _: "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n", "LAMMPS dump") for name in ("a.dump", "a.xyz")),
-    ("a.data", lambda _: "Disks\n\n64 atoms\n0 1e1 xlo xhi\n", "LAMMPS data file"),
+    ("a.data", lambda _: f"Disks\n\n{P.N} atoms\n0 1e1 xlo xhi\n", "LAMMPS data file has no section Atoms"),
     ("a.xyz", lambda xy: xyz(xy, "Properties=Z:I:1:pos:R:3", "6 {} {} 0").replace("\n6 ", "\n8 ", 5), "several kinds"),
     ("a.xyz", lambda xy: xyz(xy).replace("C", "O", 5), "several kinds"),
     ("a.xyz", lambda xy: xyz(xy, form="C {} {} 0 0.5"), "Properties="),

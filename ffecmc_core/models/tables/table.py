@@ -116,8 +116,11 @@ class Table(NamedTuple):
 
     def wall(self, height: float) -> float:
         """The s at which the repulsion has risen by so much; 0 if it never does."""
-        low, high = 0.0, self.cut
-        for _ in range(50):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.repulsion(middle) >= height else (low, middle)
-        return max(low, self.core)
+        if not (count := np.count_nonzero(self.rows[:, INWARD] >= height)):
+            return 0.0
+        left, c1, c2, c3, _, inward, _, right = self.rows[count - 1].tolist()
+        low, high = left, right
+        for _ in range(60):
+            t = (middle := (low + high) / 2) - left
+            low, high = (middle, high) if inward + min(t * (c1 + t * (c2 + t * c3)), 0) >= height else (low, middle)
+        return float(high)

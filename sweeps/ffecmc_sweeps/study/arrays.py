@@ -33,6 +33,7 @@ def _is_held(key: str, value: Any, held: Sequence[Grid]) -> bool:
 def without_arrays(given: Any, held: Sequence[Grid], key: str = "") -> Any:
     """A study's mapping, or a part of it. Numbers outside arrays keep every digit: scripts select by them."""
     if isinstance(given, Mapping):
+        given = {"-".join(map(str, k)) if isinstance(k, tuple) else k: v for k, v in given.items()}  # a pair of species
         return {k: without_arrays(v, held, str(k).strip().lower().replace("-", "_")) for k, v in given.items()}
     if isinstance(given, np.generic) or not hasattr(given, "__array__"):
         return given
