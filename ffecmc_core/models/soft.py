@@ -180,7 +180,9 @@ class Soft(Model):
         else:  # the stiffest place may be anywhere, and particles must not leap over a potential that is weak
             energies = potential.energy(np.square(np.linspace(max(r, 0.01), self.pairs.cutoff, 257)))
             step, jump = (self.pairs.cutoff - max(r, 0.01)) / 256, potential.virial(potential.cut * (1 - 1e-12))
-            bend = max(np.abs(np.diff(energies, 2)).max(), 9 * self.temperature / strength * step * step)
+            is_bounded = potential.repulsion(0.0) < 1000  # then all overlapping pairs are about that stiff, not a few
+            bend = np.abs(np.diff(energies, 2)).max() * (4 if is_bounded else 1)
+            bend = max(bend, 9 * self.temperature / strength * step * step)
         jump = abs(jump) * strength / self.pairs.cutoff
         rate = max(10 * math.sqrt(bend * strength) / step, 100 * jump / math.sqrt(self.temperature))
         return float(self.pairs.smallest(self.particles) / rate)
