@@ -159,6 +159,14 @@ class Soft(Model):
         return (*super().features, *(name for name, value in held.items() if value))
 
     @property
+    def has_a_trap(self) -> bool:
+        """Whether the energy comes down again within the `closest` approach."""
+        if (tabulated := self.pairs.tabulated) is None or self.closest <= self._potential.core:
+            return False
+        behind = tabulated.table.energy(np.linspace(self._potential.core, self.closest, 1000))
+        return bool(behind.min() < behind[-1] - _OUT_OF_REACH / 2 * self._reduced_temperature)
+
+    @property
     def table_error(self) -> float:
         """How far a table is from its function where particles go, in T; 0 for a formula."""
         tabulated = self.pairs.tabulated

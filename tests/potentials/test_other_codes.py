@@ -167,6 +167,14 @@ def test_hoomd_gives_only_types_and_ase_only_symbols(glass, tmp_path):
         assert p.model.particles.species(found.diameters).tolist() == species.tolist()
 
 
+def test_a_data_file_keeps_its_species_when_they_are_counted_in_another_order(tmp_path):
+    tables = [{"fractions": dict.fromkeys(names, 0.5), "sigma": {"A": 1, "B": 0.7}} for names in ("BA", "AB")]
+    store = fill(soft({"mixture": "m"}, sweeps=4) | {"mixtures": {"m": tables[0]}}, tmp_path / "s")
+    ffecmc("export", store, path := tmp_path / "out.data")
+    found = read_configuration(path, parameters_from({"N": 64, "potential": "lj", "rho": 0.7, "mixture": tables[1]}))
+    assert found.diameters.tolist() == [0.7] * 32 + [1] * 32
+
+
 def test_a_study_starts_from_a_data_file(stores, glass, tmp_path):
     ffecmc("export", stores / "Kob–Andersen", tmp_path / "ka.data")
     run = {"start": str(tmp_path / "ka.data"), "warmup": 0, "sweeps": 0.01, "sample_every": 0.01, "record_every": 0.01}

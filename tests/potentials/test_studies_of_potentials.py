@@ -88,6 +88,8 @@ def test_a_real_kill_on_ray_and_no_worker_runs_the_function(folder):
 def test_plan_says_what_it_found_and_the_store_needs_none_of_the_files(folder):
     text = ffecmc("plan", folder / "study.toml").stdout
     assert "potential mine.py:core: cut at 2 σ and shifted by -0.00101 ε. Its table is within" in text
+    assert "mixture Mine: 2 species (65 % Cu, 35 % Al; σ = 1, 0.8, 0.88 and ε = 1, 1.5, 1 for" in text
+    assert "barrier" not in text
     assert "potential tables/ramp.csv: cut at 1.5 σ. Its table is within" in text
     fill(folder / "study.toml", folder / "s")
     for name in ("mine.py", "tables/ramp.csv"):
@@ -178,6 +180,11 @@ def test_a_faulty_study_is_refused(folder, old, new, message):
 def test_plan_warns_of_a_mixture_whose_potential_was_forgotten(tmp_path):
     content = study(grid={"mixture": "kob-andersen"})
     assert 'Did you mean potential = "lj"?' in ffecmc("plan", save(content, tmp_path / "s.toml")).stdout
+
+
+def test_plan_warns_of_a_barrier_that_only_metropolis_would_cross(folder):
+    (folder / "mine.py").write_text(CODE.replace("3 * np.exp(-2 * r * r)", "300 * np.exp(-200 * (r - 0.7) ** 2)"))
+    assert "low again behind a barrier" in ffecmc("plan", folder / "study.toml").stdout
 
 
 def test_the_new_keys_at_their_defaults_change_no_point():

@@ -1,6 +1,7 @@
 """Tables against their functions; text files as people save them; and what is refused."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -193,6 +194,23 @@ def test_the_decorator_checks_its_arguments():
     assert parameters(pair_potential(jumps=1.3)(lambda r: step(r))).model.features == ("jumps",)
 
 
+def test_the_decorator_holds_through_wrappers_and_leaves_its_function_alone():
+    def wide(r, a=1):
+        return np.exp(-r * r / a)
+
+    short, long = pair_potential(cutoff=2)(wide), pair_potential(cutoff=4)(wide)
+    given = (
+        short,
+        long,
+        wide,
+        partial(long, a=2),
+        np.vectorize(short),
+        pair_potential(cutoff=3)(np.poly1d([1, 0]).__call__),
+    )
+    assert [parameters(one).cutoff for one in given] == [2, 4, 2.5, 4, 2, 3]
+    assert parameters(partial(long, a=2)).potential == "wide(a=2)"
+
+
 R = np.linspace(0.8, 2.5, 341)
 ROWS = [(f"{r:.4f}", f"{u:.9e}") for r, u in zip(R, lj(R), strict=True)]
 
@@ -212,6 +230,21 @@ SAVED = {
     "LAMMPS": ("# DATE: now\n\nLJ\nN 341 R 0.8 2.5\n\n" + lines("{k} {} {} 0.0")).encode(),
     "with forces, from outside in": lines("{} {} 7.5", ROWS[::-1]).encode(),
     "a column of remarks": ("r,U,note\n" + lines("{},{},checked")).encode(),
+    **{
+        header: (header + "\n" + lines("{} 7.5 {}").replace(" ", "," if "," in header else " ")).encode()
+        for header in (
+            "r(nm),F,U(r)/kT",
+            "r_ij,force,potential energy",
+            "r,g,betaU",
+            "# r [σ] F [ε/σ] U [ε]",
+            "# columns: r F U",
+        )
+    },
+    **{
+        title: (title + "\n" + lines("{} {} 7.5")).encode()
+        for title in ("# r U", "# U vs r", "σ = 1.0 ε = 1.0", "@ view 1 2 3")
+    },
+    "zeros in the core": ("0 0\n0.4 0\n0.795 0\n" + lines("{} {}")).encode(),
     "Fortran": lines("  {}  {}").replace("e", "D").encode(),
     "typeset signs": lines("{} {}").replace("-", "−").encode(),
     "inf in the core": ("0 nan\n0.4 inf\n0.79 Infinity\n" + lines("{} {}")).encode(),
@@ -258,6 +291,9 @@ def test_cores_and_jumps_in_a_text_file(text, energies, features, tmp_path):
         ("1 2\n1.5 nan\n2 0\n", r"not finite at r = 1.5, outside its core \(line 2\)"),
         ("1 2\n1.5 inf\n2 0\n", r"not finite at r = 1.5, outside its core \(line 2\)"),
         ("1 2\n1.5 1\n1.5 2\n1.5 3\n2 0\n", "three times"),
+        ("r,F,W\n1,2,3\n2,0,0\n", "names its columns in line 1, but not one as r and one as U"),
+        pytest.param("".join(f"{r} {12 * r**-13} {r**-12}\n" for r in R), "the force where U was expected", id="force"),
+        ("1 -1\n1.5 -1\n", "is -1 up to its cutoff, so the shift would leave nothing"),
         ("3 2\n12 0\n", "ends at r = 12.*in units of σ"),
         ("\0\0\1", "is not text"),
     ],

@@ -39,7 +39,7 @@ def terraces(r):
 def smooth(x, n, c):
     rows = [[1, c**2, c**4], [0, 2 * c, 4 * c**3], [0, 2, 12 * c**2]]
     c0, c2, c4 = np.linalg.solve(rows, [-(c**-n), n * c ** (-n - 1), -n * (n + 1) * c ** (-n - 2)])
-    return x**-n + c0 + c2 * x**2 + c4 * x**4
+    return np.maximum(x, 10 ** (-100 / n)) ** -n + c0 + c2 * x**2 + c4 * x**4
 
 
 def shifted(p, r):
@@ -67,7 +67,8 @@ def turning_points(p):
     steps = np.diff(np.minimum(shifted(p, r), 1e9))
     changing = np.flatnonzero(np.abs(steps) > 1e-13)
     turns = np.flatnonzero(np.diff(np.sign(steps[changing])))
-    return (r[changing[turns] + 1] + r[changing[turns + 1]]) / 2
+    jumps = np.outer([1.3, 1.6, 2], [1 - 1e-11, 1 + 1e-11]).ravel() if p.potential == "terraces" else []
+    return np.sort([*(r[changing[turns] + 1] + r[changing[turns + 1]]) / 2, *jumps])
 
 
 def sigma_and_epsilon(p, diameters):

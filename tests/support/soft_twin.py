@@ -1,6 +1,6 @@
 """The slow twin of the soft event chains: all pairs and images, no sieve, and a root search in place of any inverse.
 
-It knows a tabulated potential only as its function.
+Of a table it takes only the energies, and neither the sums of rises nor the bins.
 """
 
 import math
@@ -35,6 +35,9 @@ class SoftTwin(GeneralTwin):
     def tick(self):
         return self.tick_lengths[self.axis]
 
+    def potential(self, r):
+        return self.p.model.pair_energy(r) if self.is_table else shifted(self.p, r)
+
     def apart(self, i):
         """From particle i to the nearest image of each."""
         return ((np.array(self.ticks) - self.ticks[i] + self.box // 2) % self.box - self.box // 2) * self.tick_lengths
@@ -56,7 +59,7 @@ class SoftTwin(GeneralTwin):
             x = ahead[:, some]
             half = at_turns[:, None, some]
             turns = [0 * x, *(x - half[::-1]), x, *(x + half), 0 * x + np.inf]
-            energies = shifted(self.p, np.sqrt((x - np.clip(turns, 0, path)) ** 2 + across[some]) / sigma[some])
+            energies = self.potential(np.sqrt((x - np.clip(turns, 0, path)) ** 2 + across[some]) / sigma[some])
             return epsilon[some] * np.diff(np.minimum(energies, 1e9), axis=0).clip(0).sum(axis=(0, 1))
 
         budget = -self.p.temperature * np.log1p(-(hashed(np.arange(self.p.N), self.key) + 0.5) / 2**32)
@@ -76,7 +79,7 @@ class SoftTwin(GeneralTwin):
 
     def energy(self, i):
         sigma, epsilon = (np.delete(row, i) for row in self.pairs(i))
-        return (epsilon * shifted(self.p, np.delete(np.linalg.norm(self.apart(i), axis=1), i) / sigma)).sum()
+        return (epsilon * self.potential(np.delete(np.linalg.norm(self.apart(i), axis=1), i) / sigma)).sum()
 
     def swap(self):
         i, j, d = self.draw(), self.draw(), self.diameters

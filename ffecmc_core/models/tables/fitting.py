@@ -169,6 +169,10 @@ def fitted(function: Function, cutoff: float, jumps: Sequence[float] = ()) -> Fi
                 break
             parts.append(part)
         else:
+            if abs(shift) > 1e-6 and not any(rows[:, C1:].any() for rows, _ in parts):
+                raise ValueError(
+                    f"is {shift:g} up to its cutoff, so the shift would leave nothing of it; declare a jump there"
+                )
             return _joined(parts, squares[-1], bool(core), shift)
     assert isinstance(part, float)
     raise ValueError(f"cannot be tabulated: near r = {math.sqrt(part):.4g} it is noisy, or varies too fast")

@@ -3,9 +3,9 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, cast, overload
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .tabulated import Tabulated
 F = TypeVar("F", bound=Callable[..., Any])
 _CUTOFF = 2.5
 _MOST_BYTES = 20_000_000
+_WRAPPED = "func", "pyfunc", "__wrapped__"
 _ARRAYS = "It is given an array of distances: write np.where for `if`, and np.exp for math.exp"
 
 
@@ -45,8 +46,13 @@ def pair_potential(function: Any = None, /, *, cutoff: float = _CUTOFF, jumps: I
     def mark(function: F) -> F:
         if not callable(function):
             raise TypeError(f"give the arguments of `pair_potential` by name, as in cutoff={function!r}")
-        function.ffecmc_potential = cutoff, places  # type: ignore[attr-defined]
-        return function
+
+        @wraps(function)
+        def marked(*args: Any, **kwargs: Any) -> Any:  # one function may be given several cutoffs
+            return function(*args, **kwargs)
+
+        marked.ffecmc_potential = cutoff, places  # type: ignore[attr-defined]
+        return cast(F, marked)
 
     return mark if function is None else mark(function)
 
@@ -104,16 +110,25 @@ def _checked(code: Code, function: Callable[..., Any], r: Array) -> Array:
     return energies.astype(float)
 
 
+def _declared(function: Any) -> tuple[float, list[float]]:
+    """What the decorator says, also from within `functools.partial`, `numpy.vectorize` or another decorator."""
+    for _ in range(100):
+        if declared := getattr(function, "ffecmc_potential", None):
+            return cast(tuple[float, list[float]], declared)
+        function = next((getattr(function, name) for name in _WRAPPED if hasattr(function, name)), None)
+    return _CUTOFF, []
+
+
 def _from_code(code: Code, label: str, text: str) -> Source:
     if not callable(function := code.load()) or isinstance(function, type):
         raise OwnCodeError(f"{code.label} must be a function of an array of distances")
-    cutoff, jumps = getattr(function, "ffecmc_potential", (_CUTOFF, []))
+    cutoff, jumps = _declared(function)
     energies, r = partial(_checked, code, function), np.linspace(0.5, 1, 64) * (0.999 * cutoff)
     with np.errstate(all="ignore"):
         where = code.where_it_returns(lambda: function(r.copy()))
         try:
             if not np.allclose(energies(r), energies(r[::-1])[::-1], rtol=1e-6, atol=1e-9, equal_nan=True):
-                raise ValueError("gave two values for one distance; it must depend on that alone")
+                raise ValueError("gave two values for one distance: is it random, or vectorized with 0 for 0.0?")
         except OwnCodeError:
             raise
         except ValueError as error:
@@ -121,10 +136,18 @@ def _from_code(code: Code, label: str, text: str) -> Source:
     return Source(label, energies, cutoff, jumps, text, where)
 
 
+def _name_of(function: Any) -> str:
+    """Such as "morse", or "morse(a=2)" for a `functools.partial`."""
+    if isinstance(function, partial):
+        given = [*map(repr, function.args), *(f"{key}={value!r}" for key, value in function.keywords.items())]
+        return f"{_name_of(function.func)}({', '.join(given)[:60]})"
+    name = getattr(function, "__name__", "")
+    return name if isinstance(name, str) and name.isidentifier() else "function"
+
+
 def _from_object(function: Callable[..., Any], is_taken: Callable[[str], bool]) -> Source:
     """It is never copied or sent anywhere, so a lambda or a closure will do."""
-    name = getattr(function, "__name__", "")
-    name = name if isinstance(name, str) and name.isidentifier() else "function"
+    name = _name_of(function)
     try:
         text = inspect.getsource(function)
     except (OSError, TypeError):

@@ -1,6 +1,7 @@
 """A potential from a text file of r/σ and U/ε, however a person, a spreadsheet or another program has saved it."""
 
 import codecs
+import collections
 import csv
 import re
 import unicodedata
@@ -12,12 +13,13 @@ import numpy as np
 from ...compiled import Array
 
 _PLAIN = str.maketrans("−dD", "-ee")  # typeset signs, and Fortran's exponents
-_COMMENT = r"#(?!N/A|[A-Z/0]+[!?])|(?:^|(?<=\s))(?:[%!]|//)"  # but no error of a spreadsheet, such as #DIV/0!
+_COMMENT = r"#(?!N/A|[A-Z/0]+[!?])|(?:^|(?<=\s))(?:[%!@]|//)"  # but no error of a spreadsheet, such as #DIV/0!
 _LONGEST_LINE = 10_000
 _NAMES = {
-    "r": r"r|x|r ?/ ?(sigma|σ)|r\*|dist(ance)?|separation|radius",
-    "U": r"([uve]|phi|φ|energy|potential)(\([rx]\)|_?r)? ?(/ ?(eps(ilon)?|ε)|\*)?",
+    "r": r"[rx](_?ij)?|dist(ance)?|separation|radius",
+    "U": r"(beta|β)?[uve](_\w+)?|phi|φ|pot|((pair|potential)[ _]?)?(energy|potential)",
 }
+_LEAST_WALL = 20  # ε; zeros before a highest value of this size only fill a core, as some programs write it
 
 
 class Rows(NamedTuple):
@@ -41,7 +43,7 @@ def _cells(line: str) -> list[str]:
     """A comma divides cells, unless something else divides numbers that have it as their decimal sign."""
     if ";" in line or "|" in line:
         cells = re.split("[;|]", line)
-    elif "," in line and (re.search(r'[."]|,\s|\s,', line) or len(line.split()) == 1):
+    elif "," in line and (re.search(r'[."]|,\s|\s,|[^\W\deEdD]', line) or len(line.split()) == 1):
         cells = next(csv.reader([line], skipinitialspace=True))
     else:
         cells = line.split("\t") if "\t" in line and re.search(r"[^\W\deEdD]", line) else line.split()
@@ -79,34 +81,72 @@ def _lines(text: str) -> Iterator[_Line]:
             yield _Line(number, "", _cells(comment[0]), [])
 
 
-def _named_columns(header: list[str], width: int) -> list[int]:
-    """The places of r and U, if a header names both. It may have no name for a first column of row numbers."""
-    names = [re.sub(r"\s*(\[.*\]|\s\(.*\))", "", cell.lower()) for cell in header]
-    found = [[k for k, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in _NAMES.values()]
-    if not all(len(places) == 1 for places in found) or width - len(names) not in (0, 1):
-        return []
-    return [place + width - len(names) for [place] in found]
+def _names(header: _Line) -> list[str]:
+    """Its cells without their units, as in "U(r)/kT" or "r [σ]"."""
+    return [
+        re.sub(r"\s*[(\[/*].*", "", cell.lower()) for cell in header.cells if not re.fullmatch(r"[(\[].*|\w+:", cell)
+    ]
+
+
+def _columns(rows: list[_Line], above: list[_Line]) -> list[int]:
+    """The places of r and U. Without names they come first; or after a column that counts the rows."""
+    width, places = len(rows[0].cells), max((row.numbers for row in rows[:3]), key=len)
+    counted = [row.values[places[0]] for row in rows if len(row.values) > places[0]]
+    counts_rows = len(places) > 2 and len(rows) > 11 and any(counted == [*range(k, k + len(rows))] for k in (0, 1))
+    places = places[counts_rows:]
+    for line in reversed(above):
+        if (
+            (unnamed := width - len(names := _names(line))) not in (0, counts_rows)
+            or line.numbers
+            or "vs" in names
+            or "versus" in names
+        ):
+            continue
+        found = [[k for k, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in _NAMES.values()]
+        if all(len(some) == 1 for some in found):
+            return [place + unnamed for [place] in found]
+        if len(places) > 2 and any(found):
+            raise ValueError(f"names its columns in line {line.number}, but not one as r and one as U; name them so")
+    return places[:2]
+
+
+def _require_no_force(rows: list[_Line], r: Array, energy: Array) -> None:
+    """The column that was taken for U must not be minus the slope of another."""
+    for place in rows[0].numbers if len(rows) > 10 else ():
+        other = np.array([row.values[place] for row in rows], float)
+        with np.errstate(all="ignore"):
+            ratios = -np.diff(other) / np.diff(r) / ((energy[1:] + energy[:-1]) / 2)
+        if np.mean(np.abs(ratios - 1) < 0.02) > 0.7 and not np.allclose(other, energy, rtol=0.05):
+            raise ValueError(
+                f"seems to have the force where U was expected, and U in column {place + 1}; "
+                "name its columns in a header such as r,F,U"
+            )
 
 
 def _table(text: str) -> tuple[Array, Array, Array]:
-    """r, U and the line of each. Without names, they come first; or after a column that counts the rows."""
+    """r, U and the line of each."""
     lines = list(_lines(text))
-    # LAMMPS's tables have a line such as "N 500 R 0.8 2.5" above their rows.
-    first = next((k for k, line in enumerate(lines) if len(line.numbers) > 1 and line.cells[0] != "N"), len(lines))
+    widths = collections.Counter(len(line.cells) for line in lines if len(line.numbers) > 1)
+    usual = max(widths, key=widths.__getitem__, default=0)
+    # A title may hold numbers too, as does the line "N 500 R 0.8 2.5" above the rows of a LAMMPS table.
+    is_row = (
+        len(line.numbers) > 1 and len(line.cells) in (usual, len(line.numbers)) and line.cells[0] != "N"
+        for line in lines
+    )
+    first = next((k for k, found in enumerate(is_row) if found), len(lines))
     above, rows = lines[:first], [line for line in lines[first:] if line.values]
     if len(rows) < 2:
         raise ValueError(f"has {len(rows)} row(s) of numbers; it needs two columns, r/σ and U/ε, and two rows or more")
-    width, places = len(rows[0].cells), max((row.numbers for row in rows[:3]), key=len)
-    if above and above[-1].numbers and len(above[-1].cells) == width:  # no header, but a faulty first row
-        rows.insert(0, above.pop())
-    counted = [row.values[places[0]] for row in rows if len(row.values) > places[0]]
-    counts_rows = len(places) > 2 and any(counted == [*range(k, k + len(rows))] for k in (0, 1))
-    headers = (_named_columns(line.cells, width) for line in reversed(above))
-    columns = next(filter(None, headers), places[1:3] if counts_rows else places[:2])
+    width = len(rows[0].cells)
+    if above and above[-1].numbers and len(above[-1].cells) == width and above[-1].cells[0] != "N":
+        rows.insert(0, above.pop())  # no header, but a faulty first row
+    columns = _columns(rows, above)
     for row in rows:
         if len(row.cells) != width or None in [row.values[column] for column in columns]:
             raise ValueError(f"has {row.text!r} in line {row.number}, which is no row of {width} numbers")
     r, energy = (np.array([row.values[column] for row in rows], float) for column in columns)
+    if columns[1] == columns[0] + 1:
+        _require_no_force(rows, r, energy)
     return r, energy, np.array([row.number for row in rows])
 
 
@@ -123,6 +163,8 @@ def rows_of(text: str) -> Rows:
     undefined = (r == 0) & np.isnan(energy)  # ∞ − ∞
     r, energy, lines = (column[~repeated & ~undefined] for column in (r, energy, lines))
     first = int(np.argmax(energy != np.inf))
+    if (filled := int(np.argmax(energy != 0))) and energy[filled] >= max(_LEAST_WALL, np.nanmax(energy)):
+        first = filled + int(np.argmax(energy[filled:] != np.inf))
     for k in first + np.flatnonzero(~np.isfinite(energy[first:]))[:1]:
         raise ValueError(f"is not finite at r = {r[k]:g}, outside its core (line {lines[k]})")
     for k in np.flatnonzero(r[first + 2 :] == r[first:-2])[:1]:

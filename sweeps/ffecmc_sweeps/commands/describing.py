@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-from ffecmc_core.models.mixtures import Mixture
 from ffecmc_core.models.potentials import KINDS
 from ffecmc_core.models.soft import Soft
 from ffecmc_core.settings.parameters import Parameters
 
-from .potentials import shape_of
+from .potentials import shape_of, species_of
 
 FACTOR_FIELD = "A. C. Maggs and W. Krauth, Phys. Rev. E 105, 015309 (2022)"
 _CHAINS = "E. P. Bernard, W. Krauth and D. B. Wilson, Phys. Rev. E 80, 056704 (2009)"
@@ -21,16 +20,6 @@ class Phrase(NamedTuple):
     sources: tuple[str, ...] = ()
     sweep: str = ""
     """For a sampler: what its sweep is."""
-
-
-def _species(mixture: Mixture, is_soft: bool) -> str:
-    names, counted = mixture.species, sum(mixture.fractions)
-    shares = ", ".join(f"{100 * x / counted:.4g} % {name}" for x, name in zip(mixture.fractions, names, strict=True))
-    matrices = {"σ": mixture.sigma} | ({"ε": mixture.epsilon} if is_soft else {})
-    terms = " and ".join(f"{k} = {', '.join(f'{m[i][j]:.10g}' for i, j in mixture.pairs)}" for k, m in matrices.items())
-    pairs = ", ".join(f"{names[i]}-{names[j]}" for i, j in mixture.pairs)
-    what = "the Kob–Andersen mixture" if mixture.name == "kob-andersen" else f"{len(names)} species"
-    return f"{what} ({shares}; {terms} for the pairs {pairs})"
 
 
 def _potential(model: Soft) -> str:
@@ -55,7 +44,7 @@ def model_phrase(p: Parameters) -> str:
     kind, *numbers = p.diameters.split()
     text = f"{'soft' if p.model.is_soft else 'hard'} {shape}"
     if mixture := p.model.pairs.mixture:
-        text += f" of {_species(mixture, p.model.is_soft)}"
+        text += f" of {species_of(mixture, p.model.is_soft)}"
     elif kind == "binary":
         text += f" of two diameters in the ratio {numbers[0]} ({100 * float([*numbers, '0.5'][1]):g} % large)"
     elif kind == "power":

@@ -1,13 +1,14 @@
-"""A study's potentials, in lines for `plan` and as curves for the report."""
+"""A study's potentials and mixtures, in words for `plan` and the methods, and as curves for the report."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ffecmc_core.compiled import Array
 from ffecmc_core.models import Model, Pairs
+from ffecmc_core.models.mixtures import Mixture
 from ffecmc_core.models.soft import Soft
 
 if TYPE_CHECKING:
@@ -28,22 +29,38 @@ def shape_of(model: Soft) -> str:
     return ", ".join(parts)
 
 
-def notes(models: Iterable[Model]) -> Iterator[str]:
-    """How each table came out, where it is furthest from its function; and a warning of energies that do nothing."""
-    worst: dict[tuple[str, float], Soft] = {}
-    idle: dict[str, None] = {}
+def species_of(mixture: Mixture, is_soft: bool) -> str:
+    """In words, with every term spelled out."""
+    names, counted = mixture.species, sum(mixture.fractions)
+    shares = ", ".join(f"{100 * x / counted:.4g} % {name}" for x, name in zip(mixture.fractions, names, strict=True))
+    matrices = {"σ": mixture.sigma} | ({"ε": mixture.epsilon} if is_soft else {})
+    terms = " and ".join(f"{k} = {', '.join(f'{m[i][j]:.10g}' for i, j in mixture.pairs)}" for k, m in matrices.items())
+    pairs = ", ".join(f"{names[i]}-{names[j]}" for i, j in mixture.pairs)
+    what = "the Kob–Andersen mixture" if mixture.name == "kob-andersen" else f"{len(names)} species"
+    return f"{what} ({shares}; {terms} for the pairs {pairs})"
+
+
+def notes(models: Collection[Model]) -> Iterator[str]:
+    """What each mixture and table has come to, and warnings of what is seldom meant."""
+    mixtures = dict.fromkeys((model.pairs.mixture, model.is_soft) for model in models)
+    for mixture, is_soft in mixtures:
+        if mixture and (is_soft or (mixture, True) not in mixtures):
+            yield f"mixture {mixture.name}: {species_of(mixture, is_soft)}."
+            if not is_soft and np.ptp(mixture.epsilon):
+                yield 'Warning: its epsilon does nothing for hard particles. Did you mean potential = "lj"?'
+    tables: dict[tuple[str, float], list[Soft]] = {}
     for model in models:
-        pairs = model.pairs
-        if isinstance(model, Soft) and pairs.tabulated:
-            key = pairs.name, pairs.cutoff
-            worst[key] = max(worst.get(key, model), model, key=lambda one: one.table_error)
-        elif not model.is_soft and pairs.mixture and np.ptp(pairs.mixture.epsilon):
-            idle[pairs.mixture.name] = None
-    for model in list(worst.values())[:_MOST_CURVES]:
-        error = f"within {model.table_error:.0e} T of it" if model.table_error > 1e-15 else "exact"
-        yield f"potential {model.pairs.name}: {shape_of(model)}. Its table is {error}."
-    for name in idle:
-        yield f'Warning: the epsilon of {name!r} does nothing for hard particles. Did you mean potential = "lj"?'
+        if isinstance(model, Soft) and model.pairs.tabulated:
+            tables.setdefault((model.pairs.name, model.pairs.cutoff), []).append(model)
+    for (name, _), some in list(tables.items())[:_MOST_CURVES]:
+        worst = max(some, key=lambda model: model.table_error)
+        error = f"within {worst.table_error:.0e} T of it" if worst.table_error > 1e-15 else "exact"
+        yield f"potential {name}: {shape_of(worst)}. Its table is {error}."
+        if any(model.has_a_trap for model in some):
+            yield (
+                "Warning: it is low again behind a barrier of over 40 T, which only some samplers cross, so they may "
+                "disagree. Give it a hard core there."
+            )
 
 
 def _kinds_of_pair(pairs: Pairs) -> Iterator[tuple[str, float, float]]:

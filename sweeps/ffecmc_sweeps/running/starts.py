@@ -119,6 +119,11 @@ def _from_store(place: str, wanted: Mapping[str, Point]) -> Iterator[tuple[str, 
             kind += f" (nonadditivity {p.nonadditivity:g})" * bool(p.nonadditivity)
             kind += f" ({p.potential!r}, cutoff {p.cutoff}, temperature {p.temperature})" * p.model.is_soft
             at = f" at {nearest.density_text} past its warm-up" if alike[nearest] else ", at any density"
+            theirs = catalog.settings.definitions.mixtures.get(p.mixture)
+            if theirs and theirs != p.own_mixture:
+                raise ValueError(
+                    f"its table [mixtures.{p.mixture}] differs from the study's, in its numbers or their order"
+                )
             raise ValueError(f"it has no configuration with N = {p.N} of {kind}{at}")
         if nearest == p.model:
             yield key, fit_for_the_grid(last, p.model)

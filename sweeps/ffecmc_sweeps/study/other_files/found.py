@@ -10,6 +10,8 @@ from ffecmc_core.compiled import Array
 from ffecmc_core.models.box import name_of_shape
 from ffecmc_core.settings.parameters import Parameters
 
+from ...terminal import say
+
 
 class Found(NamedTuple):
     """A configuration as a file has it, before it is checked."""
@@ -74,6 +76,11 @@ def sizes_of_types(types: Sequence[str], sizes: Array | None, p: Parameters) -> 
         species = [names.index(kind) for kind in kinds]
     elif all(kind.isdecimal() for kind in kinds):
         species = np.argsort(np.argsort(kinds.astype(int))).tolist()
+        if len(set(needed)) < len(needed):  # no count would show a mistake
+            say(
+                "start: "
+                + ", ".join(f"type {kind} is taken as {names[k]}" for kind, k in zip(kinds, species, strict=True))
+            )
     elif len(set(needed)) == len(needed):
         species = [needed.index(count) for count in counts]
     else:

@@ -99,6 +99,8 @@ def read_data(path: Path, p: Parameters) -> Found:
             section = " ".join(words)
         elif section == "Atom Type Labels":
             labels[words[0]] = words[-1]
+        elif section == "Masses" and p.model.pairs.mixture and comment.strip() in p.model.pairs.mixture.species:
+            labels.setdefault(words[0], comment.strip())
         elif words[1:] == ["atoms"]:
             require_count(int(numbers([words[:1]])[0].item()), p)
         elif words[-1] in ("xhi", "yhi", "zhi"):
