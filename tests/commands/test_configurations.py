@@ -8,14 +8,16 @@ import gsd.fl
 import gsd.hoomd
 import numpy as np
 import pytest
-from ffecmc_sweeps.commands.single_precision import centred_apart
 from scipy.spatial import cKDTree
 from stores import assert_same, ffecmc, fill, study
 
 from ffecmc_core.models.validity import checked
 from ffecmc_core.settings.parameters import Parameters
 from ffecmc_sweeps import InputError, open_sweep
-from ffecmc_sweeps.commands.export import Frame, _write_gsd, export
+from ffecmc_sweeps.commands.export import export
+from ffecmc_sweeps.commands.frames import gsd_file
+from ffecmc_sweeps.commands.frames.recorded import Frame
+from ffecmc_sweeps.commands.frames.single_precision import centred_apart
 from ffecmc_sweeps.store.catalog import open_store
 from ffecmc_sweeps.study.other_files import read_configuration
 
@@ -56,8 +58,8 @@ def overlaps(positions, diameters, side):
 
 
 def exported(path, p, positions):
-    point = SimpleNamespace(parameters=p, replica=0)
-    _write_gsd(path, [Frame(point, 0, positions, p.model.particle_diameters)])
+    point = SimpleNamespace(parameters=p, replica=0, sample_every=1.0)
+    gsd_file.write_gsd(path, [Frame(point, 0, positions, p.model.particle_diameters)])
     with gsd.hoomd.open(path) as file:
         return file[0].particles.position[:, : p.dimension], file[0].particles.diameter, file[0].configuration.box[0]
 

@@ -172,7 +172,6 @@ def test_a_faulty_function_is_refused_with_its_own_line(function, message, line)
         ({"potential": two_wells, "N": 20, "rho": 0.9}, "N: .* too small"),
         ({"potential": "missing.txt"}, "cannot read missing.txt"),
     ],
-    ids=str,
 )
 def test_keys_that_do_not_go_together(keys, message):
     with pytest.raises(ValueError, match=message):

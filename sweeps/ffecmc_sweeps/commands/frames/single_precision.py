@@ -9,6 +9,7 @@ from ffecmc_core.neighbours.pair_search import Cells, push_apart
 _CLEAR = 1 + 1e-6  # pair diameters; the diameters are rounded too
 _FARTHEST = 8e-7  # of the longest side; a start trusts the file's exact positions only if they are within 1e-6 of these
 _ATTEMPTS = 100
+_ADDITIVE = Pairs()
 
 
 def centred(positions: Array, sides: Array) -> Array:
@@ -32,7 +33,9 @@ def _rods_apart(exact: Array, side: float, digit: float) -> Array | None:
     return rounded
 
 
-def centred_apart(configuration: Configuration, sides: Array, pairs: Pairs, core: float = 1.0) -> Array | None:
+def centred_apart(
+    configuration: Configuration, sides: Array, pairs: Pairs = _ADDITIVE, core: float = 1.0
+) -> Array | None:
     """`centred`, with particles whose hard cores would overlap moved a few last digits apart.
 
     It gives None if the digits are too coarse for the gaps between the particles.
