@@ -22,6 +22,13 @@ MODELS = {
     "soft disks": {"potential": "power 12", "rho": 0.9},
     "wca": {"dimension": 3, "potential": "wca", "rho": 0.8},
     "lj": {"dimension": 3, "potential": "lj", "rho": 0.75},
+    "kob-andersen": {"dimension": 3, "potential": "lj", "mixture": "kob-andersen", "rho": 1.2},
+    "ninarello": {"dimension": 3, "potential": "smooth 12", "rho": 1, "temperature": 0.25, "nonadditivity": 0.2}
+    | {"swaps": 0.2, **POWER},
+    "hertz": {"potential": "hertz", "rho": 1, "temperature": 0.01},
+    "hot harmonic": {"dimension": 3, "potential": "harmonic", "rho": 2},
+    "square well": {"dimension": 3, "potential": "well 1.5", "rho": 0.5, "temperature": 2},
+    "non-additive": {"eta": 0.72, "nonadditivity": 0.2, **POWER},
 }
 SAMPLERS = {
     "field": {},

@@ -81,6 +81,28 @@ def test_the_guide_to_melting_runs_in_short(tmp_path, monkeypatch):
     assert all((tmp_path / name).read_bytes().startswith(b"%PDF") for name in ("binder.pdf", "defects.pdf"))
 
 
+def test_the_guide_to_potentials_prints_what_it_shows_and_comes_to_its_result(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    function, plot = blocks("docs/potential.md", "python")
+    Path("mine.py").write_text(function)
+    Path("coils.toml").write_text(blocks("docs/potential.md", "toml")[0].replace("20000", "400\nwarmup = 100"))
+    lines = "".join(blocks("docs/potential.md", "sh")).splitlines()
+    printed = [ffecmc(*shlex.split(line)[1:]).stdout for line in lines]
+    assert blocks("docs/potential.md", "text")[0].partition("within")[0] in printed[0]
+    exec(plot, names := {})
+    ratios = (names["found"]["mean"] / names["rho"] / names["theory"]).values
+    assert ratios[0] < 0.9 < ratios[-1] < 1.1
+    assert Path("coils.png").exists()
+
+
+def test_the_example_potential_and_mixture_are_valid(tmp_path):
+    (tmp_path / "mine.py").write_text(blocks("docs/reference/potentials.md", "python")[0])
+    [text] = blocks("docs/reference/potentials.md", "toml")
+    (tmp_path / "study.toml").write_text(text.replace('"lj"', '"mine.py:ramp"').replace("1.2", "0.5"))
+    [point] = Study.load(tmp_path / "study.toml").points
+    assert point.parameters.model.features == ("mixture", "core", "jumps")
+
+
 def test_the_example_observable_runs_and_a_further_one_is_added(tmp_path):
     (tmp_path / "mine.py").write_text(blocks("docs/reference/own-code.md", "python")[0])
     first, line, _ = blocks("docs/reference/own-code.md", "toml")

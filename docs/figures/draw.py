@@ -98,6 +98,10 @@ def lj(ds):
     soft(ds)
 
 
+def bounded(ds):
+    soft(ds)
+
+
 def hexatic(ds):
     for name, ax in zip(("psi6", "psi6_sq"), axes := panels(2, 4.6), strict=True):
         seconds = analysis.in_cpu_seconds(analysis.correlation_time(ds[name].sel(eta=0.7)))
@@ -119,7 +123,7 @@ def soft_melting(ds):
 
 
 PAPER = fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, plane
-for draw in (*PAPER, spheres, glass, soft, lj, hexatic, melting, soft_melting):
+for draw in (*PAPER, spheres, glass, soft, bounded, lj, hexatic, melting, soft_melting):
     if (store := Path(sys.argv[1], draw.__name__.replace("_", "-"))).exists():
         draw(open_sweep(store, costs=True))
         folder = Path(__file__).parent / ("paper" * draw.__name__.startswith("fig"))
