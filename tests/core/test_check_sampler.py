@@ -10,7 +10,7 @@ import swapping
 from measuring import mean_of
 
 from ffecmc_core import Sampler, Simulation, check_sampler
-from ffecmc_core.models import Particles
+from ffecmc_core.models import Pairs, Particles
 from ffecmc_core.models.disks import hard_model
 from ffecmc_core.models.starts import direct_sampling
 
@@ -195,7 +195,7 @@ def test_false_alarms_are_as_rare_as_the_errors_say():
 
 def test_direct_samples_have_the_exact_distance_of_two_disks():
     """Two disks are uniform outside each other's unit circle."""
-    model = hard_model(2, Particles(2), 0.1)
+    model = hard_model(2, Particles(2), Pairs(), 0.1)
     box = model.box
     apart = np.diff(model.direct_samples(100_000, np.random.SeedSequence(0)), axis=1)[:, 0]
     r = np.hypot(*(apart - box.L * np.rint(apart / box.L)).T)

@@ -201,7 +201,7 @@ def test_a_default_and_its_value_are_one_point():
         ({"rho": 1.15}, "rho: 1.15 means eta = 0.90.*between 0.01 and 0.88"),
         ({"eta": 0.5, "h_ff": -1}, "h_ff: must be 0, or between"),
         (DISKS | {"h_ff": "-1 optimal"}, "h_ff: must be 0, or between"),
-        (DISKS | {"potential": "power 4"}, "the exponent: must be between 6 and 256"),
+        (DISKS | {"potential": "power 2"}, "the exponent: must be between 3 and 256"),
         (DISKS | {"potential": "power"}, 'such as "power 12"'),
         (DISKS | {"potential": "Lennard-Jones"}, 'did you mean "lj"'),
         (DISKS | {"potential": "wca", "cutoff": 2.5}, "always cut at its minimum"),

@@ -18,9 +18,10 @@ _AT_ONCE = 2**16  # lines
 
 
 def _write_rows(file: IO[str], columns: Sequence[Array]) -> None:
+    line = " ".join("%.17g" if column.dtype.kind == "f" else "%s" for column in columns) + "\n"
     for first in range(0, len(columns[0]), _AT_ONCE):
         rows = zip(*(column[first : first + _AT_ONCE].tolist() for column in columns), strict=True)
-        file.writelines(" ".join(map(str, row)) + "\n" for row in rows)
+        file.writelines(line % row for row in rows)
 
 
 def _in_three(values: Array) -> list[Array]:
@@ -33,7 +34,8 @@ def write_xyz(path: Path, frames: Iterable[Frame]) -> None:
             p, names = frame.point.parameters, frame.species_names
             cell = 'Lattice="{!r} 0 0 0 {!r} 0 0 0 {!r}"'.format(*frame.sides)
             periodic = " ".join("T" * p.dimension + "F" * (3 - p.dimension))
-            about = f'pbc="{periodic}" Time={frame.sweeps!r} sample={frame.samples} point="{frame.point}"'
+            time = "" if frame.sweeps == frame.samples else f" Time={frame.sweeps!r}"  # else `sample` says it
+            about = f'pbc="{periodic}"{time} sample={frame.samples} point="{frame.point}"'
             file.write(f"{p.N}\n{cell} Properties=species:S:1:pos:R:3:radius:R:1{':type:S:1' * bool(names)} {about}\n")
             symbols = np.take(_STAND_INS, frame.species) if names else np.full(p.N, "X")
             kinds = [np.take(names, frame.species)] if names else []
