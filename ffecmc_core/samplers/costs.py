@@ -45,6 +45,11 @@ def neighbours(p: Parameters) -> float:
     return float(p.density * power((p.cutoff or 1) * p.model.largest, p.dimension) * (1.05 + 1.05 * p.dimension))
 
 
+def _lookups(p: Parameters) -> float:
+    """The cost of a potential, over that of a formula."""
+    return 1.25 if p.model.pairs.tabulated else 1
+
+
 def _rod_chains(p: Parameters) -> Costs:
     nanoseconds, tau = (1.5, 0.4 * p.N) if p.h_ff == "0" else (6.5, 0.8 * math.sqrt(p.N))
     return Costs(nanoseconds, tau, sample_every=max(0.5, tau // 16), bytes_per_particle=120)
@@ -73,7 +78,9 @@ def _column_chains(p: Parameters) -> Costs:
 
 
 def _soft_chains(p: Parameters) -> Costs:
-    event = (40 if p.dimension == 2 else 230) + 10.8 * neighbours(p) + min(1200, 20 / p.packing_fraction)
+    assert isinstance(p.model, Soft)
+    flights = min(1200 if p.model.closest else 100, 20 / p.packing_fraction)  # a weak potential is no thin gas
+    event = ((40 if p.dimension == 2 else 230) + 10.8 * neighbours(p) + flights) * _lookups(p)
     slow_side, slowness = _across(p) if p.h_ff == "0" else 0, 2 if p.model.pairs.attracts else 1
     return Costs(
         nanoseconds=event * (1 + 3 * p.swaps) + 30 / p.turn_every,
@@ -109,7 +116,13 @@ def _metropolis(p: Parameters) -> Costs:
         trial, tau, least, misses = 70 if p.dimension == 2 else 85, 0.9 * p.packing_fraction, 1, 2.8
     area = power(_across(p), 2)
     spacing = max(least, round(area) // 64)
-    return Costs(trial * (1 + p.swaps), tau * area, sample_every=spacing, beyond_cache=misses, bytes_per_particle=200)
+    return Costs(
+        trial * _lookups(p) * (1 + p.swaps),
+        tau * area,
+        sample_every=spacing,
+        beyond_cache=misses,
+        bytes_per_particle=200,
+    )
 
 
 def _hard_dynamics(p: Parameters) -> Costs:
@@ -130,11 +143,11 @@ def _soft_dynamics(p: Parameters) -> Costs:
     assert isinstance(p.model, Soft)
     steps = max(p.model.box.sides) / p.model.sound_speed / p.step  # in a period of the longest sound wave
     return Costs(
-        nanoseconds=(25 + 6.8 * neighbours(p)) * (1 + 4 * p.swaps),
+        nanoseconds=(50 + 4.8 * neighbours(p)) * _lookups(p) * (1 + 5 * p.swaps),
         tau_int=(0.9 if p.model.pairs.attracts else 0.4) * steps,
         sample_every=max(1, steps // 32),
         beyond_cache=0.7,
-        bytes_per_particle=600,
+        bytes_per_particle=260 + 1.6 * neighbours(p),
     )
 
 
