@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from lammps_values import BINARY, LAMMPS, SPHERES
-from measuring import mean_of, measure_until, series_of
+from measuring import BINARY, LAMMPS, SPHERES, mean_of, measure_until, series_of
 from pair_rules import shifted
 from test_relaxation import is_near
 from witnesses import pairs_within

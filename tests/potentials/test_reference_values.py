@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from lammps_values import LAMMPS
-from measuring import mean_of
+from measuring import LAMMPS, mean_of
 from pair_rules import KOB_ANDERSEN, lj
 
 from ffecmc_core import Simulation

@@ -1,4 +1,4 @@
-"""Means and times of a `Simulation`, for the tests of the physics."""
+"""Means and times of a `Simulation`, and values of LAMMPS to compare them with, for the tests of the physics."""
 
 import numpy as np
 import xarray as xr
@@ -31,3 +31,16 @@ def series_of(sims, name, samples, every, **attrs):
 def times_of(*args, **attrs):
     """The correlation times of some replicas together, in sweeps."""
     return correlation_time(series_of(*args, **attrs))
+
+
+SPHERES, BINARY = {"dimension": 3}, {"diameters": "binary 1.4"}
+# βP and the energy, each with its error, from LAMMPS (22 Jul 2025, update 4) in the same box: Nosé–Hoover chains,
+# time steps of 0.001 to 0.003, shifted potentials, and βP = ρ + virial/T.
+LAMMPS = {
+    "power 12": ({"N": 1024, "rho": 0.9}, (9.7775, 0.0018), (1.64082, 0.00034)),
+    "power 7.5": ({"N": 256, "rho": 0.7, "temperature": 2} | SPHERES | BINARY, (3.2380, 0.0009), (2.7978, 0.0010)),
+    "wca": ({"N": 864, "rho": 0.8} | SPHERES, (6.5988, 0.0015), (0.82438, 0.00028)),
+    "lj, disks": ({"N": 256, "rho": 0.75} | BINARY, (2.7871, 0.0014), (-1.93075, 0.00020)),
+    "lj": ({"N": 500, "rho": 0.7, "temperature": 1.5} | SPHERES, (1.4031, 0.0009), (-3.83801, 0.00036)),
+    "lj, stretched": ({"N": 108, "rho": 0.7, "temperature": 0.7} | SPHERES, (-0.7605, 0.0013), (-4.35864, 0.00026)),
+}
