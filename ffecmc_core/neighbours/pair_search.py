@@ -41,7 +41,7 @@ class Cells(NamedTuple):
         counts = counts or cell_counts(sides, cutoff * sizes.values.max(), N)
         scratch = np.zeros(math.prod(counts) + 2, np.int32), np.empty(N, np.int32), np.empty((N, 4))
         cells = cls((*sides, 1.0)[:3], (*counts, 1)[:3], dimension == 3, cutoff, sizes.rule, *scratch, np.empty((0, 4)))
-        fullest = _fill(cells, np.ascontiguousarray(coordinates), np.require(sizes.values, requirements="CW"))
+        fullest = _fill(cells, np.ascontiguousarray(coordinates), np.require(sizes.values, requirements=["C", "W"]))
         return cells._replace(near=np.empty((3**dimension * fullest + 1, 4)))
 
 
