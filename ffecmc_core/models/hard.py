@@ -217,7 +217,8 @@ class Hard(Model):
         gap = (0.5 + self.dimension * (1 if self.box.is_square else 2) + self.is_mixed) * self.grid.tick
         if not self.pairs.is_plain:
             gap += (2 + 2 * abs(self.pairs.nonadditivity) * self.largest) * self.grid.tick
-        if (positions := parted(configuration, self.box, gap, self.pairs)) is None:
+        sizes, least = self.pairs.sizes(configuration.diameters), self.pairs.smallest(self.particles)
+        if (positions := parted(configuration.positions, sizes, self.box, gap / least)) is None:
             raise ValueError(f"positions: the {self.name} are jammed; they touch and cannot be moved apart")
         return positions
 

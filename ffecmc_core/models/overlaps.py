@@ -29,20 +29,12 @@ def closest_pair(
     return float(distances[k]), int(order[k]), int(order[(k + 1) % len(order)])
 
 
-def parted(configuration: Configuration, box: Box, gap: float, pairs: Pairs, core: float = 1.0) -> Array | None:
+def parted(positions: Array, sizes: Sizes, box: Box, gap: float) -> Array | None:
     """The positions within the box, with a tiny `gap` between any that touch or barely overlap. None if they jam.
 
-    They touch at `core` pair diameters.
+    The gap is in pair diameters.
     """
-    sizes = pairs.sizes(configuration.diameters).scaled(core)
-    extremes = np.array([configuration.diameters.min(), configuration.diameters.max()])
-    least = (
-        sizes.rule.diameters.min()
-        if sizes.rule and pairs.mixture
-        else core * pairs.diameter(extremes[0], extremes).min()
-    )
-    positions = np.mod(configuration.positions, box.sides, order="F")  # which the cells need not copy
-    clear = 1 + gap / least
+    positions, clear = np.mod(positions, box.sides, order="F"), 1 + gap  # an order that the cells need not copy
     for attempt in range(300):
         positions[positions >= box.sides] = 0  # a tiny negative number modulo a side is that side
         shifts = np.zeros(positions.shape)

@@ -294,7 +294,8 @@ class Soft(Model):
         if not self.core:
             return super().mended(configuration)
         gap = 2 * self.dimension * self.grid.tick * max(self.grid.scales)
-        if (positions := parted(configuration, self.box, gap, self.pairs, self.core)) is None:
+        cores, least = self.pairs.sizes(configuration.diameters).scaled(self.core), self.pairs.smallest(self.particles)
+        if (positions := parted(configuration.positions, cores, self.box, gap / (self.core * least))) is None:
             raise ValueError(f"positions: the {self.name} are jammed; their cores touch and cannot be moved apart")
         return positions
 
