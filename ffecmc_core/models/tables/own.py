@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast, overload
@@ -57,6 +57,17 @@ def pair_potential(function: Any = None, /, *, cutoff: float = _CUTOFF, jumps: I
     return mark if function is None else mark(function)
 
 
+@contextlib.contextmanager
+def _told_of(label: str, where: str) -> Iterator[None]:
+    """Make a sentence about a potential of a ValueError that has only the rest of one."""
+    try:
+        yield
+    except OwnCodeError:
+        raise
+    except ValueError as error:
+        raise OwnCodeError(f"{label} {error}{where}") from None
+
+
 class Source(NamedTuple):
     """A user's potential, ready to be tabulated."""
 
@@ -81,12 +92,8 @@ class Source(NamedTuple):
                     + ", or set `cutoff`" * (cutoff > 10)
                 )
             raise ValueError(f"{self.label} ends at r = {self.longest:g}, before the cutoff {cutoff:g}")
-        try:
+        with _told_of(self.label, self.where):
             return Tabulated.of(self.label, self.function, cutoff, self.jumps, self.where)
-        except OwnCodeError:
-            raise
-        except ValueError as error:
-            raise OwnCodeError(f"{self.label} {error}{self.where}") from None
 
 
 def _takes_one_number(function: Callable[..., Any]) -> bool:
@@ -126,13 +133,9 @@ def _from_code(code: Code, label: str, text: str) -> Source:
     energies, r = partial(_checked, code, function), np.linspace(0.5, 1, 64) * (0.999 * cutoff)
     with np.errstate(all="ignore"):
         where = code.where_it_returns(lambda: function(r.copy()))
-        try:
+        with _told_of(label, where):
             if not np.allclose(energies(r), energies(r[::-1])[::-1], rtol=1e-6, atol=1e-9, equal_nan=True):
                 raise ValueError("gave two values for one distance: is it random, or vectorized with 0 for 0.0?")
-        except OwnCodeError:
-            raise
-        except ValueError as error:
-            raise OwnCodeError(f"{label} {error}{where}") from None
     return Source(label, energies, cutoff, jumps, text, where)
 
 

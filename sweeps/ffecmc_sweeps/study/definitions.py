@@ -71,8 +71,10 @@ class Definitions:
                     f"mixtures.{name} has changed: the store has {part} = {was[part]}, but the study {now[part]}. "
                     f"{_ADVICE}"
                 )
-        kept = {name: old.grown(new.potentials.get(name, old)) for name, old in self.potentials.items()}
-        return Definitions({**new.potentials, **kept}, {**new.mixtures, **self.mixtures})
+        both = {
+            name: old.grown(new.potentials[name]) for name, old in self.potentials.items() if name in new.potentials
+        }
+        return Definitions({**new.potentials, **self.potentials, **both}, {**new.mixtures, **self.mixtures})
 
     @property
     def stored(self) -> dict[str, Any]:
