@@ -13,7 +13,8 @@ PAGE = Path(__file__).parent / "reference/study-file.md"
 TEMPLATE = Path(__file__).parents[1] / "sweeps/studies/template.toml"
 INTRODUCTION = """\
 # Every key, with what it means. Copy it, and change or uncomment what you need.
-# Required are N, one of eta and rho, and one of sweeps and precision. A commented key shows its default, or an example.
+# Required are N, one of eta and rho, and one of sweeps, precision and configurations.
+# A commented key shows its default, or an example.
 """
 HEADINGS = {
     "": "",

@@ -20,7 +20,7 @@ class CoarseWarning(UserWarning):
     """A fit used points whose correlation times are little more than their spacing."""
 
 
-def _line(x: Array, y: Array, error: Array) -> tuple[float, float, float, float, float]:
+def weighted_line(x: Array, y: Array, error: Array) -> tuple[float, float, float, float, float]:
     """Weighted least squares: intercept, slope, its error, χ² and the p-value of χ²."""
     if len(set(x)) < 2:
         return (math.nan,) * 5
@@ -37,7 +37,7 @@ def _line(x: Array, y: Array, error: Array) -> tuple[float, float, float, float,
 
 def _both_laws(L: Array, tau: Array, error: Array, used: Array) -> Array:
     L, tau, error = np.log(L[used]), tau[used], error[used]
-    return np.array([*_line(L, np.log(tau), error / tau), *_line(L, tau, error)])
+    return np.array([*weighted_line(L, np.log(tau), error / tau), *weighted_line(L, tau, error)])
 
 
 def _pair(tau: xr.Dataset, time: str) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .fits import CoarseWarning, LeftOutWarning, fit_exponent
 from .labels import shown
-from .points import density_key
+from .points import density_key, flag
 from .sheets import table_of
 from .statistics.rounding import time_with_error, with_error
 from .statistics.solids import CRYSTAL
@@ -32,7 +32,8 @@ def result_rows(summary: xr.Dataset, more: Sequence[str] = ()) -> list[Row]:
     names = ["L", "samples", "mean", "mean_err", "tau_int", "tau_int_err", "tau_1e", "tau_1e_err"]
     names += ["tau_envelope", "tau_envelope_err", "reliable", "warning", "more_sweeps"]
     names += ["mean_imag"] * ("mean_imag" in summary)
-    return rows_of(summary, [*names, "resolved", *more], (summary["samples"] > 0).transpose("observable", ..., "N"))
+    names += ["resolved", *more, *["pruned"] * ("pruned" in summary.coords)]
+    return rows_of(summary, names, (summary["samples"] > 0).transpose("observable", ..., "N"))
 
 
 def relaxation_rows(found: xr.Dataset, time: str) -> list[Row]:
@@ -64,8 +65,12 @@ def lower_bound(time: Any, error: Any) -> Any:
 
 
 def is_bound(tau: xr.Dataset) -> xr.DataArray:
-    """Where a correlation time is known only from below: the run was too short, or a solid's orientation is locked."""
+    """Where a correlation time is known only from below: the run was too short, or a solid's orientation is locked.
+
+    A pruned run counts too: it was stopped because its time looked long, so that time is likely too long.
+    """
     too_short = tau["more_sweeps"] > 0 if "more_sweeps" in tau else xr.DataArray(False)
+    too_short = too_short | flag(tau["pruned"]) if "pruned" in tau.coords else too_short
     return too_short | (tau["solid"] > CRYSTAL) if "solid" in tau.coords else too_short
 
 
@@ -74,6 +79,7 @@ def costs_text(summary: xr.Dataset) -> list[list[str]]:
     if summary.sizes.get("sampler", 1) < 2 or not summary.sizes["observable"] or "sweep_seconds" not in summary.coords:
         return []
     names = ["L", "sweep_seconds", "tau_int", "tau_int_err", "more_sweeps", "is_bound", "reliable"]
+    names += ["pruned"] * ("pruned" in summary.coords)
     summary = summary.assign(is_bound=is_bound(summary))
     if not (rows := rows_of(summary, names, (summary["tau_int"] > 0).transpose("observable", "N", ...))):
         return []
@@ -82,7 +88,8 @@ def costs_text(summary: xr.Dataset) -> list[list[str]]:
         time, error = (row[name] * row["sweep_seconds"] for name in ("tau_int", "tau_int_err"))
         text = f"> {lower_bound(time, error):.2g}" if row["is_bound"] else time_with_error(time, error)
         cost, doubt = f"{1e9 * row['sweep_seconds'] / row['N']:.0f}", "" if row["reliable"] else "not reliable"
-        body.append([*(shown(row[key]) for key in labels), cost, text, "too short" if row["more_sweeps"] else doubt])
+        doubt = "pruned" if row.get("pruned") else "too short" if row["more_sweeps"] else doubt
+        body.append([*(shown(row[key]) for key in labels), cost, text, doubt])
     return [[*labels, "ns/event", "tau_int/CPU seconds", "warning"], *body]
 
 
@@ -109,10 +116,17 @@ def mean_text(row: Row) -> str:
     return real + re.sub(r"^(-?)(\S+)", lambda match: f"{match[1] or '+'}{match[2]}i", imaginary)
 
 
-def time_text(row: Row) -> str:
-    """A τ_int that is little more than the spacing of the samples is an upper bound."""
-    text = time_with_error(row["tau_int"], row["tau_int_err"])
-    return text if text == "-" or row["resolved"] else f"< {text}"
+def bound_text(value: float | None, error: float | None) -> str:
+    """Such as "> 150", for the time of a pruned setting."""
+    return f"> {float(f'{lower_bound(value, error):.2g}'):g}" if value and error else "-"
+
+
+def time_text(row: Row, time: str = "tau_int") -> str:
+    """A τ_int that is little more than the spacing of the samples is an upper bound, and a pruned one a lower."""
+    if row.get("pruned"):
+        return bound_text(row[time], row[f"{time}_err"])
+    text = time_with_error(row[time], row[f"{time}_err"])
+    return text if text == "-" or row["resolved"] or time != "tau_int" else f"< {text}"
 
 
 def label_keys(rows: Sequence[Row]) -> list[str]:
@@ -129,7 +143,7 @@ def results_text(rows: Sequence[Row]) -> list[list[str]]:
     body = [
         [shown(row[key]) for key in labels]
         + [mean_text(row), time_text(row)]
-        + [time_with_error(row["tau_envelope"], row["tau_envelope_err"]), row["warning"]]
+        + [time_text(row, "tau_envelope"), row["warning"]]
         for row in rows
     ]
     return [[*labels, "mean", "tau_int/sweeps", "envelope", "warning"], *body]

@@ -82,7 +82,8 @@ def _pressure_from_forces(axis: int, p: Parameters, _: Array) -> Measure:
 def _pressure_along(axis: int) -> Observable:
     """A diagonal element of the pressure tensor."""
     name, dimensions = "xyz"[axis], (1, 2, 3)[axis:]
-    part = partial(Observable, f"pressure along {name}, βP_{name}{name}", "diameter^-d", dimensions=dimensions)
+    long_name = f"pressure along {name}, βP_{name}{name}"
+    part = partial(Observable, long_name, "diameter^-d", dimensions=dimensions, is_average=True)
     forces = part(partial(_pressure_from_forces, axis), coordinates=3, sized=True, nanoseconds=300)
     return part(axis=axis, from_forces=forces)
 
@@ -109,7 +110,7 @@ _Order = partial(
 _Active = partial(Observable, units="diameter", one_direction=True, dimensions=(2, 3), stationary=False)
 
 OBSERVABLES: dict[str, Observable] = {
-    "pressure": Observable("pressure βP", "diameter^-d"),
+    "pressure": Observable("pressure βP", "diameter^-d", is_average=True),
     **{f"pressure_{name}": _pressure_along(axis) for axis, name in enumerate("xyz")},
     "drift": Observable("pressure less the factor field, βP − h_ff/w_lane", "diameter^-d"),
     "energy": Observable(
@@ -119,6 +120,7 @@ OBSERVABLES: dict[str, Observable] = {
         coordinates=3,
         sized=True,
         needs_soft=True,
+        is_average=True,
         relaxes=True,
         nanoseconds=300,
     ),

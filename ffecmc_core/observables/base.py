@@ -45,6 +45,8 @@ class Observable:
     """In sweeps, for one that is slow and costly: "auto" samples no closer, unless a faster one relaxes too."""
     least_tau: Callable[[Parameters], float] | None = None
     """For an orientational order: a guess at its correlation time with straight chains, in sweeps."""
+    is_average: bool = False
+    """Whether it is an average over all particles, whose relative scatter falls as 1/√N."""
     axis: int | None = None
     """For a part of the pressure tensor. Straight chains measure it only if they run along that axis."""
     from_forces: "Observable | None" = None

@@ -1,6 +1,7 @@
 """Rough figures for each kernel: its costs and correlation times, to size calls and to plan; and where shortcuts pay.
 
-They were fitted with benchmarks/estimates.py. Only `sample_every` shapes a result, and a store keeps what it came to.
+They were fitted with benchmarks/estimates.py. No trajectory depends on them. They shape `sample_every` and the
+lengths of a run to a target, and a store keeps what those came to.
 """
 
 import math
@@ -183,13 +184,24 @@ def order_factor(p: Parameters) -> float:
     return max(0.5, of(p).order_factor) / max(1, gain)
 
 
-def event_nanoseconds(p: Parameters, values: Values | None = None) -> float:
-    """The best guess, with the cache's misses and the share of refreshes. No result may depend on it."""
-    if p.own and p.own.timed:
-        return p.own.timed
+def variance_of_averages(p: Parameters) -> float:
+    """The squared relative error of a mean pressure or energy, times the events. It is good to a factor of three."""
+    if p.model.is_soft:
+        return 6 * (10 if "time_step" in p.entry.settings else 1) * (2 if p.model.pairs.attracts else 1)
+    nearness_to_freezing = min(1.05, p.packing_fraction / {1: math.inf, 2: 0.7, 3: 0.49}[p.dimension])
+    return float(1.3 + 40 * power(nearness_to_freezing, 8) * min(1, of(p).order_factor))
+
+
+def modelled_nanoseconds(p: Parameters, values: Values | None = None) -> float:
+    """For one event, with the cache's misses and the share of refreshes. It is the same on every machine."""
     costs = of(p)
     misses = costs.beyond_cache * min(2, math.log10(max(1, p.N / 2e4)))
     return costs.nanoseconds * (1 + misses) * (1 + refreshes.extra_events(p, values or p.guessed_values))
+
+
+def event_nanoseconds(p: Parameters, values: Values | None = None) -> float:
+    """The best guess, which for a user's sampler has been timed. No result may depend on it."""
+    return p.own.timed if p.own and p.own.timed else modelled_nanoseconds(p, values)
 
 
 def gains_in_tandem(p: Parameters) -> bool:

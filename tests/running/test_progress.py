@@ -15,6 +15,9 @@ from stores import COMMAND, ffecmc, running, save, study, wait_for
 
 from ffecmc_sweeps.running import progress
 from ffecmc_sweeps.running.jobs import Job, Progress
+from ffecmc_sweeps.running.rounds.agenda import Agenda
+from ffecmc_sweeps.store.catalog import Catalog
+from ffecmc_sweeps.store.decisions import Decisions
 from ffecmc_sweeps.study.loading import Study
 
 LONG = study(grid={"N": 1024, "replicas": 5}, sweeps=1e8, sample_every=100)
@@ -66,8 +69,12 @@ def test_the_time_left_follows_the_true_pace_and_the_longest_replica(monkeypatch
     """On four cores that take 1000 s for a replica, whatever `plan` expects."""
     clock = [0.0]
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: clock[0]))
-    jobs = [Job(point) for point in Study.load(LONG | {"grid": LONG["grid"] | {"replicas": replicas}}).points]
-    tracker = progress.Tracker(jobs, dict.fromkeys(job.point.name for job in jobs), lease := types.SimpleNamespace())
+    loaded = Study.load(LONG | {"grid": LONG["grid"] | {"replicas": replicas}})
+    jobs = [Job(point) for point in loaded.points]
+    catalog = Catalog.begun(loaded)
+    agenda = Agenda(catalog, Decisions(None, catalog), dict.fromkeys(job.point.name for job in jobs), Job)
+    agenda.open(jobs, ())
+    tracker = progress.Tracker(agenda, lease := types.SimpleNamespace())
     tracker.cores = 4
     for job in jobs[:4]:
         tracker.begin(job)

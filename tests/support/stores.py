@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import io
+import itertools
 import json
 import os
 import subprocess
@@ -17,9 +18,9 @@ import xarray as xr
 
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.cli import main
+from ffecmc_sweeps.running import worker
 from ffecmc_sweeps.running.driver import bring_up
 from ffecmc_sweeps.running.on_ray.cluster import RayPool
-from ffecmc_sweeps.running.replica import Replica
 from ffecmc_sweeps.running.stopping import Stop
 from ffecmc_sweeps.store import records, results
 from ffecmc_sweeps.store.catalog import Catalog
@@ -54,10 +55,19 @@ class OneByOne:
     def check(self, expected):
         pass
 
-    def work(self, jobs, expected, tracker, stopped):
-        for job in jobs:
-            job = dataclasses.replace(job, epoch=f"{tracker.lease.number:06d}-000000001")
-            tracker.end(job, Replica(tracker.lease.claim.storage, job).run(stopped))
+    def pick(self, jobs, agenda, tracker):
+        return jobs.pop(0)
+
+    def work(self, agenda, expected, tracker, stopped):
+        jobs, attempts = list(agenda.jobs), itertools.count(1)
+        while jobs:
+            epoch = f"{tracker.lease.number:06d}-{next(attempts):09d}"
+            job = dataclasses.replace(OneByOne.pick(self, jobs, agenda, tracker), epoch=epoch)
+            outcome = worker.do(job, tracker.lease.claim.storage, stopped, {})
+            tracker.end(job, outcome.kind == "finished")
+            if outcome.kind == "finished":
+                tracker.add(following := agenda.after(job, outcome))
+                jobs += following
 
 
 def no_summary():

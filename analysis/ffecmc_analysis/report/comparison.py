@@ -11,7 +11,7 @@ import xarray as xr
 from ..labels import label, of_kind, shown, uses
 from ..points import describe
 from ..statistics.rounding import time_with_error, with_error
-from ..tables import Row, rows_of
+from ..tables import Row, bound_text, lower_bound, rows_of
 
 LOAD = 0.15
 """The relative error of a CPU time: one point's cost varies that much with what else a shared machine does."""
@@ -49,12 +49,20 @@ def _share(row: Row, unit: str) -> float:
 
 
 def _shown_time(row: Row, unit: str) -> str:
-    return time_with_error(time, time * _share(row, unit)) if (time := _time(row, unit)) > 0 else "-"
+    spelled = bound_text if row.get("pruned") else time_with_error
+    return spelled(time, time * _share(row, unit)) if (time := _time(row, unit)) > 0 else "-"
 
 
 def _ratio(slow: Row, fast: Row, unit: str) -> tuple[float, float]:
     ratio = _time(slow, unit) / _time(fast, unit)
     return ratio, ratio * math.hypot(_share(slow, unit), _share(fast, unit))
+
+
+def _shown_ratio(slow: Row, fast: Row, unit: str) -> str:
+    ratio, error = _ratio(slow, fast, unit)
+    if fast.get("pruned"):
+        return "not known" if slow.get("pruned") else f"< {1 / lower_bound(1 / ratio, error / ratio**2):.2g}"
+    return bound_text(ratio, error) if slow.get("pruned") else with_error(ratio, error)
 
 
 def _differ(slow: Row, fast: Row, unit: str) -> bool:
@@ -77,7 +85,7 @@ def contests(summary: xr.Dataset) -> list[Contest]:
     shared = ["observable", *of_kind(tau, "model", "density"), *of_kind(tau, "size")]
     shared += [name for name in ("L", "directions") if name in tau.coords and "study" in tau[name].dims]
     names = ["L", "tau_int", "tau_int_err", "sweep_seconds", "reliable", "resolved", "tau_chain_value", "oscillates"]
-    names += ["directions"] * ("directions" in shared)
+    names += ["directions"] * ("directions" in shared) + ["pruned"] * ("pruned" in tau.coords)
     found: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows_of(tau, names, (tau["tau_int"] > 0).transpose(*filter(tau.dims.__contains__, shared), ...)):
         found.setdefault(tuple(row[key] for key in shared), []).append(row)
@@ -95,6 +103,7 @@ def _in_largest_boxes(found: Sequence[Contest], summary: xr.Dataset) -> list[Con
 
 
 def _caveat(*rows: Row) -> str:
+    rows = tuple(row for row in rows if not row.get("pruned"))  # those are given as bounds
     if not all(row["reliable"] for row in rows):
         return "This is not reliable."
     return "" if all(map(_is_sure, rows)) else "The samples are too far apart to be sure of this."
@@ -109,8 +118,7 @@ def _field_pair(contest: Contest, summary: xr.Dataset) -> list[Row]:
 
 
 def _about_field(slow: Row, fast: Row, summary: xr.Dataset) -> Iterator[str]:
-    ratio, error = _ratio(slow, fast, "sweeps")
-    verdict = "helps" if ratio > 1 else "slows it down"
+    verdict = "helps" if _ratio(slow, fast, "sweeps")[0] > 1 else "slows it down"
     verdict = verdict if _differ(slow, fast, "sweeps") else "makes no difference that these runs resolve"
     if slow["sweep_seconds"] and fast["sweep_seconds"] and _differ(slow, fast, "CPU seconds"):
         in_seconds = "helps" if _ratio(slow, fast, "CPU seconds")[0] > 1 else "slows it down"
@@ -118,9 +126,9 @@ def _about_field(slow: Row, fast: Row, summary: xr.Dataset) -> Iterator[str]:
     yield f"The field {verdict}."
     unlike = [dim for dim in of_kind(summary, "method") if slow[dim] != fast[dim]]
     first, second = (label(summary, row, unlike) for row in (slow, fast))
-    text = f"The speed-up, τ at {first} over τ at {second}, is {with_error(ratio, error)} in sweeps"
+    text = f"The speed-up, τ at {first} over τ at {second}, is {_shown_ratio(slow, fast, 'sweeps')} in sweeps"
     if slow["sweep_seconds"] and fast["sweep_seconds"]:
-        text += f", and {with_error(*_ratio(slow, fast, 'CPU seconds'))} in CPU time"
+        text += f", and {_shown_ratio(slow, fast, 'CPU seconds')} in CPU time"
     yield f"{text}."
     if slow["tau_chain"] == fast["tau_chain"] == "auto":
         times = " and ".join(f"{row['tau_chain_value']:.4g}".replace("inf", "endless") for row in (slow, fast))
@@ -137,8 +145,10 @@ def _about_best(contest: Contest, summary: xr.Dataset, with_next: bool) -> Itera
         which = label(summary, ties[0], methods) + " is" if len(ties) == 1 else f"{len(ties)} others are"
         yield f"But {which} within two errors of it."
     elif with_next and (second := _best(others, unit))["reliable"]:
-        ratio = with_error(*_ratio(second, best, unit))
+        ratio = _shown_ratio(second, best, unit)
         yield f"The next, {label(summary, second, methods)}, is {ratio} times slower."
+    if pruned := sum(bool(row.get("pruned")) for row in others):
+        yield f"{pruned} of the {len(rows)} settings were pruned, as clearly slower."
     if hidden := sum(not row["reliable"] and _time(row, unit) < _time(best, unit) for row in others):
         yield f"{hidden} setting(s) look faster, but are passed over as not reliable: run them for longer."
     if unit == "sweeps" and all(row["sweep_seconds"] for row in rows):
@@ -171,7 +181,7 @@ def slowest_first(summary: xr.Dataset) -> xr.Dataset:
 def telling(summary: xr.Dataset) -> list[Contest]:
     """Of one observable, in the largest box of each model. Of many models, the last whose settings are all reliable."""
     found = _in_largest_boxes(contests(summary), summary)
-    sure = [contest for contest in found if all(row["reliable"] for row in contest.rows)]
+    sure = [contest for contest in found if all(row["reliable"] or row.get("pruned") for row in contest.rows)]
     return found if len(found) <= _MOST_SAID else (sure or found)[-1:]
 
 
@@ -214,6 +224,12 @@ def doubts(summary: xr.Dataset) -> list[str]:
     return list(dict.fromkeys(texts))[:_MOST_SAID]
 
 
+def _doubt(row: Row) -> str:
+    if row.get("pruned"):
+        return "pruned"
+    return "" if _is_sure(row) else "sampled too rarely" if row["reliable"] else "not reliable"
+
+
 def cells(summary: xr.Dataset) -> list[list[str]]:
     if not (found := contests(summary)):
         return []
@@ -225,8 +241,8 @@ def cells(summary: xr.Dataset) -> list[list[str]]:
     body = [
         [shown(row[dim]) if uses(summary, row, dim) else "-" for dim in dims]
         + [_shown_time(row, "sweeps"), _shown_time(row, "CPU seconds")]
-        + ["best" if row is best else with_error(*_ratio(row, best, unit))]
-        + ["" if _is_sure(row) else "sampled too rarely" if row["reliable"] else "not reliable"]
+        + ["best" if row is best else _shown_ratio(row, best, unit)]
+        + [_doubt(row)]
         for rows, best, unit in found
         for row in rows
     ]

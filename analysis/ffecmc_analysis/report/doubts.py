@@ -23,6 +23,10 @@ _ADVICE = {
         "Do not run on: each says below what to change, in a new store.",
     ),
     "solid": ("are of a solid, whose particles keep their places.", "Take a lower density, or unlike diameters."),
+    "pruned": (
+        "are from settings that were stopped early, so their times are only lower bounds.",
+        "To measure them, run the study again without `prune`.",
+    ),
     "constant": ("never change, and have no correlation time.", "Their means are exact."),
     "sampled too rarely": (
         "have the right mean, but only an upper bound for τ.",
@@ -56,8 +60,9 @@ def _longer(ds: xr.Dataset, rows: Sequence[Row]) -> str:
     if not wanted:
         return "Each says below what it needs."
     return (
-        f"Set `sweeps = {round_up(max(wanted)):.0f}`, leave out any `precision`, and run the same command again. The "
-        "replicas go on from where they are; list only some values in the study to extend only those."
+        f"Set `sweeps = {round_up(max(wanted)):.0f}`, leave out any `precision` or `configurations`, and run the "
+        "same command again. The replicas go on from where they are; list only some values in the study to extend only "
+        "those."
     )
 
 

@@ -16,7 +16,7 @@ TIMES = ("tau_int", "tau_1e", "tau_envelope")
 WITH_UNITS = (*TIMES, *(f"{time}_err" for time in TIMES), "window")
 EVIDENCE = (
     *("slow_tau", "slow_length", "slow_order", "solid", "refresh_time", "separation"),
-    *("warmup_length", "warmup_settled", "ordered_start", "replicas_share_mean", "box"),
+    *("warmup_length", "warmup_settled", "ordered_start", "replicas_share_mean", "box", "pruned"),
 )
 """The coordinates by which a series is judged."""
 SIDES = {"ordered": 1, "disordered": 0}
@@ -139,6 +139,7 @@ def examiner(series: xr.DataArray, clock: Clock) -> Callable[[Runs, Coordinates]
             "tau": unit * times.tau_int,
             "separated": _known(coords, "separation").max(initial=0) > 1,
             "solid_state": solid,
+            "was_pruned": _known(coords, "pruned").max(initial=0) > 0,
             "slow": slow_tau,
             "slow_lost": "slow_tau" not in coords or math.isnan(runs.sweeps),
             "slow_needed": estimator.length_needed(slow_tau, len(rows)),

@@ -19,6 +19,7 @@ _MOST_SHOWN = 5
 SEPARATED = (
     "not one fluid: it separates into liquid and gas or demixes, or is nearly critical; change rho or the temperature"
 )
+PRUNED = "pruned: stopped early, as clearly slower than the best setting"
 
 
 class UnreliableWarning(UserWarning):
@@ -146,7 +147,10 @@ def _verdict(f: Finding, level: float, units: str) -> Verdict:
     if f.get("relaxes") and not f["needed"] and not f["resolved"]:  # τ_int is an upper bound
         doubts.append(_Doubt(f"sampled too rarely: set sample_every to {_about(f['step'] / 4)} in a new store"))
     more = float(np.max([0, *(doubt.more for doubt in doubts)]))
-    return Verdict(reliable, more, "; ".join(doubt.text for doubt in doubts))
+    texts = [doubt.text for doubt in doubts]
+    if f["was_pruned"]:  # it is short on purpose
+        texts = [PRUNED, *(doubt.text for doubt in doubts if not doubt.more > 0)]
+    return Verdict(reliable, more, "; ".join(texts))
 
 
 def judged(found: xr.Dataset) -> xr.Dataset:

@@ -76,10 +76,10 @@ def run(
     except (KeyboardInterrupt, SystemExit):
         say(f"stopped; {stop.saving}, and the same command resumes")
         raise
-    shown = map(result.tables.get, ("results", "exponents", "costs", "settings", "relaxation", "bonds", "melting"))
-    print("\n\n".join(table(cells) for cells in shown if cells))
+    names = "results", "exponents", "costs", "settings", "relaxation", "bonds", "melting", "targets"
+    print("\n\n".join(table(cells) for cells in map(result.tables.get, names) if cells))
     result.raise_failures()
-    if not result.tables.get("results"):
+    if not result.tables.get("results") and not result.tables["targets"]:
         say("there is no table of results: no observable has enough samples for a mean")
     sys.stdout.flush()
     say(f"for the figures: ffecmc report {shlex.quote(store)}")
@@ -149,17 +149,19 @@ def verify(store: StoreArgument) -> None:
     """Check every checksum, the last configurations for overlaps, and completeness."""
     from ..store import damage
     from ..store.catalog import open_store
+    from ..store.decisions import Decisions
     from ..store.records import for_each
 
     storage, catalog = open_store(store)
-    problems, points = damage.root_damage(storage, catalog), catalog.points
+    decided, points = Decisions(storage, catalog), catalog.points
+    problems = [*damage.root_damage(storage, catalog), *decided.damage.values()]
     done = 0
     for point, (record, problem) in zip(
         points, for_each(storage, lambda p: damage.examine(storage, p), points), strict=True
     ):
         if problem := problem or damage.overlap(storage, point):
             problems.append(f"{point}: {problem}")
-        done += bool(not problem and record and record.satisfies(point))
+        done += not problem and decided.is_done(point, record)
     print(*(f"damaged: {problem}\n" for problem in problems), sep="", end="")
     print(f"{done} of {len(points)} replicas are complete" + ("" if problems else "; nothing is damaged"))
     if problems:

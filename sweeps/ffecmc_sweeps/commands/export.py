@@ -10,6 +10,7 @@ from ffecmc_core.settings.keys import Key, key_suggestion
 
 from ..errors import InputError
 from ..store.catalog import Catalog
+from ..store.decisions import Decisions
 from ..store.storage import Storage
 from ..study.points import Point
 from ..study.settings import AXES
@@ -77,13 +78,14 @@ def export(storage: Storage, catalog: Catalog, path: Path, choices: Sequence[str
         with replacing(path) as draft:
             (results.write_csv if kind == ".csv" else results.write_netcdf)(draft, storage, catalog, points)
         return written
+    decided = Decisions(storage, catalog)
     if kind in _DATA:
-        written = _write_data_files(path, frames_of(storage, points))
+        written = _write_data_files(path, frames_of(storage, decided, points))
     else:
         with replacing(path) as draft:
-            _OF_ALL_FRAMES[kind](draft, frames_of(storage, points))
+            _OF_ALL_FRAMES[kind](draft, frames_of(storage, decided, points))
     from .export_doubts import doubts
 
-    if text := doubts(storage, catalog, points):
+    if text := doubts(storage, catalog, decided, points):
         say(text)
     return written

@@ -9,6 +9,7 @@ from ffecmc_analysis.summary import in_components, relaxation, summarize
 from ..errors import SweepError
 from ..store.catalog import Catalog
 from ..store.dataset import assemble, read_records
+from ..store.decisions import Decisions, Score
 from ..store.storage import Storage
 from ..study.points import Point
 
@@ -29,8 +30,33 @@ def _results(storage: Storage, catalog: Catalog, points: Sequence[Point]) -> lis
     return rows
 
 
-def doubts(storage: Storage, catalog: Catalog, points: Sequence[Point]) -> str | None:
-    """What to tell of the runs at these points; None if all their results are reliable."""
+def _of_independent(point: Point, score: Score) -> str | None:
+    if score.state != "met":
+        why = {"running": "the run is not finished", "pruned": "it was pruned"}.get(score.state, score.note)
+        return f"{score.point} has {score.reached:,.0f} of {score.target:,.0f}, which may not be in equilibrium: {why}"
+    if score.value is None and point.samples_per_watch:
+        return (
+            f"at {score.point} the order is slow, and each is only the end of a warm-up. To have its time measured, "
+            "ask for more configurations than there are replicas"
+        )
+    return None
+
+
+def doubts(storage: Storage, catalog: Catalog, decided: Decisions, points: Sequence[Point]) -> str | None:
+    """What to tell of the configurations at these points; None if there is no doubt."""
+    scores = {score.point: score for score in decided.scores if score.key == "configurations"}
+    counted = {point.setting: point for point in points if point.setting in scores and scores[point.setting].reached}
+    lines = [line for setting, point in counted.items() if (line := _of_independent(point, scores[setting]))]
+    more = [f"and {len(lines) - _MOST_SHOWN} more; `ffecmc status` lists them"] * (len(lines) > _MOST_SHOWN)
+    texts = ["\n  ".join(["warning: of the independent configurations,", *lines[:_MOST_SHOWN], *more])] * bool(lines)
+    if others := [point for point in points if point.setting not in counted]:
+        if any(point.targets and point.targets.configurations for point in others):
+            texts.append("warning: some points have no independent configuration yet, and gave their other frames")
+        texts += filter(None, [_of_runs(storage, catalog, others)])
+    return "\n".join(texts) or None
+
+
+def _of_runs(storage: Storage, catalog: Catalog, points: Sequence[Point]) -> str | None:
     try:
         rows = _results(storage, catalog, points)
     except SweepError as error:  # a damaged series must not withhold whole configurations

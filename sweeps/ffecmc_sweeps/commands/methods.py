@@ -23,11 +23,15 @@ from ffecmc_sweeps.commands.describing import (
     start_phrase,
 )
 
+from ..running.rounds.pruning import CLEARLY
 from ..store.catalog import Catalog
 from ..store.records import Record
 from ..study.points import Point, as_text, in_order
 from ..study.separation import WITNESS
 from ..study.settings import Settings
+from ..study.targets import BONDS, TAU, Targets, Z
+from ..study.targets.allocation import WIDEST
+from ..study.targets.lengths import SPACING
 
 Saved = tuple[Point, Record]
 Cite = Callable[[Sequence[str]], str]
@@ -193,6 +197,32 @@ def _runs(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Iterator[s
         )
 
 
+def _stopping(targets: Targets) -> Iterator[str]:
+    errors = targets.errors
+    goals = [f"the mean of {name} had the relative error {error:g}" for name, error in targets.means.items()]
+    goals += [f"τ_int had the relative error {errors[TAU]:g}"] if TAU in errors else []
+    goals += [f"the bond relaxation time had the relative error {errors[BONDS]:g}"] if BONDS in errors else []
+    goals += [f"z had the error {errors[Z]:g}"] if Z in errors else []
+    goals += [f"a point had {targets.configurations} independent configurations"] * bool(targets.configurations)
+    if goals:
+        yield f"Runs were extended in rounds, as far as was possible, until {_listed(goals)}."
+    if Z in errors:
+        yield (
+            "Each round went to the sizes that lowered the error of z most for their cost, with no size's relative "
+            f"error over {WIDEST} times another's."
+        )
+    if targets.configurations:
+        yield (
+            f"Configurations are the ends of the warm-ups, or at least {SPACING} times the slowest measured τ_int "
+            "apart."
+        )
+    if targets.prune:
+        yield (
+            f"A setting was stopped while it was {CLEARLY:g} standard errors slower than the best, and its time is "
+            "then given as a lower bound."
+        )
+
+
 def _measuring(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Iterator[str]:
     names = [name for name in settings.observables if any(name in record.series for _, record in saved)]
     each = ((name, settings.observable(name)) for name in names if name != WITNESS or len(names) == 1)
@@ -238,6 +268,7 @@ def paragraph(catalog: Catalog, records: Sequence[Record | None], references: li
         *_units(parameters),
         *_sampling(parameters, cited),
         *_runs(catalog.settings, saved, cited),
+        *dict.fromkeys(text for grid in catalog.grids if grid.targets for text in _stopping(grid.targets)),
         *_measuring(catalog.settings, saved, cited),
         _ESTIMATOR,
     ]

@@ -13,6 +13,7 @@ from ffecmc_core.settings.parameters import Parameters
 from ..errors import DamagedError
 from ..running.remaining import measured_seconds, seconds_left
 from ..running.survey import Survey
+from ..store.decisions import Decisions
 from ..store.records import Record, for_each, latest_record
 from ..store.storage import Storage
 from ..store.watch import solid_state
@@ -20,10 +21,14 @@ from ..study import costs, machine
 from ..study.loading import Study
 from ..study.points import Point, as_text
 from ..study.settings import AXES
+from ..study.targets import Order, Targets
+from ..study.targets.groups import contests, groups
+from ..study.targets.lengths import expected_samples
 from ..terminal import duration, size, table
 from .potentials import notes
 
 _MOST_ROWS = 200
+_PRUNED_SHARE = 0.1  # of the best setting's cost, that a far slower one takes
 
 
 def _saved(storage: Storage, point: Point) -> Record | None:
@@ -62,7 +67,8 @@ def _too_few_refreshes(points: Sequence[Point], replicas: int) -> list[str]:
     needed, short = costs.LONG_ENOUGH / min(replicas, 5), []
     for point in points[::replicas]:
         refresh = refreshes.needed(point.parameters, point.parameters.guessed_values)
-        if (sweeps := costs.expected_sweeps(point)) < needed * refresh.sweeps:
+        is_brief = point.targets and point.targets.configurations and point.span.most == 1
+        if not is_brief and (sweeps := costs.expected_sweeps(point)) < needed * refresh.sweeps:
             short.append((sweeps / refresh.sweeps, refresh, point))
     if not short:
         return []
@@ -90,9 +96,47 @@ def _locked_solids(points: Sequence[Point]) -> list[str]:
     return [f"Warning: {len(locked)} point(s) will not be reliable. At {locked[0][0]}, {LOCKED[locked[0][1]]}."]
 
 
+def _with_expected_lengths(points: list[Point], decided: Decisions) -> list[Point]:
+    """With targets, each is ordered to where it should end: by the store's rounds, or else by a guess."""
+    orders = {}
+    for group in groups(points):
+        guesses = expected_samples(group)
+        for member in group:
+            standing, point = decided.standing(member.point), member.point
+            length = max(standing.expected, standing.order.least) if standing else guesses[member.name]
+            most = length if not point.precision else standing.order.most if standing else point.most_samples
+            frames = range(math.ceil(member.targets.configurations / member.replicas))
+            orders[point.parameters] = Order(length, max(length, most), tuple(frames))
+    return [point.ordered(orders[point.parameters]) for point in points] if orders else points
+
+
+def _about_targets(study: Study, points: Sequence[Point], left: Sequence[float], slowness: float) -> list[str]:
+    targets, lines = study.grid.targets or Targets(), []
+    if study.grid.has_own_end:
+        key = "precision" if study.grid.precision or targets.errors else "configurations"
+        lines.append(f"With `{key}`, the lengths are guesses from typical correlation times in the fluid.")
+    if targets.configurations > study.grid.replicas and not targets.errors:
+        warmups = targets.configurations * sum(map(costs.warmup_seconds, points[:: study.grid.replicas]))
+        lines.append(
+            f"With replicas = {targets.configurations}, each configuration would be the end of a warm-up, and need no "
+            f"production: about {duration(warmups * slowness)}."
+        )
+    if targets.prune:
+        seconds = dict.fromkeys((point.parameters for point in points), 0.0)
+        for point, more in zip(points, left, strict=True):
+            seconds[point.parameters] += more
+        costs_of = [[seconds[m.point.parameters] for m in one] for group in groups(points) for one in contests(group)]
+        least = sum(min(each) * (1 + _PRUNED_SHARE * (len(each) - 1)) for each in costs_of)
+        lines.append(
+            f"With `prune` that is the most, for settings that all tie. If one is far the best, it takes about "
+            f"{duration(least)}."
+        )
+    return lines
+
+
 def plan_text(study: Study, storage: Storage | None) -> str:
     survey = Survey.of(study, storage)
-    points, settings = survey.catalog.asked, survey.catalog.settings
+    points, settings = _with_expected_lengths(survey.catalog.asked, survey.decisions), survey.catalog.settings
     records: list[Record | None] = [None] * len(points)
     if storage and survey.before:
         records = for_each(storage, lambda point: _saved(storage, point), points)
@@ -124,11 +168,12 @@ def plan_text(study: Study, storage: Storage | None) -> str:
             "memory",
         ]
     ]
-    groups = itertools.groupby(zip(points, left, strict=True), key=lambda pair: pair[0].parameters)
-    for p, group in itertools.islice(groups, _MOST_ROWS):
+    is_guess = study.grid.has_own_end
+    rows = itertools.groupby(zip(points, left, strict=True), key=lambda pair: pair[0].parameters)
+    for p, group in itertools.islice(rows, _MOST_ROWS):
         replicas, seconds = zip(*group, strict=True)
         point, starts = replicas[0], "+".join(dict.fromkeys(replica.start for replica in replicas))
-        sweeps = "~" * bool(point.precision) + f"{costs.expected_sweeps(point):.6g}"
+        sweeps = "~" * is_guess + f"{costs.expected_sweeps(point):.6g}"
         lengths = [f"{costs.warmup_sweeps(point):.8g}", sweeps, f"{point.sample_every:g}"]
         needs = [duration(sum(seconds)), size(costs.memory_bytes(point))]
         box = [f"{p.L:.2f}", *([" × ".join(f"{side:.2f}" for side in p.sides)] if has_sides else [])]
@@ -152,7 +197,6 @@ def plan_text(study: Study, storage: Storage | None) -> str:
             f"To add {', '.join(sorted(added))}, {sum(map(bool, replays))} replicas are replayed from their start: "
             f"{duration(sum(replays))} of the CPU time, of which measuring that takes {duration(measuring)}."
         )
-    if study.grid.precision:
-        lines.append("With `precision`, the lengths are guesses from typical correlation times in the fluid.")
+    lines += _about_targets(study, points, left, slowness)
     lines += notes(dict.fromkeys(point.parameters.model for point in points))
     return "\n".join([*lines, *_too_few_refreshes(points, study.grid.replicas), *_locked_solids(points)])

@@ -11,9 +11,11 @@ from ffecmc_analysis.summary import in_components, observables
 from ffecmc_core import __version__
 from ffecmc_core.models.hard import Hard
 
+from ..running.rounds import words
+from ..store.decisions import Score
 from ..store.opening import Opened, Place, one_or_several
 from ..study.points import Point
-from ..terminal import duration, say
+from ..terminal import duration, say, table
 from . import methods, potentials
 from .files import replacing
 from .status import status
@@ -31,6 +33,9 @@ def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
         warnings.insert(
             0, f"Only {done} of {len(records)} replicas are done. `ffecmc run` with the study does the rest."
         )
+    scores = [Score(**one) for one in progress["targets"]]
+    unmet = words.unmet(scores)
+    warnings += unmet if len(unmet) <= 5 else [*unmet[:4], f"`ffecmc status` lists all {len(unmet)} such targets."]
     run = [
         f"store: {storage.url}",
         f"CPU time: {duration(progress['cpu_seconds'])}",
@@ -44,8 +49,10 @@ def _history(store: Opened) -> tuple[list[str], dict[str, str]]:
         f"analysed with: ffecmc {__version__}",
     ]
     provenance = {"Run": "\n".join(run), "Study": catalog.study}
+    provenance |= {"Targets": table(words.cells(scores))} if scores else {}
     for k, grid in enumerate(catalog.grids[:-1], 1):
-        keys = grid.axes | {key: value for key, value in vars(grid).items() if key != "axes" and value is not None}
+        keys = grid.axes | {key: one for key, one in vars(grid).items() if key not in ("axes", "targets") and one}
+        keys |= grid.targets.keys if grid.targets else {}
         lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
         provenance[f"Earlier study {k}, whose other points the store also holds"] = "\n".join(lines)
     provenance |= {name: own.text for name, own in catalog.settings.definitions.potentials.items() if own.text}

@@ -9,16 +9,20 @@ from typing import NamedTuple, Protocol
 from ..errors import InputError, SupersededError, SweepError
 from ..store import damage, records, results
 from ..store.catalog import Catalog
+from ..store.decisions import Decisions
 from ..store.lease import Lease, Run, successor_stays, wait_until_free
 from ..store.storage import Disk, Storage
 from ..store.storage.base import MARKER
 from ..study.loading import Study
 from ..study.points import Point
+from ..study.targets import Order
 from ..terminal import say
 from ..waits import waiting
 from . import import_path, starts
 from .jobs import Job
 from .progress import Tracker
+from .rounds import words
+from .rounds.agenda import Agenda
 from .stopping import Stop
 from .survey import Survey
 from .worker import Expectation, code_version
@@ -34,7 +38,7 @@ class Pool(Protocol):
     def check(self, expected: Expectation) -> None:
         """Refuse the run if a node is unfit."""
 
-    def work(self, jobs: list[Job], expected: Expectation, tracker: Tracker, stopped: Callable[[], bool]) -> None:
+    def work(self, agenda: Agenda, expected: Expectation, tracker: Tracker, stopped: Callable[[], bool]) -> None:
         """Until all jobs have ended, or until `stopped()` and all have saved."""
 
 
@@ -56,23 +60,33 @@ def _with_named_code(point: Point) -> Point | None:
     return point if point.observables and (not sampler or sampler.loader) else None
 
 
-def _jobs(study: Study, catalog: Catalog, health: Mapping[str, damage.Health]) -> tuple[list[Job], dict[str, str]]:
+def _agenda(
+    study: Study, catalog: Catalog, found: Decisions, health: Mapping[str, damage.Health]
+) -> tuple[Agenda, dict[str, str]]:
     """The study's points that are not done, and any point that is damaged; and why some of those cannot be run."""
-    asked, jobs, failures = {point.name for point in catalog.asked}, [], {}
+
+    def job(point: Point, damaged: bool) -> Job:
+        start = (key, catalog.starts[key]) if (key := starts.start_key(point)) else None
+        return Job(point, study.checkpoint_every, damaged=damaged, start=start)
+
+    agenda = Agenda(catalog, found, {name: one.record for name, one in health.items()}, job)
+    asked, others, failures = {point.name for point in catalog.asked}, [], {}
     for point in catalog.points:
         record, problem = health[point.name]
-        if not problem and (point.name not in asked or (record and record.satisfies(point))):
+        if not problem and (point.name not in asked or found.is_done(point, record)):
             continue
-        if runnable := _with_named_code(point):
-            start = (key, catalog.starts[key]) if (key := starts.start_key(point)) else None
-            jobs.append(Job(runnable, study.checkpoint_every, damaged=bool(problem), start=start))
-        else:
+        if not (runnable := _with_named_code(point)):
             failures[point.name] = f"{point} is damaged, and only a study that names its code can recompute it"
+        elif not point.targets:
+            others.append(job(runnable, bool(problem)))
+        elif point.name not in asked:  # it is only brought back to the length that it had
+            others.append(job(runnable.ordered(Order(1, 1)), True))
         if record and record.sampler_version < point.parameters.entry.version and record.samples and not problem:
             say(f"{point} goes on along another trajectory after sample {record.samples}: its sampler is now faster")
         if problem:
             say(f"damaged: {point}: {problem}{'; recomputing it' * bool(runnable)}")
-    return jobs, failures
+    agenda.open(others, {name for name, one in health.items() if one.damage})
+    return agenda, failures
 
 
 def _last_epoch(storage: Storage, catalog: Catalog) -> int:
@@ -101,26 +115,29 @@ class _Attempt:
             survey = Survey.of(self.study, storage)
             catalog = survey.catalog
             examined = records.for_each(storage, lambda point: damage.examine(storage, point), catalog.points)
+            found = survey.decisions
         health = {point.name: one for point, one in zip(catalog.points, examined, strict=True)}
-        jobs, failures = _jobs(self.study, catalog, health)
+        agenda, failures = _agenda(self.study, catalog, found, health)
+        jobs = agenda.jobs
         for problem in survey.root_damage:
             say(f"damaged: {problem}; writing it again")
         if not jobs and not survey.changes_root:
-            saved = results.saved_tables(storage, results.fingerprint(catalog, [one.record for one in examined]))
-            if saved is not None:
+            expected = results.fingerprint(catalog, [one.record for one in examined], found)
+            if (saved := results.saved_tables(storage, expected)) is not None:
                 say("nothing to do: the store holds all that the study asks")
-                return Result(saved, failures)
+                return Result(saved | {"targets": words.cells(agenda.scores)}, failures)
 
         with contextlib.ExitStack() as held:
-            with self.pool.connection(len(jobs)) if jobs else contextlib.nullcontext():
+            with self.pool.connection(len(jobs) + agenda.replicas) if jobs else contextlib.nullcontext():
                 self.stop.listen()
                 lease = self._take_lease(last, survey, bool(jobs))
                 held.callback(lease.release)
                 survey.write(lease.claim)
                 self.at_work = True
-                tracker = Tracker(jobs, {name: one.record for name, one in health.items()}, lease)
+                agenda.begin(lease.claim, lease.number)
+                tracker = Tracker(agenda, lease)
                 if jobs:
-                    self._work(jobs, tracker)
+                    self._work(agenda, tracker)
             self.stop.listen()
             self.stop.raise_at_once()
             failures |= tracker.failures
@@ -130,7 +147,7 @@ class _Attempt:
 
             with waiting("the analysis of the results"):
                 tables = results.write_summary(lease.claim, catalog, records.for_each(storage, final, catalog.points))
-            return Result(tables, failures)
+            return Result(tables | {"targets": words.cells(agenda.scores)}, failures)
 
     def _expected(self, lease: Lease) -> Expectation:
         return Expectation(self.storage.url, lease.token, code_version(), import_path.users_folders())
@@ -157,19 +174,21 @@ class _Attempt:
             raise
         return lease
 
-    def _work(self, jobs: list[Job], tracker: Tracker) -> None:
+    def _work(self, agenda: Agenda, tracker: Tracker) -> None:
         lease, stop = tracker.lease, self.stop
-        say(f"running {len(jobs)} of the study's {len(self.study.points)} replicas into {self.storage.url}")
+        say(f"running {tracker.replicas} of the study's {len(self.study.points)} replicas into {self.storage.url}")
         if replays := tracker.replays:
             say(f"{len(replays)} of them are replayed first, to add {', '.join(sorted(set().union(*replays)))}")
         stop.deferred = True
         with tracker, lease.blamed():
-            self.pool.work(jobs, self._expected(lease), tracker, lambda: stop() or lease.lost)
+            self.pool.work(agenda, self._expected(lease), tracker, lambda: stop() or lease.lost)
         stop.unsaved = tracker.unsaved
         if lease.lost:
             raise SupersededError(f"another run has taken over {self.storage.url}")
-        if stop.signal or tracker.finished + len(tracker.failures) < len(jobs):
+        if stop.signal or tracker.unfinished:
             stop.throw()
+        if agenda.is_open:
+            say("the targets that rest on a failed replica wait for it: run again, or take its point out of the study")
 
 
 def bring_up(study: Study, storage: Storage, pool: Pool, stop: Stop) -> Result:

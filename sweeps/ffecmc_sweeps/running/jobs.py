@@ -3,12 +3,26 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..store.decisions import Look
+from ..store.records import Record
 from ..study.points import Point
+
+
+class Subject(NamedTuple):
+    """A point that is to be analysed at the end of a round."""
+
+    replicas: list[Point]
+    """All that the store has of it."""
+    running: int
+    """How many of them the study runs."""
+    keys: list[str]
+    """Of the store's dimensions."""
+    samples: int
 
 
 @dataclass(frozen=True)
 class Job:
-    """Bring a replica up to what its point asks. Doing it twice is harmless."""
+    """Bring a replica up to what its point asks, or `look` at a point. Doing it twice is harmless."""
 
     point: Point
     checkpoint_every: float = 60
@@ -17,6 +31,7 @@ class Job:
     damaged: bool = False
     start: tuple[str, int] | None = None
     """The key and checksum of the starting configuration, if the study gives one."""
+    look: Subject | None = None
 
 
 class Progress(NamedTuple):
@@ -39,3 +54,6 @@ class Outcome(NamedTuple):
     kind: str
     """"finished", "stopped", "failed" (do not try again), "lost" (try again) or "storage" (stop the run)."""
     cause: str = ""
+    record: Record | None = None
+    """Of a replica with targets that has finished its round."""
+    look: Look | None = None

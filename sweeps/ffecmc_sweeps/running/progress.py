@@ -14,17 +14,22 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from ..store.lease import Lease
-from ..store.records import Record
 from ..terminal import duration, in_notebook, say, waiting_text
 from .jobs import Job, Progress
 from .remaining import seconds_left
+from .rounds import words
+from .rounds.agenda import Agenda
 
 _PLAIN_EVERY = 10  # seconds between lines, at first, where there is no terminal
 
 
 class Tracker:
-    def __init__(self, jobs: Sequence[Job], records: Mapping[str, Record | None], lease: Lease) -> None:
-        self.lease, self.jobs, self.finished = lease, len(jobs), 0
+    def __init__(self, agenda: Agenda, lease: Lease) -> None:
+        self.lease, self._agenda, jobs, records = lease, agenda, agenda.jobs, agenda.records
+        self._alone = {job.point.name for job in jobs if not agenda.is_in_a_round(job.point)}
+        self.replicas, self._finished_alone = len(self._alone) + agenda.replicas, 0
+        self.unfinished = 0
+        """The jobs that have neither finished nor failed."""
         self.failures: dict[str, str] = {}
         self.running: dict[str, tuple[Job, Progress | None]] = {}
         self.unsaved = 0
@@ -33,12 +38,16 @@ class Tracker:
         """That the run may use now."""
         self.waiting: Mapping[str, int] = {}
         """How many replicas wait, by what they wait for."""
-        self._records, self._is_guess = records, any(job.point.precision for job in jobs)
-        self._left = {job.point.name: sum(seconds_left(job.point, records[job.point.name])) for job in jobs}
-        self.replays = [lacks for job in jobs if (r := records[job.point.name]) and (lacks := r.lacks(job.point))]
+        self._is_guess = agenda.is_open or any(job.point.precision for job in jobs)
+        self._left: dict[str, float] = {}
+        self._targets: tuple[int, list[str]] = -1, []
+        replicas = (job.point for job in jobs if not job.look)
+        self.replays = [lacks for point in replicas if (r := records[point.name]) and (lacks := r.lacks(point))]
         """The observables that each replay adds."""
-        self._total = self.all_left = sum(self._left.values())
-        self._events, self._said = 0, set[str]()
+        self._total = self.all_left = 0.0
+        """The CPU seconds of all jobs so far, and of what is left of them. Further rounds are in neither."""
+        self.add(jobs)
+        self._events, self._has_finished_one, self._said = 0, False, set[str]()
         self._history: collections.deque[tuple[float, int, float, int]] = collections.deque(maxlen=60)
         self._began, self._printed, self._shown = time.monotonic(), -math.inf, -math.inf
         drawn = (console := Console(stderr=True)).is_interactive and sys.stderr.isatty() and not in_notebook()
@@ -60,6 +69,13 @@ class Tracker:
             self._said.add(text)
             say(text)
 
+    def add(self, jobs: Sequence[Job]) -> None:
+        for job in jobs:
+            seconds = 0 if job.look else sum(seconds_left(job.point, self._agenda.records[job.point.name]))
+            self._left[job.point.name] = seconds
+            self._total, self.all_left = self._total + seconds, self.all_left + seconds
+        self.unfinished += len(jobs)
+
     def seconds_left(self, job: Job) -> float:
         return self._left[job.point.name]
 
@@ -72,39 +88,50 @@ class Tracker:
 
     def update(self, job: Job, now: Progress) -> None:
         name = job.point.name
-        if (before := self.running[name][1]) is not None:
+        if (before := self.running.get(name, (job, None))[1]) is not None:
             self._events += now.events - before.events * (before.phase == now.phase)
         self.running[name] = job, now
-        self._set_left(job, sum(seconds_left(job.point, self._records[name], (now.phase, now.sweeps))))
+        self._set_left(job, sum(seconds_left(job.point, self._agenda.records[name], (now.phase, now.sweeps))))
 
     def end(self, job: Job, finished: bool) -> None:
         self.running.pop(job.point.name, None)
         if finished:
-            self.finished += 1
+            self.unfinished, self._has_finished_one = self.unfinished - 1, True
+            self._finished_alone += job.point.name in self._alone
             self._set_left(job, 0)
 
     def fail(self, job: Job, cause: str) -> None:
         self.end(job, finished=False)
         self._set_left(job, 0)
+        self.unfinished -= 1
+        cause = f"the analysis of its point failed: {cause}" if job.look else cause
         self.failures[job.point.name] = cause[:500]
         say(f"failed: {job.point}: {cause}")
 
     def _speeds(self, now: float) -> tuple[float | None, float | None]:
         """Events a second, and seconds to go: at the pace of the last half minute, or at first by `plan`'s formulas."""
-        if self._events or self.finished:
-            self._history.append((now, self._events, self.all_left, min(self.cores, len(self.running))))
+        done, all_left = self._total - self.all_left, self.all_left + self._agenda.later_seconds
+        if self._events or self._has_finished_one:
+            self._history.append((now, self._events, done, min(self.cores, len(self.running))))
         speed, pace = None, 1.0
         if len(self._history) >= 3:
-            then, events, left, _ = self._history[0]
+            then, events, before, _ = self._history[0]
             speed, busy = (self._events - events) / (now - then), statistics.fmean(row[3] for row in self._history)
-            if left > self.all_left and busy:
-                pace = (left - self.all_left) / (now - then) / busy
+            if done > before and busy:
+                pace = (done - before) / (now - then) / busy
         longest = max(map(self._left.__getitem__, self.running or self._left), default=0)  # those begin first
-        return speed, max(self.all_left / self.cores, longest) / pace if self.cores else None
+        return speed, max(all_left / self.cores, longest) / pace if self.cores else None
 
     def _counts(self) -> str:
         failed = f", {len(self.failures)} failed" * bool(self.failures)
-        return f"{self.finished}/{self.jobs} replicas done{failed}"
+        return f"{self._finished_alone + self._agenda.replicas_done}/{self.replicas} replicas done{failed}"
+
+    def _about_targets(self) -> list[str]:
+        if self._targets[0] != (agenda := self._agenda).version:
+            pruned, points = agenda.pruned
+            texts = words.in_short(agenda.scores) + [f"{pruned} of {points} points pruned"] * bool(pruned)
+            self._targets = agenda.version, texts
+        return self._targets[1]
 
     def _stamped(self, now: float, line: str) -> str:
         return f"[{duration(now - self._began)}] {line}"
@@ -113,7 +140,10 @@ class Tracker:
         if (now := time.monotonic()) - self._shown < 0.5:
             return
         self._shown, (speed, left) = now, self._speeds(now)
-        running: dict[str, Any] = {name: at and [at.phase, at.sweeps] for name, (_, at) in self.running.items()}
+        running: dict[str, Any] = {
+            name: ["analysis", 0] if job.look else at and [at.phase, at.sweeps]
+            for name, (job, at) in self.running.items()
+        }
         self.lease.news = {
             "failures": dict(self.failures),
             "running": running,
@@ -126,13 +156,14 @@ class Tracker:
         line += (
             "" if left is None else f", {'roughly' if self._is_guess or not speed else 'about'} {duration(left)} left"
         )
-        waiting = waiting_text(self.waiting)
+        waiting = [*self._about_targets(), *waiting_text(self.waiting)]
         if self._live:
             rows = [
-                f"  {job.point}: " + (f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "starting")
+                f"  {job.point}: "
+                + (f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "analysis" if job.look else "starting")
                 for job, at in list(self.running.values())[:8]
             ]
-            bar = ProgressBar(self._total, self._total - self.all_left, width=60)
+            bar = ProgressBar(self._total + self._agenda.later_seconds, self._total - self.all_left, width=60)
             self._live.update(Group(bar, Text("\n" + "\n".join([line, *rows, *waiting]))), refresh=True)
             return
         # Ever more rarely, since a log keeps every line, and a saved notebook may.

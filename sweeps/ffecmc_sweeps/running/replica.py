@@ -79,7 +79,8 @@ class Replica:
         record, at, self.unsaved = self.journal.record, self.trajectory, True
         with self._explained():
             if not self.replaying:
-                at.step(record.owed if at.samples < record.owed else self.point.most_samples)
+                least = max(record.owed, self.point.span.least)
+                at.step(least if at.samples < least else self.point.span.most)
             elif at.samples < record.samples:
                 at.step(record.samples)
             else:

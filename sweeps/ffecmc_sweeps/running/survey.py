@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..store import damage
 from ..store.catalog import Catalog
+from ..store.decisions import Decisions
 from ..store.sealed import crc
 from ..store.storage import Claim, Storage
 from ..study.loading import Study
@@ -20,6 +21,7 @@ class Survey(NamedTuple):
     catalog: Catalog
     new_starts: dict[str, bytes]
     root_damage: list[str]
+    decisions: Decisions
 
     @classmethod
     def of(cls, study: Study, storage: Storage | None) -> "Survey":
@@ -34,7 +36,8 @@ class Survey(NamedTuple):
             raise InputError(f"the store would have {len(catalog.points):,} replicas; the limit is {MOST_REPLICAS:,}")
         if new := starts.gather(study, catalog.points, catalog.starts, lost):
             catalog = dataclasses.replace(catalog, starts=catalog.starts | {key: crc(new[key]) for key in new})
-        return cls(before, catalog, new, problems)
+        found = Decisions(storage if before else None, catalog)
+        return cls(before, catalog, new, [*problems, *found.damage.values()], found)
 
     @property
     def changes_root(self) -> bool:
@@ -43,6 +46,8 @@ class Survey(NamedTuple):
     def write(self, claim: Claim) -> None:
         if self.before is None:  # the place becomes a store before it holds anything else
             dataclasses.replace(self.catalog, starts={}).write(claim)
+        for key in self.decisions.damage:  # their rounds begin again, from the samples that there are
+            claim.storage.delete(key)
         for key, data in self.new_starts.items():
             claim.put(key, data)
         # An older format becomes the present one here, before anything that an older release would misread.

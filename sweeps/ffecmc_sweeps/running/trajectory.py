@@ -1,5 +1,6 @@
 """A replica's course from its start: warm-up, production and the checks of its precision. It commits nothing."""
 
+import bisect
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +18,7 @@ from ffecmc_core.stages.warmup import Warmup
 from ..store.journal import Journal
 from ..store.records import Record, Replay
 from ..store.sealed import get_checked
-from ..store.series import WATCH
+from ..store.series import WATCH, kept
 from . import precision
 from .jobs import Job
 from .remaining import PRODUCING, WARMING
@@ -30,6 +31,7 @@ class Trajectory:
     def __init__(self, job: Job, journal: Journal, saved: Record | Replay, state: Mapping[str, Array] | None) -> None:
         self.point, self.series, record = job.point, journal.series, journal.record
         self.samples, self.precision = saved.samples, saved.precision
+        self._keeps = record.keeps
         self.seconds = 0.0
         """Spent on production."""
         self.frozen: dict[str, Any] = {}
@@ -84,6 +86,8 @@ class Trajectory:
         frame = frames.frames_in(self.samples) if frames else 0
         frame_due = frames.samples_at(frame) if frames else math.inf
         stops = [most, frame_due, (self.samples // self.watch + 1) * self.watch if self.watch else math.inf]
+        keeping = bisect.bisect_right(self._keeps, self.samples)
+        stops += (keep_due := self._keeps[keeping : keeping + 1])
         if point.precision is not None:
             stops.append(precision.next_check(self.samples + 1))
         sampling = recorder.lead == 0
@@ -97,6 +101,9 @@ class Trajectory:
         if self.samples == frame_due:
             for name in point.recorded:
                 self.series[name].put(frame, getattr(recorder.sampler, name.removeprefix("particle_"))[None])
+        if self.samples in keep_due:
+            for name, part in zip(kept(point), recorder.sampler.configuration, strict=False):
+                self.series[name].put(keeping, part[None])
         if self.watch and self.samples % self.watch == 0 and self._looks:
             self.series[WATCH].put(self._looks - 1, slow_order.measure(recorder.sampler)[None])
         if point.precision is not None and self.samples == precision.next_check(self.samples):

@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,7 +14,7 @@ from ffecmc_core.version import source_digest
 
 from ..errors import StorageError, SupersededError, SweepError
 from ..store.lease import last_run
-from ..store.storage import open_storage
+from ..store.storage import Storage, open_storage
 from ..waits import present_wait
 from . import import_path
 from .jobs import Job, Outcome, Report
@@ -57,6 +58,23 @@ def objection(expected: Expectation, patient: bool = False) -> str | None:
     return None
 
 
+def do(job: Job, storage: Storage, stopped: Callable[[], bool], loaded: dict[str, "Replica"]) -> Outcome:
+    """The job's replica is put in `loaded`, by its epoch."""
+    if subject := job.look:
+        from .rounds import looking
+
+        return Outcome("finished", look=looking.at_point(storage, subject.replicas, subject.running, subject.keys))
+    from ffecmc_core.samplers.chains import tandem
+
+    from .replica import Replica
+
+    loaded[job.epoch] = replica = Replica(storage, job)
+    with tandem.joined():
+        if not replica.run(stopped):
+            return Outcome("stopped")
+    return Outcome("finished", record=replica.journal.record if job.point.order else None)
+
+
 class Worker:
     """Runs in three threads: `work` in one or two, and the short calls in another."""
 
@@ -72,15 +90,13 @@ class Worker:
 
         return ray.get_runtime_context().get_node_id(), objection(self._expected, patient=True)
 
-    def work(self, job: Job) -> Outcome:
-        from ffecmc_core.samplers.chains import tandem
+    def work(self, jobs: list[Job]) -> list[Outcome]:
+        """One after the other."""
+        return [Outcome("stopped") if self._stop.is_set() else self._try(job) for job in jobs]
 
-        from .replica import Replica
-
+    def _try(self, job: Job) -> Outcome:
         try:
-            self._replicas[job.epoch] = replica = Replica(open_storage(self._expected.store, patient=True), job)
-            with tandem.joined():
-                return Outcome("finished" if replica.run(self._stop.is_set) else "stopped")
+            return do(job, open_storage(self._expected.store, patient=True), self._stop.is_set, self._replicas)
         except StorageError as error:
             return Outcome("storage", str(error))
         except (SupersededError, MemoryError) as error:

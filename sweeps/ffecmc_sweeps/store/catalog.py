@@ -21,6 +21,7 @@ from ..study.loading import Study, clash_with_keys
 from ..study.points import Auto, Grid, Point
 from ..study.separation import WITNESS
 from ..study.settings import DENSITIES, SETTINGS, SHARED, STUDY_KEYS, Settings
+from ..study.targets import Targets
 from . import provenance
 from .sealed import seal, unseal
 from .storage import Claim, Storage, open_storage
@@ -35,6 +36,10 @@ _CLUTTER = {".DS_Store", "lost+found", "Thumbs.db"}
 
 def _shown(key: str, value: Any) -> str:
     return STUDY_KEYS[key].unset if value is None else json.dumps(value).removesuffix(".0")
+
+
+def _grid(stored: Mapping[str, Any]) -> Grid:
+    return Grid(**{**stored, "targets": stored.get("targets") and Targets(**stored["targets"])})
 
 
 def _choices(points: Iterable[Point]) -> dict[str, dict[str, Any]]:
@@ -171,7 +176,7 @@ class Catalog:
             own_samplers={k: provenance.sampler_from(v) for k, v in content.get("own_samplers", {}).items()},
             definitions=Definitions.from_stored(content),
         )
-        grids = [Grid(**{"observables": stored["observables"]} | grid) for grid in content["grids"]]
+        grids = [_grid({"observables": stored["observables"]} | grid) for grid in content["grids"]]
         if (auto := content.get("auto")) is None:
             firsts = [point for grid in grids for point in grid.points(settings) if point.replica == 0]
             then = {point.name: first_choices.first_choices(point.parameters, point.observables) for point in firsts}

@@ -18,24 +18,18 @@ from ..study.separation import WITNESS
 from ..study.settings import AXES, Settings
 from . import series
 from .catalog import Catalog
-from .lazy import (
-    Cell,
-    Diameters,
-    Finder,
-    FrameTimes,
-    OfPoints,
-    Saved,
-    Species,
-    StoredArray,
-    Unwrapped,
-    explained,
-)
+from .decisions import Decisions
+from .lazy import Cell, Finder, OfPoints, Saved, StoredArray, explained
+from .lazy.frames import Frames
 from .numbering import numbered
 from .records import Record, for_each, latest_record
 from .storage import Storage
 from .watch import stored_order, stored_separation, stored_solid, stored_time, watched_sweeps
 
-_PLACES = "positions", "images"
+
+def dimension_keys(catalogs: Sequence[Catalog]) -> list[str]:
+    named = {key for catalog in catalogs for grid in catalog.grids for key in grid.axes}
+    return [key for key in AXES if key in named and (key != "eta" or "rho" not in named)]
 
 
 class Layout(NamedTuple):
@@ -49,9 +43,10 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, catalogs: Sequence[Catalog]) -> "Layout":
-        points = [point for catalog in catalogs for point in catalog.points]
-        named = {key for catalog in catalogs for grid in catalog.grids for key in grid.axes}
-        keys = [key for key in AXES if key in named and (key != "eta" or "rho" not in named)]
+        return cls.along(dimension_keys(catalogs), [point for catalog in catalogs for point in catalog.points])
+
+    @classmethod
+    def along(cls, keys: Sequence[str], points: Sequence[Point]) -> "Layout":
         recorded = {name for point in points for name in point.recorded}
         layout = cls({}, 1 + max(point.replica for point in points), recorded, max(p.parameters.N for p in points))
         return layout._replace(axes={key: in_order(layout.label(point, key) for point in points) for key in keys})
@@ -127,53 +122,31 @@ def _watched(storage: Storage, sampled: dict[Cell, Saved], dims: list[str], grid
     return variables
 
 
-def joined_names(names: Sequence[str]) -> str:
-    """The names of some mixtures' species, such as "A B"; or their numbers, if the mixtures do not agree."""
-    longest = max((text.split() for text in names), key=len, default=["0", "1"])
-    agree = all(text.split() == longest[: len(text.split())] for text in names)
-    return " ".join(longest if agree else map(str, range(len(longest))))
-
-
-def _with_frames(
-    ds: xr.Dataset, storage: Storage, settings: Settings, sampled: dict[Cell, Saved], recorded: set[str]
-) -> xr.Dataset:
-    dims, grid = ds["sample_spacing"].dims, ds["sample_spacing"].shape
-    frames = max((record.series["positions"][0] for _, record in sampled.values()), default=0)
-    extent, along = (frames, int(ds["N"].max()), settings.shared["dimension"]), (*dims, "frame", "disk", "axis")
-    positions, images = (StoredArray(storage, name, sampled, grid, extent, np.dtype(float)) for name in _PLACES)
-    ds["positions"] = along, positions.as_data(), series.attributes("positions", settings)
-    if "images" in recorded:
-        about = {"long_name": "recorded configuration, unwrapped", "units": "diameter", "dimension": extent[2]}
-        ds["unwrapped_positions"] = along, Unwrapped(positions, images).as_data(), about
-    if "images" in recorded or settings.frames_per_decade:
-        points = {cell[:-1]: point for cell, (point, _) in sampled.items()}
-        times = FrameTimes(storage, points, (*grid[:-1], frames)).as_data(is_coordinate=True)
-        ds.coords["frame_time"] = (
-            (*dims[:-1], "frame"),
-            times,
-            {"long_name": "set time of the frame", "units": "sweeps"},
-        )
-    if "particle_diameters" in recorded:  # a coordinate, so that it goes wherever the positions go
-        sizes = Diameters(storage, sampled, grid, extent[:2]).as_data(is_coordinate=True)
-        ds.coords["particle_diameters"] = along[:-1], sizes, series.attributes("particle_diameters", settings)
-    if "particle_diameters" in recorded and "mixture" in dims:
-        mixtures = [point.parameters.model.pairs.mixture for point, _ in sampled.values()]
-        names = joined_names([" ".join(mixture.species) for mixture in mixtures if mixture])
-        about = {"long_name": "species of each particle", "units": "1", "names": names}
-        ds.coords["particle_species"] = (
-            along[:-1],
-            Species(storage, sampled, grid, extent[:2]).as_data(is_coordinate=True),
-            about,
-        )
-    return ds
-
-
 def assemble(
     storage: Storage, catalog: Catalog, records: Sequence[Record | None], costs: bool, layout: Layout | None = None
 ) -> xr.Dataset:
     """The Dataset for some records, one for each of the catalog's points."""
-    settings, points, layout = catalog.settings, catalog.points, layout or Layout.of([catalog])
-    keys, axes = list(layout.axes), layout.axes
+    ds = _dataset(storage, catalog.points, records, costs, layout or Layout.of([catalog]), Decisions(storage, catalog))
+    ds.attrs = {"format": catalog.format} | ds.attrs
+    return ds
+
+
+def of_one_point(
+    storage: Storage, replicas: Sequence[Point], records: Sequence[Record | None], keys: Sequence[str]
+) -> xr.Dataset:
+    """With the dimensions that `keys` give its store, and without what the rounds have decided."""
+    return _dataset(storage, replicas, records, False, Layout.along(keys, replicas), None)
+
+
+def _dataset(
+    storage: Storage,
+    points: Sequence[Point],
+    records: Sequence[Record | None],
+    costs: bool,
+    layout: Layout,
+    decided: Decisions | None,
+) -> xr.Dataset:
+    settings, keys, axes = points[0].settings, list(layout.axes), layout.axes
     places = {key: {value: k for k, value in enumerate(values)} for key, values in axes.items()}
     dims = [*(AXES[key].dim or key for key in keys), "replica"]
     of_model = [AXES[key].dim or key for key in keys if AXES[key].of_model]
@@ -205,7 +178,8 @@ def assemble(
 
     coords = {AXES[key].dim or key: _axis(key, axes[key], settings) for key in keys}
     # Every store gives the same coordinates, or `concat` would refuse to join two.
-    framed = {} if settings.record_every is None or settings.frames_per_decade else sampled
+    frames = Frames.of(settings, sampled, layout.recorded, decided)
+    framed = frames.evenly_spaced(settings, sampled)
     share_mean = all(point.parameters.moves_freely for point in points)
     about = {"long_name": "replica", "units": "1", "replicas_share_mean": int(share_mean)}
     pressure = series.attributes("pressure", settings)["units"]
@@ -221,10 +195,10 @@ def assemble(
         "sample_spacing": over(dims, sampled, spacing, "measured time between samples", "sweeps"),
         "sample_every": over(dims[:-1], sampled, lambda p, _: p.sample_every, "set time between samples", "sweeps"),
         "frame_spacing": over(
-            dims, framed, lambda p, r: spacing(p, r) * p.samples_per_frame, "measured time between frames", "sweeps"
+            dims, framed, lambda p, r: spacing(p, r) * frames.gap(p), "measured time between frames", "sweeps"
         ),
         "record_every": over(
-            dims[:-1], framed, lambda p, _: p.sample_every * p.samples_per_frame, "set time between frames", "sweeps"
+            dims[:-1], framed, lambda p, _: p.sample_every * frames.gap(p), "set time between frames", "sweeps"
         ),
         "run_length": over(dims, sampled, lambda p, r: r.samples * p.sample_every, "length of production", "sweeps"),
         "warmup_length": over(dims, sampled, lambda _, r: r.warmup_sweeps, "length of the warm-up", "sweeps"),
@@ -240,7 +214,7 @@ def assemble(
     coords["warmup_settled"] = settled.copy(data=settled.values != 0)
     # How often a healthy warm-up seems to drift: it is tested once, or four times in a row if it is automatic.
     coords["warmup_settled"].attrs["chance"] = 0.01 ** (4 if settings.warmup is None else 1)
-    if ("box" in dims or layout.recorded) and "sides" not in settings.observables:
+    if ("box" in dims or frames.recorded) and "sides" not in settings.observables:
         sides = [over(of_model, cells, partial(_side, axis), "", "") for axis in range(settings.shared["dimension"])]
         about = {"long_name": "side of the box", "units": "diameter"}
         coords["sides"] = xr.Variable([*of_model, "axis"], np.stack(sides, axis=-1), about)
@@ -249,6 +223,10 @@ def assemble(
     if "rho" in dims:
         soft = over(of_model, cells, lambda p, _: p.parameters.model.is_soft, "whether particles can overlap", "1")
         coords["soft"] = soft.copy(data=soft.values == 1)
+    if decided and decided.prunes and "pruned" not in settings.observables:
+        about_pruning = "whether it was stopped as clearly slower than the best setting", "1"
+        pruned = over(dims[:-1], cells, lambda p, _: p.parameters in decided.pruned, *about_pruning)
+        coords["pruned"] = pruned.copy(data=pruned.values == 1)
     if costs:
         coords["sweep_seconds"] = over(
             dims,
@@ -275,13 +253,12 @@ def assemble(
         if "box" in dims and not one.code:
             variables[name].attrs["long_name"] = one.long_name.replace("2π/L", "2π/L_x")
     attrs = {
-        "format": catalog.format,
         "seed": str(settings.seed),
         "dimension": settings.shared["dimension"],
         "directions": settings.shared["directions"],
     }
     ds = xr.Dataset(variables, coords, attrs | {"same_start": int(settings.same_start), "start_as": settings.start_as})
-    ds = _with_frames(ds, storage, settings, sampled, layout.recorded) if settings.records_frames else ds
+    ds = frames.added_to(ds, storage, settings, sampled) if settings.records_frames or frames.gaps else ds
     slow = any(point.samples_per_watch for point, _ in sampled.values())
     for dim in ("sample", "frame"):
         ds = numbered(ds, dim, has_slow_order=int(slow)) if dim in ds.dims else ds

@@ -60,11 +60,13 @@ class Journal:
         for name, digest in digests(point).items():
             if newest.digests.get(name, digest) != digest:
                 raise ValueError(f"the code of its {name} is not that which made its samples")
+        keeps = sorted({*newest.keeps, *(sample for sample in point.span.keep if sample > newest.samples)})
+        self._written = Series.all_of(point, bool(keeps))
         idle = self._idle_series(newest, damaged)
         while True:
             record = self._kept[-1][1] if self._kept else Record(identity | point.parameters.written)
-            written = {one.name: record.series[one.name] for one in Series.all_of(point) if one.name in record.series}
-            record = dataclasses.replace(record, series=written | idle, digests=newest.digests)
+            written = {one.name: record.series[one.name] for one in self._written if one.name in record.series}
+            record = dataclasses.replace(record, series=written | idle, digests=newest.digests, keeps=keeps)
             try:
                 self._open(record, damaged)
                 break
@@ -81,7 +83,7 @@ class Journal:
 
     def _idle_series(self, record: Record, damaged: bool) -> Rows:
         """The series that the study has left out. They cannot be computed again, so each is kept unless damaged."""
-        idle, written = {}, {series.name for series in Series.all_of(self.point)}
+        idle, written = {}, {series.name for series in self._written}
         for name in record.series.keys() - written:
             with contextlib.suppress(DamagedError):
                 if damaged:
@@ -107,7 +109,7 @@ class Journal:
             check_series(self.storage, self.point, record.series)
         self.series = {
             series.name: Appender(series, self.claim, *record.series.get(series.name, (0, 0)))
-            for series in Series.all_of(self.point)
+            for series in self._written
         }
 
     def open_replay(self) -> tuple[Replay, dict[str, Array] | None]:

@@ -13,8 +13,9 @@ from ffecmc_core.compiled import Array
 from ..errors import InputError
 from ..study.definitions import Definitions
 from .catalog import Catalog, open_store
-from .dataset import Layout, assemble, joined_names, read_records
+from .dataset import Layout, assemble, read_records
 from .lazy import GridArray
+from .lazy.frames import joined_names
 from .numbering import numbered
 from .records import Record
 from .storage import Storage, open_storage
@@ -31,7 +32,7 @@ _LAZY_COORDINATES = (
 )
 _OF_MODEL = ("L", "sides", "w_lane", "known_pressure")
 _NUMBERED = ("sample", "frame", "disk")
-_FILLS = {"warmup_settled": True, "soft": False}
+_FILLS = {"warmup_settled": True, "soft": False, "pruned": False}
 _JOINED: dict[str, Any] = {
     **dict.fromkeys(("relaxes", "replicas_share_mean", "has_slow_order"), max),
     **dict.fromkeys(("stationary", "chance"), min),

@@ -11,6 +11,7 @@ from .sealed import unseal
 from .storage import Disk, Storage
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 
 Rows = dict[str, tuple[int, int]]
@@ -57,6 +58,8 @@ class Record:
     """Between two values of the slow order; 0 if it is not watched."""
     owed: int = 0
     """Samples that were saved once, but lost to damage: the run goes at least that far."""
+    keeps: list[int] = field(default_factory=list)
+    """The samples after which it has kept its configuration for `configurations`, or is to."""
     precision: float | None = None
     """The best relative error of the correlation times at any check so far."""
     values: dict[str, float | None] = field(default_factory=dict)
@@ -150,9 +153,9 @@ def latest_record(storage: Storage, point: Point) -> Record | None:
     return steadily(storage, point, read)
 
 
-def for_each(storage: Storage, function: Callable[[Point], T], points: Iterable[Point]) -> list[T]:
-    """Map over points; many at once where each request waits for a network."""
+def for_each(storage: Storage, function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+    """Map over points or keys; many at once where each request waits for a network."""
     if isinstance(storage, Disk):
-        return list(map(function, points))
+        return list(map(function, items))
     with ThreadPoolExecutor(16) as pool:
-        return list(pool.map(function, points))
+        return list(pool.map(function, items))

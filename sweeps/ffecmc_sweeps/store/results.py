@@ -14,6 +14,7 @@ from ffecmc_core.version import source_digest
 
 from .catalog import Catalog
 from .damage import SUMMARY
+from .decisions import Decisions
 from .records import Record
 from .sealed import crc, seal, unseal
 from .storage import Claim, Storage
@@ -22,14 +23,16 @@ Tables = dict[str, list[list[str]]]
 """Cells of text under "results", "exponents" and perhaps "costs", "settings", "relaxation", "bonds", "melting"."""
 
 
-def fingerprint(catalog: Catalog, records: Sequence[Record | None]) -> str:
+def fingerprint(catalog: Catalog, records: Sequence[Record | None], found: Decisions) -> str:
     """A hash of all that a summary depends on, the analysis included: a corrected one must not find old results."""
     spec = importlib.util.find_spec("ffecmc_analysis")  # importing it would take a second
     analysis = source_digest(Path(spec.origin).parent) if spec and spec.origin else ""
     data = sorted((p.name, r and r.series, r and r.phase) for p, r in zip(catalog.points, records, strict=True))
     grids = [dataclasses.asdict(grid)["axes"] for grid in catalog.grids]
     own = {name: (one.relaxes, one.about_zero) for name, one in catalog.settings.own_observables.items()}
-    return hashlib.sha256(json.dumps([__version__, analysis, grids, own, data], sort_keys=True).encode()).hexdigest()
+    pruned = [found.prunes, sorted(point.name for point in catalog.points if point.parameters in found.pruned)]
+    parts = [__version__, analysis, grids, own, data, pruned]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def saved_tables(storage: Storage, expected: str) -> Tables | None:
@@ -100,5 +103,6 @@ def write_summary(claim: Claim, catalog: Catalog, records: Sequence[Record | Non
     for key in sorted(files, key=lambda key: key == "summary.zarr/zarr.json"):
         claim.put(key, files[key])
     checksums = {key: crc(data) for key, data in files.items()}
-    claim.put(SUMMARY, seal({"fingerprint": fingerprint(catalog, records), "files": checksums, "tables": text}))
+    made_from = fingerprint(catalog, records, Decisions(claim.storage, catalog))
+    claim.put(SUMMARY, seal({"fingerprint": made_from, "files": checksums, "tables": text}))
     return text

@@ -26,7 +26,11 @@ from .storage import Claim, Storage
 _CHUNK_VALUES = 2**15
 WATCH = "slow_order"
 """The series that a replica near melting keeps whatever the study asks."""
+KEPT, KEPT_DIAMETERS = "kept-positions", "kept-diameters"
+"""The configurations that a replica keeps for `configurations`. No function of a user's can have these names."""
 _DIMENSIONS = {
+    KEPT: ["kept-frame", "disk", "axis"],
+    KEPT_DIAMETERS: ["kept-frame", "disk"],
     "positions": ["frame", "disk", "axis"],
     "images": ["frame", "disk", "axis"],
     "particle_diameters": ["frame", "disk"],
@@ -38,8 +42,15 @@ _NO_OBSERVABLES = {
     "positions": Observable("recorded configuration", "diameter"),
     "images": Observable("passages through the sides of the box", "1"),
     "particle_diameters": Observable("diameter of each particle", "diameter"),
+    KEPT: Observable("configuration kept for `configurations`", "diameter"),
+    KEPT_DIAMETERS: Observable("diameter of each particle", "diameter"),
     WATCH: Observable("real and imaginary part of ψ₆", "1", shape=(2,)),
 }
+
+
+def kept(point: Point) -> tuple[str, ...]:
+    """The series of a replica that keeps configurations."""
+    return (KEPT, KEPT_DIAMETERS) if point.parameters.model.is_mixed else (KEPT,)
 
 
 def described(name: str, settings: Settings) -> Observable:
@@ -80,9 +91,13 @@ class Series:
     name: str
 
     @classmethod
-    def all_of(cls, point: Point) -> list["Series"]:
-        more = point.recorded + (WATCH,) * bool(point.samples_per_watch)
+    def all_of(cls, point: Point, keeps: bool = False) -> list["Series"]:
+        more = point.recorded + (WATCH,) * bool(point.samples_per_watch) + kept(point) * keeps
         return [cls(point, name) for name in point.observables + more]
+
+    @property
+    def has_frames(self) -> bool:
+        return self.name in self.point.recorded or self.name in (KEPT, KEPT_DIAMETERS)
 
     @property
     def folder(self) -> str:
@@ -91,7 +106,7 @@ class Series:
     @cached_property
     def row_shape(self) -> tuple[int, ...]:
         p = self.point.parameters
-        if self.name in self.point.recorded:
+        if self.has_frames:
             return (p.N, p.dimension)[: len(_DIMENSIONS[self.name]) - 1]
         return described(self.name, self.point.settings).shape
 

@@ -25,6 +25,7 @@ from .definitions import defined
 from .points import Grid, Point, in_order
 from .separation import WITNESS
 from .settings import AXES, DENSITIES, MOST_REPLICAS, SETTINGS, SHARED, STUDY_KEYS, Settings
+from .targets import checks as target_checks
 
 _MOST_SAMPLES = 10**9
 
@@ -96,8 +97,8 @@ def _distinct(names: Sequence[str]) -> list[str]:
 
 
 def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -> tuple[Settings, Grid]:
-    if "sweeps" not in given and "precision" not in given:
-        raise ValueError("run: one of sweeps and precision is required")
+    if given.keys().isdisjoint(("sweeps", "precision", "configurations")):
+        raise ValueError("run: one of sweeps, precision and configurations is required")
     if given.keys().isdisjoint(DENSITIES):
         raise ValueError("grid.eta: is required, or else rho" if "potential" not in given else "grid.rho: is required")
     with spelling.key("grid.sampler"):
@@ -113,7 +114,8 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
         names = _distinct(ours + [code.name for code in codes])
     lists = {name: [row.default] for name, row in AXES.items() if row.axis == "always"} | dict(given) | labels
     axes = {name: in_order(lists[name]) for name in AXES if isinstance(lists.get(name), list)}
-    grid = Grid(axes, _value(given, "replicas"), given.get("sweeps"), given.get("precision"), names)
+    plain = None if isinstance(given.get("precision"), dict) else given.get("precision")
+    grid = Grid(axes, _value(given, "replicas"), given.get("sweeps"), plain, names, target_checks.read(given, names))
     settings = Settings(
         **{name: _value(given, name) for name in SETTINGS},
         shared=with_one_spelling({name: _value({} if name in axes else given, name) for name in SHARED}),
@@ -192,11 +194,13 @@ def _check_points(study: Study, named: bool) -> None:
             raise ValueError(f"run.observables: the sampler {point.parameters.sampler!r} measures none of them")
         if point.precision and not any(observable.stationary for observable in point.measured.values()):
             raise ValueError("run.precision: none of the observables has a correlation time")
+    if targets := study.grid.targets:
+        target_checks.check(targets, list(examples), len(study.grid.axes["N"]), study.grid.replicas)
     for model, start in dict.fromkeys((point.parameters.model, point.start) for point in study.points):
         if start != "given":
             model.check_start(start)
     for point in study.points[:: study.grid.replicas]:
-        if point.most_samples > _MOST_SAMPLES and point.precision is None:
+        if point.most_samples > _MOST_SAMPLES and not study.grid.has_own_end:
             raise ValueError(
                 f"run.sweeps: it makes {point.most_samples:.3g} samples; the limit is 1e9, so raise sample_every"
             )

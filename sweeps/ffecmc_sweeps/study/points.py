@@ -1,5 +1,6 @@
 """Points: what a study asks for, one replica at a time, with its name, its random stream and its length."""
 
+import copy
 import dataclasses
 import hashlib
 import itertools
@@ -21,9 +22,10 @@ from ffecmc_core.stages.slow_order import watch_every
 
 from .frames import Schedule, schedule
 from .settings import AXES, DENSITIES, Settings
+from .targets import Order, Targets
 
 MOST_SAMPLES = 2**24
-"""Where a run to a precision gives up, if the study sets no `sweeps`."""
+"""Where a run to a precision or a target gives up, if the study sets no `sweeps`."""
 _FIRST_KEYS = (
     *("dimension", "N", "eta"),
     *("sampler", "h_ff", "tau_chain", "w_lane", "directions", "turn_every", "redraw_every"),
@@ -46,6 +48,9 @@ class Point:
     precision: float | None
     asked: tuple[str, ...]
     """The observables of its study."""
+    targets: Targets | None = None
+    order: Order | None = None
+    """With targets, the length of the present round. `sweeps` is then only the limit."""
 
     def _digest(self, keys: Iterable[str]) -> str:
         values = {name: getattr(self.parameters, name) for name in keys}
@@ -141,10 +146,21 @@ class Point:
     def most_samples(self) -> int:
         return MOST_SAMPLES if self.sweeps is None else max(1, math.ceil(self.sweeps / self.sample_every - 1e-6))
 
+    def ordered(self, order: Order) -> "Point":
+        """Itself for one round. What it has cached does not depend on the length, and so goes with it."""
+        point = copy.copy(self)
+        vars(point)["order"] = order
+        return point
+
+    @property
+    def span(self) -> Order:
+        """How far it is to run now."""
+        return self.order or Order(0, self.most_samples)
+
     def is_enough(self, samples: int, precision: float | None) -> bool:
-        """Whether so many samples, with times known to that precision, are what the study asks."""
+        """Whether so many samples, with times known to that precision, are what the study or the round asks."""
         precise = self.precision is not None and precision is not None and precision <= self.precision
-        return precise or samples >= self.most_samples
+        return samples >= (self.span.least if precise else self.span.most)
 
 
 @dataclass(frozen=True)
@@ -158,6 +174,12 @@ class Grid:
     """A number, or a label such as "3000000000 events"."""
     precision: float | None
     observables: list[str]
+    targets: Targets | None = None
+
+    @property
+    def has_own_end(self) -> bool:
+        """Whether `sweeps` is only a limit."""
+        return bool(self.precision or (self.targets and (self.targets.errors or self.targets.configurations)))
 
     def parameters(self, settings: Settings) -> Iterator[Parameters]:
         rows = (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values()))
@@ -169,7 +191,7 @@ class Grid:
         points = []
         for p in self.parameters(settings):
             sweeps = float(self.sweeps.split()[0]) / p.N if isinstance(self.sweeps, str) else self.sweeps
-            rest = settings, sweeps, self.precision, tuple(self.observables)
+            rest = settings, sweeps, self.precision, tuple(self.observables), self.targets
             if auto and (kept := auto.get(Point(p, 0, *rest).name)):
                 p = dataclasses.replace(p, kept=kept)
             points += [Point(p, replica, *rest) for replica in range(self.replicas)]

@@ -37,7 +37,8 @@ def _validator(name: str, row: Key, section: str) -> PlainValidator:
         return list(distinct)
 
     def one(given: Any) -> Any:
-        if isinstance(given, Mapping) or (isinstance(given, list) and len(given) != 1):
+        is_range = isinstance(given, Mapping) and name != "precision"
+        if is_range or (isinstance(given, list) and len(given) != 1):
             what = "a list" if isinstance(given, list) else "a range"
             raise ValueError(f"takes one value, not {what}" + "; to scan it, put it under [grid]" * bool(row.axis))
         return row.read(given[0] if isinstance(given, list) else given)

@@ -15,6 +15,7 @@ from ffecmc_core.settings.keys import Key, key, keys_of
 from ffecmc_core.settings.sampler_registry import OwnEntry
 from ffecmc_core.settings.table import KEYS
 
+from . import targets
 from .definitions import Definitions
 
 MOST_REPLICAS = 100_000
@@ -31,6 +32,10 @@ def _length(value: Any) -> float | str:
     if isinstance(value, str) and (text := value.strip().lower()).endswith("events"):
         return f"{spelling.label(spelling.within(text.removesuffix('events'), 1, 1e18))} events"
     return spelling.within(value, 1e-6, 1e15)
+
+
+def _truth(value: Any) -> bool:
+    return spelling.keyword(value, ("true", "false")) == "true"
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,7 @@ class Settings:
         words="lattice",
     )
     same_start: bool = key(
-        lambda value: spelling.keyword(value, ("true", "false")) == "true",
+        _truth,
         "Give replica k of every point with the same model the same warm-up, and so the same frozen y",
         False,
     )
@@ -138,20 +143,37 @@ _EXTENT = {
     ),
     "sweeps": Key(
         _length,
-        'The length of production; with `precision`, the most. `"1e9 events"` is 10⁹/N sweeps, which take about the '
-        "same CPU time at every N",
+        'The length of production; with `precision` or `configurations`, the most. `"1e9 events"` is 10⁹/N sweeps, '
+        "which take about the same CPU time at every N",
         None,
         unset="not set",
         words="steps n_steps num_steps mc_steps cycles iterations events length run_length time samples production",
     ),
     "precision": Key(
-        partial(spelling.within, low=0.01, high=0.5),
-        "Stop each replica once its τ_int has this relative error (0.01 to 0.5) and is reliable. "
-        "[The manual has the rule](#running-to-a-precision)",
+        targets.precision,
+        "A table of [errors to reach](targets.md), from all replicas together: `{pressure = 1e-4}` for a mean, "
+        "`{tau = 0.05}`, `{z = 0.03}` or `{bond_relaxation = 0.1}`. A plain number (0.01 to 0.5) is "
+        "[the relative error of τ_int in each replica](targets.md#a-precision-for-each-replica)",
         None,
         unset="not set",
-        words="accuracy error tolerance relative_error",
+        words="accuracy error tolerance relative_error target targets",
         example=0.1,
+    ),
+    "configurations": Key(
+        partial(spelling.count, low=1, high=100_000),
+        "Run until each point has so many [independent configurations](targets.md#independent-configurations), "
+        "which `export` then writes",
+        None,
+        unset="not set",
+        words="configs n_configurations independent_configurations",
+        example=10,
+    ),
+    "prune": Key(
+        _truth,
+        "[Stop a setting](targets.md#pruning-slow-settings) once it is clearly slower than the best for the same "
+        "particles",
+        False,
+        words="early_stopping racing",
     ),
     "observables": Key(
         observables.label,

@@ -18,7 +18,7 @@ class Actor:
     memory: int
     ready: bool = False
     jobs: list[Job] = field(default_factory=list)
-    """One, or two in tandem."""
+    """One, or two in tandem, or several short ones in a row."""
     asked: float | None = None
     """When it was asked for its progress, while it has not answered."""
     heard: float = 0
@@ -38,5 +38,7 @@ class Actor:
             )
         if self.asked is not None and time.monotonic() - self.asked > PLACING:
             return f"the worker of {self.jobs[0].point}, which does not answer; it is replaced after {silence:g} s"
+        if self.jobs[0].look:
+            return f"the analysis of {self.jobs[0].point.setting}"
         step = "a long step" if any(at.events for at in self.progress.values()) else "making or loading its state"
         return f"the worker of {self.jobs[0].point}, which is busy with {step}, or compiles its kernels"

@@ -16,8 +16,8 @@ from ...store.storage import local_path
 from ...terminal import say
 from ...waits import waiting
 from .. import import_path
-from ..jobs import Job
 from ..progress import Tracker
+from ..rounds.agenda import Agenda
 from ..worker import Expectation
 from .private_ray import ENVIRONMENT, PrivateRay
 
@@ -128,7 +128,7 @@ class RayPool:
         elif complaint := choice().complaint:
             say(complaint)
 
-    def work(self, jobs: list[Job], expected: Expectation, tracker: Tracker, stopped: Callable[[], bool]) -> None:
+    def work(self, agenda: Agenda, expected: Expectation, tracker: Tracker, stopped: Callable[[], bool]) -> None:
         from .scheduler import Scheduler
 
-        Scheduler(jobs, expected, tracker, self.private, self.max_workers).work(stopped)
+        Scheduler(agenda, expected, tracker, self.private, self.max_workers).work(stopped)

@@ -19,7 +19,8 @@ _PATIENCE = 30  # seconds that a job which fits no node waits for an autoscaler,
 
 def memory_class(job: Job) -> int:
     """Bytes to ask for, in steps of √2, so that one actor serves many points."""
-    return int(2 ** (math.ceil(2 * math.log2(costs.memory_bytes(job.point))) / 2))
+    needed = costs.analysis_bytes(job.look.samples) if job.look else costs.memory_bytes(job.point)
+    return int(2 ** (math.ceil(2 * math.log2(needed)) / 2))
 
 
 @dataclass

@@ -4,6 +4,7 @@ Workers checkpoint by themselves. The driver hears of a job when it ends, and as
 them each tick, so its cost does not depend on the number of checkpoints.
 """
 
+import bisect
 import collections
 import dataclasses
 import functools
@@ -18,6 +19,7 @@ from ...terminal import say
 from ...waits import Wait, waiting
 from ..jobs import Job, Outcome, Report
 from ..progress import Tracker
+from ..rounds.agenda import Agenda
 from ..worker import Expectation
 from .actor import Actor
 from .crew import Crew
@@ -30,12 +32,14 @@ POLLS_PER_TICK = 20
 MOST_LOSSES = 5
 """Workers that a job may lose in a row without reaching a new checkpoint."""
 _LEAST_IN_TANDEM = 2  # seconds
+_MOST_IN_A_CALL = 0.5  # seconds of short jobs, which are sent together: a call costs the driver a millisecond
+_MOST_IDLE = 30  # seconds for which a worker waits for the next round, before its CPU is given back
 
 
 class Scheduler:
     def __init__(
         self,
-        jobs: Iterable[Job],
+        agenda: Agenda,
         expected: Expectation,
         tracker: Tracker,
         private: bool,
@@ -44,8 +48,8 @@ class Scheduler:
         self.run, self.tracker, self.private = tracker.lease.number, tracker, private
         self.silence = float(os.environ.get("FFECMC_SILENCE_SECONDS", 120))
         self.waiting: dict[int, collections.deque[Job]] = collections.defaultdict(collections.deque)
-        for job in sorted(jobs, key=tracker.seconds_left, reverse=True):
-            self.waiting[memory_class(job)].append(job)
+        self.agenda = agenda
+        self._queue(agenda.jobs)
         self.losses: collections.Counter[str] = collections.Counter()
         self.attempts = self.failed_starts = 0
         self.crew, self.nodes = Crew(expected, private), Nodes(expected)
@@ -53,15 +57,44 @@ class Scheduler:
         self.stopping = False
         self.error: SweepError | None = None
 
+    def _urgency(self, job: Job) -> float:
+        """A look goes first, since a round waits for it."""
+        return math.inf if job.look else self.tracker.seconds_left(job)
+
+    def _queue(self, jobs: Iterable[Job]) -> None:
+        for job in sorted(jobs, key=self._urgency, reverse=True):
+            queue = self.waiting[memory_class(job)]
+            if queue and self._urgency(queue[-1]) < self._urgency(job):
+                bisect.insort(queue, job, key=lambda job: -self._urgency(job))
+            else:
+                queue.append(job)
+
+    def _add(self, find: Callable[[], list[Job]]) -> None:
+        """The jobs that the agenda finds. It writes its decisions first, and that may fail."""
+        try:
+            jobs = find()
+        except SweepError as error:
+            self.error, self.stopping = self.error or error, True
+        else:
+            self.tracker.add(jobs)
+            self._queue(jobs)
+
+    def _fill_idle_cores(self) -> None:
+        if not any(self.waiting.values()) and self.crew.at_work < self.hiring.cores:
+            self._add(self.agenda.ahead)
+        for actor in [actor for actor in self.crew.actors if actor.ready and not actor.jobs]:
+            self._assign(actor)
+
     def work(self, stopped: Callable[[], bool]) -> None:
         """Until all jobs have ended, or until `stopped()` and all workers have saved."""
         looked, holdups = -math.inf, Holdups(self.hiring, self.silence)
         try:
-            while (any(self.waiting.values()) or self.crew.at_work) and not stopped() and self.error is None:
+            while self._has_work and not stopped() and self.error is None:
                 if time.monotonic() - looked > 1:
                     self.error = self.hiring.look_at_nodes()
                     holdups.mention()
                     looked = time.monotonic()
+                self._fill_idle_cores()
                 for memory in self.hiring.wanted():
                     self.crew.start(memory, self.nodes.selector, self._introduced)
                 self._listen(TICK)
@@ -75,10 +108,14 @@ class Scheduler:
         if self.error is not None:
             raise self.error
 
+    @property
+    def _has_work(self) -> bool:
+        return any(self.waiting.values()) or bool(self.crew.at_work)
+
     def _listen(self, seconds: float) -> None:
         """Handle the answers that come within some time."""
         end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0 and (self.crew.actors or any(self.waiting.values())):
+        while (left := end - time.monotonic()) > 0 and self._has_work:
             self.crew.hear(left, lost=self._lose)
 
     def _introduced(self, actor: Actor, answer: tuple[str, str | None]) -> None:
@@ -96,20 +133,38 @@ class Scheduler:
     def _assign(self, actor: Actor) -> None:
         """Give it the longest job that fits, if it has none; and a second, if the two gain by it."""
         full = not actor.jobs and self.crew.at_work >= self.hiring.max_workers
-        while not (self.stopping or full or len(actor.jobs) == 2):
+        while not (self.stopping or full or len(actor.jobs) >= 2):
             queues = [jobs for memory, jobs in self.waiting.items() if jobs and memory <= actor.memory]
-            jobs = max(queues, key=lambda jobs: self.tracker.seconds_left(jobs[0]), default=None)
+            jobs = max(queues, key=lambda jobs: self._urgency(jobs[0]), default=None)
             if jobs is None or (actor.jobs and not self._gain_in_tandem(actor.jobs[0], jobs[0])):
                 break
-            self._begin(actor, jobs.popleft())
-            if not jobs:  # actors still waiting for a node would only be false demand
+            self._begin(actor, [jobs.popleft()] if actor.jobs else self._for_one_call(jobs))
+            # Actors that still wait for a node would only be false demand; but a private Ray's soon get a round.
+            if not jobs and not (self.private and self.agenda.is_open):
                 for other in [a for a in self.crew.actors if not a.ready and not self.waiting.get(a.memory)]:
                     self.crew.dismiss(other)
-        if not actor.jobs:
+        may_wait = self.agenda.is_open and time.monotonic() - actor.wait.since < _MOST_IDLE
+        if not actor.jobs and (self.stopping or any(self.waiting.values()) or not may_wait):
             self.crew.dismiss(actor)
+
+    def _for_one_call(self, queue: collections.deque[Job]) -> list[Job]:
+        """Its first job; or, in rounds, several short ones, while plenty are left for the other cores."""
+
+        def is_short(job: Job) -> bool:
+            return job.point.targets is not None and not job.look and not self.losses[job.point.name]
+
+        jobs, most = [queue.popleft()], len(queue) // (2 * max(1, self.hiring.cores))
+        seconds = self._urgency(jobs[0]) if is_short(jobs[0]) else math.inf
+        while len(jobs) < most and is_short(queue[0]):
+            if (seconds := seconds + costs.OVERHEAD_SECONDS + self._urgency(queue[0])) > _MOST_IN_A_CALL:
+                break
+            jobs.append(queue.popleft())
+        return jobs
 
     def _gain_in_tandem(self, job: Job, other: Job) -> bool:
         """Only if it leaves no CPU idle. One that has lost a worker runs alone, to show which is to blame."""
+        if job.look or other.look:
+            return False
         seconds = costs.IN_TANDEM * (self.tracker.seconds_left(job) + self.tracker.seconds_left(other))
         return (
             _LEAST_IN_TANDEM < seconds <= self.tracker.all_left / max(1, self.hiring.cores)
@@ -117,25 +172,35 @@ class Scheduler:
             and costs.share_a_loop(job.point, other.point)
         )
 
-    def _begin(self, actor: Actor, job: Job) -> None:
-        self.attempts += 1
-        actor.jobs.append(job := dataclasses.replace(job, epoch=f"{self.run:06d}-{self.attempts:09d}"))
+    def _begin(self, actor: Actor, jobs: list[Job]) -> None:
+        first, self.attempts = self.attempts + 1, self.attempts + len(jobs)
+        jobs = [dataclasses.replace(job, epoch=f"{self.run:06d}-{k:09d}") for k, job in enumerate(jobs, first)]
+        actor.jobs += jobs
         actor.wait, actor.progress, actor.held_up = Wait(""), {}, None
-        self.tracker.begin(job)
-        self.crew.ask(actor, actor.handle.work.remote(job), functools.partial(self._ended, job))
+        self.tracker.begin(jobs[0])
+        self.crew.ask(actor, actor.handle.work.remote(jobs), functools.partial(self._ended, jobs))
 
-    def _ended(self, job: Job, actor: Actor, outcome: Outcome) -> None:
-        if outcome.kind == "lost":
-            self._lose(actor, outcome.cause)
+    def _ended(self, jobs: list[Job], actor: Actor, outcomes: list[Outcome]) -> None:
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            if outcome.kind == "lost":
+                continue
+            actor.jobs = [other for other in actor.jobs if other is not job]
+            if outcome.kind == "failed":
+                self.tracker.fail(job, outcome.cause)
+            else:
+                self.tracker.end(job, finished=outcome.kind == "finished")
+            if outcome.kind == "finished":
+                self.losses.pop(job.point.name, None)
+                self._add(functools.partial(self.agenda.after, job, outcome))
+            if outcome.kind == "storage":
+                self.error, self.stopping = self.error or StorageError(outcome.cause), True
+        if lost := [outcome.cause for outcome in outcomes if outcome.kind == "lost"]:
+            self._lose(actor, lost[0])
             return
-        actor.jobs = [other for other in actor.jobs if other is not job]
-        if outcome.kind == "failed":
-            self.tracker.fail(job, outcome.cause)
-        else:
-            self.tracker.end(job, finished=outcome.kind == "finished")
-        if outcome.kind == "storage":
-            self.error, self.stopping = self.error or StorageError(outcome.cause), True
+        actor.wait = actor.wait if actor.jobs else Wait("")
         self._assign(actor)
+        if self.agenda.is_open:
+            self._fill_idle_cores()
 
     def _lose(self, actor: Actor, cause: str) -> None:
         self.crew.dismiss(actor)

@@ -51,7 +51,7 @@ class GridArray(ABC):
         return xarray_internals.as_data(xarray_internals.Source(self.shape, self.dtype, self._read), is_coordinate)
 
 
-def _cells(picks: Sequence[Array]) -> Iterator[tuple[Cell, Cell]]:
+def cells_of(picks: Sequence[Array]) -> Iterator[tuple[Cell, Cell]]:
     """Each place in the result, with its cell of the grid."""
     places = np.ndindex(*map(len, picks))
     return zip(places, itertools.product(*(pick.tolist() for pick in picks)), strict=True)
@@ -63,8 +63,17 @@ class StoredArray(GridArray):
     storage: Storage
 
     def __init__(
-        self, storage: Storage, name: str, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell, dtype: np.dtype[Any]
+        self,
+        storage: Storage,
+        name: str,
+        cells: Mapping[Cell, Saved],
+        grid: Cell,
+        extent: Cell,
+        dtype: np.dtype[Any],
+        shown: Mapping[Cell, Sequence[int]] | None = None,
     ) -> None:
+        """`shown` has the rows of each replica that make up the variable, if they are not all."""
+        self.shown = shown
         self.storage, self.depth, self.shape, self.dtype = storage, len(grid), (*grid, *extent), dtype
         self.cells = {
             cell: (Series(point, name), *r.series[name]) for cell, (point, r) in cells.items() if name in r.series
@@ -80,7 +89,7 @@ class StoredArray(GridArray):
                 values = values.take(pick, axis)
             return values
 
-        if series.name not in series.point.recorded:  # small enough to read whole, and so to check whole
+        if not series.has_frames:  # small enough to read whole, and so to check whole
             return np.concatenate([part(chunk) for chunk in series.chunks(self.storage, rows, checksum)])[wanted]
         frames = np.empty((len(wanted), *series.row_shape))
         for k, (chunk, row) in enumerate(zip(*np.divmod(wanted, series.chunk_rows), strict=True)):
@@ -91,69 +100,18 @@ class StoredArray(GridArray):
 
     def _fill(self, picks: list[Array], out: Array) -> None:
         depth = self.depth
-        for place, cell in _cells(picks[:depth]):
+        for place, cell in cells_of(picks[:depth]):
             if cell not in self.cells:
                 continue
             series, rows, _ = self.cells[cell]
+            rows = rows if self.shown is None else len(self.shown[cell])
             inside = [
                 np.flatnonzero(pick < n) for pick, n in zip(picks[depth:], (rows, *series.row_shape), strict=True)
             ]
             if all(map(len, inside)):
                 wanted, *within = (pick[some] for pick, some in zip(picks[depth:], inside, strict=True))
+                wanted = wanted if self.shown is None else np.array([self.shown[cell][k] for k in wanted])
                 out[place][np.ix_(*inside)] = self._rows(cell, wanted, within)
-
-
-class Unwrapped(GridArray):
-    """The positions, with their passages through the sides of the box undone."""
-
-    def __init__(self, positions: StoredArray, images: StoredArray) -> None:
-        self.storage, self.shape, self.positions, self.images = positions.storage, positions.shape, positions, images
-
-    def _fill(self, picks: list[Array], out: Array) -> None:
-        self.images._fill(picks, out)
-        self.positions._fill(picks, wrapped := np.full(out.shape, np.nan))
-        for place, cell in _cells(picks[: self.images.depth]):
-            if cell in self.images.cells:
-                sides = self.images.cells[cell][0].point.parameters.sides[picks[-1]]
-                out[place] = wrapped[place] + sides * out[place]
-
-
-class Diameters(StoredArray):
-    """Equal particles have none stored."""
-
-    def __init__(self, storage: Storage, cells: Mapping[Cell, Saved], grid: Cell, extent: Cell) -> None:
-        super().__init__(storage, "particle_diameters", cells, grid, extent, self.dtype)
-        self.equal = {cell: saved for cell, saved in cells.items() if cell not in self.cells}
-
-    def _fill(self, picks: list[Array], out: Array) -> None:
-        super()._fill(picks, out)
-        for place, cell in _cells(picks[: self.depth]):
-            if cell in self.equal:
-                point, record = self.equal[cell]
-                out[place][np.ix_(picks[-2] < record.series["positions"][0], picks[-1] < point.parameters.N)] = 1
-
-
-class Species(Diameters):
-    """They follow from the diameters."""
-
-    def _fill(self, picks: list[Array], out: Array) -> None:
-        super()._fill(picks, out)
-        for place, cell in _cells(picks[: self.depth]):
-            if cell in self.cells or cell in self.equal:
-                point = self.cells[cell][0].point if cell in self.cells else self.equal[cell][0]
-                out[place] = point.parameters.model.particles.species(out[place]) + 0 * out[place]
-
-
-class FrameTimes(GridArray):
-    """From the beginning of production, in the sweeps that a study sets."""
-
-    def __init__(self, storage: Storage, points: Mapping[Cell, Point], shape: Cell) -> None:
-        self.storage, self.points, self.shape = storage, points, shape
-
-    def _fill(self, picks: list[Array], out: Array) -> None:
-        for place, cell in _cells(picks[:-1]):
-            if (point := self.points.get(cell)) and point.frames:
-                out[place] = [point.frames.samples_at(k) * point.sample_every for k in picks[-1].tolist()]
 
 
 class OfPoints(GridArray):
@@ -166,7 +124,7 @@ class OfPoints(GridArray):
         self._known: dict[Cell, float] = {}
 
     def _fill(self, picks: list[Array], out: Array) -> None:
-        for place, cell in _cells(picks):
+        for place, cell in cells_of(picks):
             if cell in self.points:
                 if cell not in self._known:
                     self._known[cell] = self.find(self.storage, self.points[cell])
