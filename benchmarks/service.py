@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import shutil
 import signal
 import statistics
 import subprocess
@@ -134,21 +135,25 @@ def start(folder):
         print(f"{model}: {statistics.median(compiled):.1f} s to the first sweep; {empty:.1f} s with an empty cache")
 
 
-def _many(folder, replicas):
-    grid = f"N = {list(range(64, 114))}\neta = 0.5\nh_ff = [0, 'optimal']\nreplicas = {replicas // 100}"
-    start, cpu, peak = time.perf_counter(), {}, 0
-    driver = psutil.Popen(run_command(folder, f"{replicas}", grid, "sweeps = 200"), stdout=subprocess.DEVNULL)
-    while driver.poll() is None:
-        cpu[len(list((folder / f"{replicas}/points").glob("*")))] = sum(driver.cpu_times()[:2])
-        peak = max(peak, driver.memory_info().rss)
-        time.sleep(1)
-    assert status(folder / f"{replicas}")["counts"]["done"] == replicas
-    first, *_, last = (count for count in cpu if 0 < count < replicas)
-    print(
-        f"{replicas} replicas: {time.perf_counter() - start:.0f} s; the driver has {peak / 1e6:.0f} MB at most,",
-        end=" ",
+def _many(folder, replicas, run="sweeps = 200"):
+    """The driver's time is counted from the first replica that it has saved to the analysis of the results."""
+    grid, name = (
+        f"N = {list(range(64, 114))}\neta = 0.5\nh_ff = [0, 'optimal']\nreplicas = {replicas // 100}",
+        f"{replicas}",
     )
-    print(f"and takes {1e3 * (cpu[last] - cpu[first]) / (last - first):.2f} ms of CPU a replica")
+    shutil.rmtree(folder / name, ignore_errors=True)
+    start, cpu, peak = time.perf_counter(), [], 0
+    driver = psutil.Popen(run_command(folder, name, grid, run), stdout=subprocess.DEVNULL)
+    while driver.poll() is None:
+        total, peak = sum(driver.cpu_times()[:2]), max(peak, driver.memory_info().rss)
+        if (folder / name / "points").exists() and driver.children():
+            cpu.append(total)
+        time.sleep(0.25)
+    assert status(folder / name)["counts"]["done"] == replicas
+    print(
+        f"{replicas} replicas, {run}: {time.perf_counter() - start:.0f} s; the driver has {peak / 1e6:.0f} MB at most, "
+        f"and takes {1e3 * (cpu[-1] - cpu[0]) / replicas:.2f} ms of CPU a replica; {1e3 * total / replicas:.2f} in all"
+    )
 
 
 def tiny(folder):
@@ -167,6 +172,11 @@ print(time.perf_counter() - start)
 
 def thousands(folder):
     _many(folder, 5000)
+
+
+def thousands_in_rounds(folder):
+    for target in ("tau = 0.03", "z = 0.02"):
+        _many(folder, 5000, f"precision = {{{target}}}")
 
 
 def checkpoints(folder):
@@ -205,7 +215,8 @@ def stopping(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (memory, start, efficiency, tiny, thousands, checkpoints, stopping)}
+    every = memory, start, efficiency, tiny, thousands, thousands_in_rounds, checkpoints, stopping
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     with tempfile.TemporaryDirectory() as folder:

@@ -23,7 +23,8 @@ from ffecmc_sweeps.running.driver import bring_up
 from ffecmc_sweeps.running.on_ray.cluster import RayPool
 from ffecmc_sweeps.running.stopping import Stop
 from ffecmc_sweeps.store import records, results
-from ffecmc_sweeps.store.catalog import Catalog
+from ffecmc_sweeps.store.catalog import Catalog, open_store
+from ffecmc_sweeps.store.decisions import Decisions
 from ffecmc_sweeps.store.storage import open_storage
 from ffecmc_sweeps.study.loading import Study
 
@@ -39,9 +40,15 @@ def study(seed=1, grid=(), **run):
     return {"seed": seed, "grid": {"N": 64, "eta": 0.5} | dict(grid), "run": {"sweeps": 200, "warmup": 20} | run}
 
 
+def asking(seed=1, grid=(), **run):
+    """A tiny study that has no length, and the automatic warm-up."""
+    content = study(seed, grid)
+    return content | {"run": run}
+
+
 def save(content, path):
     def lines(table):
-        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        return "".join(f"{key} = {json.dumps(value, separators=(', ', ' = '))}\n" for key, value in table.items())
 
     path.write_text(f"seed = {content['seed']}\n[grid]\n{lines(content['grid'])}[run]\n{lines(content['run'])}")
     return path
@@ -55,14 +62,17 @@ class OneByOne:
     def check(self, expected):
         pass
 
-    def pick(self, jobs, agenda, tracker):
-        return jobs.pop(0)
+    shuffler = None
+    """A `random.Random`, to take the jobs in any order, and to run ahead now and then, as many workers might."""
 
     def work(self, agenda, expected, tracker, stopped):
         jobs, attempts = list(agenda.jobs), itertools.count(1)
         while jobs:
+            if shuffler := getattr(self, "shuffler", None):
+                tracker.add(ahead := agenda.ahead() if shuffler.random() < 0.5 else [])
+                shuffler.shuffle(jobs := jobs + ahead)
             epoch = f"{tracker.lease.number:06d}-{next(attempts):09d}"
-            job = dataclasses.replace(OneByOne.pick(self, jobs, agenda, tracker), epoch=epoch)
+            job = dataclasses.replace(jobs.pop(0), epoch=epoch)
             outcome = worker.do(job, tracker.lease.claim.storage, stopped, {})
             tracker.end(job, outcome.kind == "finished")
             if outcome.kind == "finished":
@@ -75,10 +85,11 @@ def no_summary():
     return mock.patch.object(results, "write_summary")
 
 
-def fill(content, place, summary=False):
+def fill(content, place, summary=False, shuffler=None):
     """What `ffecmc run` does to a store, without Ray."""
+    (pool := OneByOne()).shuffler = shuffler
     with contextlib.nullcontext() if summary else no_summary():
-        bring_up(Study.load(content), open_storage(place), OneByOne(), Stop(None))
+        bring_up(Study.load(content), open_storage(place), pool, Stop(None))
     return place
 
 
@@ -87,6 +98,16 @@ def assert_same(first, second):
     xr.testing.assert_identical(open_sweep(first).load(), open_sweep(second).load())
     if isinstance(first, Path) and isinstance(second, Path):
         assert contents(first, "points/*/*/c.*") == contents(second, "points/*/*/c.*") != {}
+
+
+def scores(place):
+    """How far each target of a store is."""
+    return Decisions(*open_store(place)).scores
+
+
+def rounds(place):
+    """All that was seen and decided, apart from which run wrote it."""
+    return {key: dataclasses.replace(one, run=0) for key, one in Decisions(*open_store(place)).ledgers.items()}
 
 
 def contents(folder, pattern="**/*"):

@@ -98,11 +98,12 @@ def check_scores(ledgers, target, truth, relative=True):
     scores = [score for ledger in ledgers for score in ledger.scores if score.state == "met"]
     reached = np.array([score.reached for score in scores])
     rounds = np.mean([1 + len(ledger.rounds) for ledger in ledgers])
-    print(f"{len(scores)} met, in {rounds:.1f} rounds; error over target {np.percentile(reached / target, [0, 50, 100])}")
+    shares = np.percentile(reached / target, [0, 1, 50, 100]).round(2)
+    print(f"{len(scores)} met, in {rounds:.1f} rounds; error over target (0, 1, 50, 100 %) {shares}")
     assert len(scores) >= 0.99 * len(ledgers)
     assert reached.max() <= target
     check([one.value for one in scores], [one.reached * (one.value if relative else 1) for one in scores], truth)
-    return reached / target
+    assert (reached < target / 2).sum() <= 0.01 * len(ledgers)  # a flag asks for more than the target does
 
 
 @pytest.mark.parametrize("process", [gaussian, squared])
@@ -110,7 +111,7 @@ def check_scores(ledgers, target, truth, relative=True):
 def test_a_mean(process, replicas):
     rng, group = np.random.default_rng(0), group_of({"replicas": replicas}, precision={NAME: 0.02}, sweeps=None)
     ledgers = [finished(group, [process(rng, replicas, 14)])[0] for _ in range(RUNS)]
-    assert check_scores(ledgers, 0.02, 1).min() > 0.5
+    check_scores(ledgers, 0.02, 1)
 
 
 @pytest.mark.parametrize("process", [gaussian, squared])
@@ -118,7 +119,7 @@ def test_a_mean(process, replicas):
 def test_a_correlation_time(process, replicas, target):
     rng, group = np.random.default_rng(0), group_of({"replicas": replicas}, precision={"tau": target}, sweeps=None)
     ledgers = [finished(group, [process(rng, replicas, 14)])[0] for _ in range(RUNS)]
-    assert np.percentile(check_scores(ledgers, target, 14), 1) > 0.5
+    check_scores(ledgers, target, 14)
 
 
 @pytest.mark.parametrize(("process", "z", "target"), [(gaussian, 1, 0.05), (squared, 0, 0.08)])
@@ -127,7 +128,7 @@ def test_an_exponent(process, z, target):
     grid = {"N": (sides**2).tolist(), "replicas": 2, "h_ff": 0 if z else "optimal"}
     group = group_of(grid, precision={"z": target}, sweeps=None)
     ledgers = [finished(group, [process(rng, 2, 6 * (side / 24) ** z) for side in sides])[0] for _ in range(RUNS)]
-    assert check_scores(ledgers, target, z, relative=False).min() > 0.5
+    check_scores(ledgers, target, z, relative=False)
     for ledger in ledgers:
         times = [standing.look.times[NAME] for standing in ledger.standings.values()]
         assert all(time.reliable for time in times) or ledger.scores[0].note
@@ -158,7 +159,8 @@ def test_the_relaxation_of_bonds():
 
     with mock.patch.object(bonds, "_history", history):
         ledgers = [run() for _ in range(RUNS)]
-    assert np.percentile(check_scores(ledgers, 0.02, time), 1) > 0.5
+    truth = time * (1 - (1 - math.exp(-2)) / (2 * 64))  # each origin is normalised by itself, at any length
+    check_scores(ledgers, 0.02, truth)
 
 
 @pytest.mark.parametrize("process", [gaussian, squared])

@@ -108,6 +108,8 @@ class Standing:
     """Once it is seen: samples that its next order is sure to ask of each replica. It need not wait to run those."""
     for_z: float = 0
     """The samples, in all replicas, that the last round expected z to need."""
+    for_bonds: float | None = 0
+    """The same for the bonds' time, as the look before the last had it; None if that could not tell."""
     is_leading: bool = False
     """Whether the last round found it so near the best setting that the next will not prune it."""
     is_pruned: bool = False

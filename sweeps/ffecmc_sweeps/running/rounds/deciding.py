@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ...store.decisions import Ledger, Look, Score, Standing
-from ...study.targets import Order, Z
+from ...study.targets import BONDS, Order, Z
 from ...study.targets.groups import Member, contests, curves
 from ...study.targets.lengths import expected_samples, first_orders
 from . import configurations, exponents, needs, pruning
@@ -21,7 +21,10 @@ def note(member: Member, standing: Standing, look: Look) -> None:
 
     That is a length which it will need in any case. It becomes part of its next order whether or not it is run early.
     """
-    standing.look, standing.is_seen, targets = look, True, member.targets
+    targets, before = member.targets, standing.look
+    if BONDS in targets.errors and before and before.samples < look.samples:
+        standing.for_bonds = needs.foreseen_for_bonds(before, targets.errors[BONDS])
+    standing.look, standing.is_seen = look, True
     if targets.configurations or member.point.precision or (targets.prune and not standing.is_leading):
         return
     own, for_z = needs.of_point(member, standing).samples, min(standing.for_z / 2, 8 * look.samples)
@@ -65,14 +68,17 @@ class _Round:
         return not needs.is_at_limit(member, look) and (self.samples[member.name] > look.samples or not look.is_precise)
 
     def _order(self, member: Member, most: float) -> Order | None:
-        look, ahead = self.looks[member.name], self.standings[member.name].ahead
-        least = max(ahead, needs.next_length(member, look, self.samples[member.name], most))
+        look, standing, samples = self.looks[member.name], self.standings[member.name], self.samples[member.name]
+        least = max(standing.ahead, needs.next_length(member, look, samples, most))
+        if self.targets.configurations and look.spacing and look.spacing.reliable:
+            exact = configurations.length_for_the_rest(member, look)
+            least = min(least, exact) if samples == needs.samples_at(look, exact) else least  # it needs no margin
         # A replica stops at its plain precision by itself, so only `prune` needs it to pause.
         precise = needs.next_length(member, look, math.inf, most) if self.targets.prune else member.point.most_samples
         if not (longest := max(least, 0 if look.is_precise else precise)):
             return None
         keep = configurations.to_keep(member, look, least) if self.targets.configurations else ()
-        return Order(least, longest, keep)
+        return Order(least, longest, standing.order.keep + keep)
 
     def orders(self) -> dict[str, Order]:
         """For the points that run on. This notes in their standings which are pruned."""

@@ -13,7 +13,6 @@ from ...study.targets.groups import Member
 from . import needs
 
 _POOR_FIT = 0.002  # the p-value below which the sizes follow no power law; it is tried after each of a few rounds
-_ROUGHEST = 0.5  # a larger relative error says no more than that the run is short
 
 
 class Fit(NamedTuple):
@@ -27,7 +26,7 @@ def _for_sizes(sizes: Sequence[Member], looks: Mapping[str, Look], name: str, wa
     rows = []
     for member in sizes:
         look = looks[member.name]
-        weight = min(_ROUGHEST, look.times[name].error or _ROUGHEST) ** -2
+        weight = needs.error_to_plan_by(member, look.times[name]) ** -2
         each, most = look.samples / weight, needs.samples_at(look, member.point.most_samples)
         rows.append((member.log_size, weight, each, each * member.sample_seconds, most / each))
     x, held, each, cost, most = np.transpose(rows)

@@ -65,7 +65,7 @@ def _mean(found: Found, series: xr.DataArray, target: float) -> Estimate:
     value = abs(found["mean"]) if isinstance(found["mean"], complex) else found["mean"]
     mean = _estimate(found, value, found["mean_err"], found["excess"] ** -0.5)
     share, cause = _least_error(found, series)
-    if mean.reliable and (least := share * (mean.error or 0)) > target:
+    if mean.more is not None and (least := share * (mean.error or 0)) > target:
         warning = f"the error does not fall below {least:.2g}, since {cause}"
         return dataclasses.replace(mean, reliable=False, more=None, warning=warning)
     return mean

@@ -13,7 +13,9 @@ from . import configurations
 _PATIENCE = 4  # how much longer a point runs, before a doubt that asks for no length ends it
 _SHORTEST_STEP, _LAST_STEP, _LONGEST_STEP = 1.1, 2.5, 16
 """Factors on a point's samples in one round."""
-_MARGIN, _PART_WAY = 1.04, 0.6
+_JUST_RELIABLE = 0.5  # the relative error of τ_int from 50 τ_int
+_NEARLY = 1.25  # a point that needs all its `sweeps` takes no further round for so small a factor
+_MARGIN, _BONDS_MARGIN, _PART_WAY = 1.04, 1.3, 0.6
 LIMIT = "the limit of `sweeps` is reached"
 UNMEASURED = "each is the end of a warm-up that had stopped drifting; no correlation time was measured"
 
@@ -45,14 +47,21 @@ def is_at_limit(member: Member, look: Look) -> bool:
 def next_length(member: Member, look: Look, samples: float, most: float = math.inf) -> int:
     """For a round toward so many `samples`, with at `most` so many; 0 if the point is not to run.
 
-    A guess from a much shorter run is rough. So its round goes only part of the way, and leaves the rest to a better one.
+    A guess from a much shorter run is rough, so a round then goes only part of the way.
     """
     if samples <= look.samples or most <= look.samples or is_at_limit(member, look):
         return 0
     ratio = samples / look.samples
     step = max(_SHORTEST_STEP, _MARGIN * ratio) if ratio <= _LAST_STEP else min(_LONGEST_STEP, _PART_WAY * ratio)
     length = length_for(look, min(step * look.samples, max(most, _SHORTEST_STEP * look.samples)))
-    return min(member.point.most_samples, rounded_up(max(length, min(look.lengths) + 1)))
+    length, limit = rounded_up(max(length, min(look.lengths) + 1)), member.point.most_samples
+    return limit if samples >= samples_at(look, limit) and _NEARLY * length > limit else min(length, limit)
+
+
+def error_to_plan_by(member: Member, time: Estimate) -> float:
+    """That of a run which is too short says no more than that it is. It is taken to be that of a just reliable one."""
+    just_reliable = _JUST_RELIABLE / math.sqrt(max(1, member.replicas / 5))
+    return (time.error or just_reliable) if time.reliable else min(time.error or math.inf, just_reliable)
 
 
 def growth_for(error: float, steady_error: float, target: float) -> float:
@@ -76,10 +85,12 @@ def _need(member: Member, standing: Standing, name: str, found: Estimate, target
     """For an estimate to be reliable, and to have the relative error `target`."""
     look = standing.look
     assert look is not None
-    samples = look.samples * growth_for(found.error or 0, found.steady_error or 0, target)
+    is_rough = not found.reliable and found in look.times.values()
+    errors = [error_to_plan_by(member, found)] * 2 if is_rough else [found.error or 0, found.steady_error or 0]
+    samples = look.samples * growth_for(errors[0], errors[1], target)
     if found.reliable or found.more or (samples and found.more is not None):
         standing.doubted_since.pop(name, None)
-        if found.reliable and (cause := _beyond_the_limit(member, look, found, target)):
+        if not is_rough and (cause := _beyond_the_limit(member, look, found, target)):
             return Need(0, cause, True)
         if not found.reliable and found.more:
             more = found.more * (len(look.lengths) + len(look.others)) / member.point.sample_every
@@ -91,6 +102,30 @@ def _need(member: Member, standing: Standing, name: str, found: Estimate, target
     if samples and is_at_limit(member, look):
         return Need(0, "; ".join(filter(None, [LIMIT, found.warning])), True)
     return Need(samples, found.warning)
+
+
+def foreseen_for_bonds(look: Look, target: float) -> float | None:
+    """The samples that a look expects the bonds' time to need, with a margin; None if it cannot tell."""
+    if look.bonds is None or not look.bonds.reliable:
+        return None
+    return _BONDS_MARGIN * look.samples * ((look.bonds.error or 0) / target) ** 2
+
+
+def _for_bonds(member: Member, standing: Standing, need: Need) -> Need:
+    """A jackknife's error is noisy, so a run that stopped as soon as it looked small would mostly have too small a one.
+
+    It therefore stops only at a length that the look before has foreseen, unless it is far below its target.
+    """
+    look = standing.look
+    assert look is not None
+    wanted = foreseen_for_bonds(look, member.targets.errors[BONDS])
+    if wanted is None or need.is_out_of_reach or is_at_limit(member, look):
+        return need
+    is_foreseen = standing.for_bonds is not None and look.samples >= standing.for_bonds
+    if not need.samples and (is_foreseen or wanted < look.samples / 2):
+        return need
+    # The first reliable look has few stretches, and a slightly longer run would only repeat its luck.
+    return Need(max(wanted, 2 * look.samples if standing.for_bonds is None else look.samples + 1))
 
 
 def _for_configurations(member: Member, standing: Standing) -> Need:
@@ -134,11 +169,13 @@ def of_point(member: Member, standing: Standing) -> Needs:
     is_plain = not (targets.errors or targets.configurations or point.precision)
     samples, scores, lost = [samples_at(look, point.most_samples) if is_plain else 0.0], [], {}
     for key, name, found, target in estimates():
-        samples.append((need := _need(member, standing, f"{key} {name}", found, target)).samples)
+        need = _need(member, standing, f"{key} {name}", found, target)
+        samples.append((need := _for_bonds(member, standing, need) if key == BONDS else need).samples)
         if key == TAU and need.is_out_of_reach and not found.reliable:
             lost[name] = need.note
         if target < math.inf:
-            scores.append(Score(point.setting, key, name, target, found.error, state_of(need), need.note, found.value))
+            error = found.error if found.reliable or need.is_out_of_reach else None
+            scores.append(Score(point.setting, key, name, target, error, state_of(need), need.note, found.value))
     if wanted := targets.configurations:
         samples.append((need := _for_configurations(member, standing)).samples)
         spacing = look.spacing.value if look.spacing and look.spacing.reliable else None

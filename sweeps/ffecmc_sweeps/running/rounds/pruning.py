@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from ...store.decisions import Look
 from ...study.targets.groups import Member, gathered
 
-CLEARLY, HARDLY = 2.7, 1.0
+CLEARLY, HARDLY = 2.5, 1.0
 """Standard errors of the logarithm of a ratio of times."""
 _STEP, _LEAD = 1.7, 4
 """A round's growth of the contenders' lengths; and how far the best runs ahead, so that its error matters little."""

@@ -1,5 +1,6 @@
 """How far the targets are, in words: for the progress line, `status`, the results and the report."""
 
+import math
 from collections.abc import Sequence
 
 from ffecmc_core.settings.spelling import label
@@ -47,8 +48,9 @@ def cells(scores: Sequence[Score]) -> list[list[str]]:
 
 
 def _shortfall(score: Score) -> float:
+    """An error that is not known yet is passed over for one that is."""
     if score.reached is None:
-        return float("inf")
+        return -math.inf
     return -score.reached if score.key == "configurations" else score.reached
 
 
@@ -59,12 +61,14 @@ def in_short(scores: Sequence[Score]) -> list[str]:
         if not (running := [score for score in alike if score.state == "running"]):
             continue
         worst, name = max(running, key=_shortfall), alike[0].observable if alike[0].key == "mean" else alike[0].key
-        where = f" at the worst of {len(running)}" * (len(running) > 1)
+        if worst.reached is None:
+            texts.append(f"error of {name}: not known yet, target {worst.target:g}")
+            continue
+        where = f" (the worst of {len(running)})" * (len(running) > 1)
         if worst.key == "configurations":
             texts.append(f"{worst.reached:,.0f} of {worst.target:,.0f} configurations{where}")
         else:
-            now = "not known yet" if worst.reached is None else f"{worst.reached:.2g}"
-            texts.append(f"error of {name} {now}{where}, target {worst.target:g}")
+            texts.append(f"error of {name}: {worst.reached:.2g}{where}, target {worst.target:g}")
     return texts
 
 

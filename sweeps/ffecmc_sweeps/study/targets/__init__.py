@@ -41,7 +41,8 @@ class Order:
     most: int
     """Between the two, a replica stops once it has the plain `precision`."""
     keep: tuple[int, ...] = ()
-    """The samples after which it keeps its configuration, for `configurations`."""
+    """The samples after which it keeps its configuration, for `configurations`. Those of earlier rounds are among
+    them, for a replica that has to be computed again."""
 
 
 def precision(value: Any) -> float | dict[str, float]:

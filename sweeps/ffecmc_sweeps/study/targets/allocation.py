@@ -2,7 +2,8 @@
 
 A point's *weight* is one over its squared error, and grows in proportion to its samples. The slope's variance is one
 over the *spread* Σ w (x − x̄)². At a given x̄ both the spread and the cost are linear in the weights. So the cheapest
-choice has only two levels, as far apart as is allowed, with the points of the largest (x − x̄)²/cost on the upper one.
+choice has only two levels, as far apart as is allowed, with the points of the largest (x − x̄)²/cost on the upper one,
+and at most one point between them.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from ffecmc_core.compiled import Array
 WIDEST = 3
 """The most that one size's relative error may be, over another's."""
 _PLANNED = 2.7**2  # between the two levels of weight: the errors come out a little otherwise than planned
+_LEVELS = 1, 2, 4, _PLANNED
 _CENTRES, _HALVINGS = 17, 30
 
 
@@ -30,8 +32,8 @@ def _levels(x: Array, cost: Array) -> Array:
     """A row for each choice worth trying, with each point's weight over the lower level."""
     merit = (x - np.linspace(x.min(), x.max(), _CENTRES)[:, None]) ** 2 / cost
     ranks = np.unique(np.argsort(np.argsort(-merit, kind="stable"), kind="stable"), axis=0)
-    is_upper = (ranks[:, None, :] < np.arange(len(x) + 1)[:, None]).reshape(-1, len(x))
-    return np.where(np.unique(is_upper, axis=0), _PLANNED, 1.0)
+    thirds = np.clip(np.arange(3 * len(x) + 1)[:, None] - 3 * ranks[:, None, :], 0, 3).reshape(-1, len(x))
+    return np.array(_LEVELS)[np.unique(thirds, axis=0)]
 
 
 def cheapest_weights(x: Array, held: Array, cost: Array, most: Array, wanted: float) -> Array:
