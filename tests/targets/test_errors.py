@@ -44,7 +44,10 @@ def test_a_finer_target_goes_on_and_a_met_one_runs_nothing(tmp_path):
     _, first = run(4e-3)
     planned = ffecmc("plan", tmp_path / "study.toml", "--store", tmp_path / "store").stdout
     assert "0 still to run" in planned
+    save(asking(grid={"replicas": 2}, precision={"pressure": 1e-3}), tmp_path / "finer.toml")
+    planned = ffecmc("plan", tmp_path / "finer.toml", "--store", tmp_path / "store").stdout
     done, finer = run(1e-3)
+    assert 0.5 < float(re.search(r"~(\d+)", planned)[1]) / finer.run_length.max() < 2
     assert re.search(r"mean of pressure +N=64 eta=0.5 .* 0\.00\d+ relative +0.001 relative +met", done.stdout)
     assert 8 < finer.sizes["sample"] / first.sizes["sample"] < 32
     assert np.array_equal(finer[..., : first.sizes["sample"]], first)

@@ -12,6 +12,7 @@ from ffecmc_core.settings.parameters import Parameters
 
 from ..errors import DamagedError
 from ..running.remaining import measured_seconds, seconds_left
+from ..running.rounds import deciding
 from ..running.survey import Survey
 from ..store.decisions import Decisions
 from ..store.records import Record, for_each, latest_record
@@ -23,7 +24,6 @@ from ..study.points import Point, as_text
 from ..study.settings import AXES
 from ..study.targets import Order, Targets
 from ..study.targets.groups import contests, groups
-from ..study.targets.lengths import expected_samples
 from ..terminal import duration, size, table
 from .potentials import notes
 
@@ -100,11 +100,11 @@ def _with_expected_lengths(points: list[Point], decided: Decisions) -> list[Poin
     """With targets, each is ordered to where it should end: by the store's rounds, or else by a guess."""
     orders = {}
     for group in groups(points):
-        guesses = expected_samples(group)
+        standings = deciding.foreseen(group, decided).standings
         for member in group:
-            standing, point = decided.standing(member.point), member.point
-            length = max(standing.expected, standing.order.least) if standing else guesses[member.name]
-            most = length if not point.precision else standing.order.most if standing else point.most_samples
+            standing, point = standings[member.name], member.point
+            length = max(standing.expected, standing.order.least)
+            most = point.most_samples if point.precision and not standing.is_pruned else length
             frames = range(math.ceil(member.targets.configurations / member.replicas))
             orders[point.parameters] = Order(length, max(length, most), tuple(frames))
     return [point.ordered(orders[point.parameters]) for point in points] if orders else points

@@ -202,6 +202,12 @@ class Decisions:
         return ledger.is_finished and record.satisfies(point.ordered(standing.order))
 
     @cached_property
+    def latest(self) -> dict[str, Ledger]:
+        """The last that was written about each point, by the name of its replica 0."""
+        ledgers = sorted(self.ledgers.values(), key=lambda ledger: ledger.run)
+        return {name: ledger for ledger in ledgers for name in ledger.standings}
+
+    @cached_property
     def pruned(self) -> set[Parameters]:
         return {p for p, first in self._firsts.items() if (standing := self.standing(first)) and standing.is_pruned}
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 
-from ...store.decisions import Ledger, Look, Score, Standing
+from ...store.decisions import Decisions, Ledger, Look, Score, Standing, key_of
 from ...study.targets import BONDS, Order, Z
 from ...study.targets.groups import Member, contests, curves
 from ...study.targets.lengths import expected_samples, first_orders
@@ -117,3 +117,23 @@ def decide(group: Sequence[Member], ledger: Ledger) -> Mapping[str, Order]:
         standing.order, standing.is_seen, standing.ahead = order, False, 0
         standing.expected = max(standing.expected, order.least)
     return orders
+
+
+def _tells_enough(earlier: Ledger, member: Member) -> bool:
+    """Whether it has looked at a point's replicas for the same kinds of target."""
+    was, now, look = earlier.targets, member.targets, earlier.standings[member.name].look
+    same_kinds = all(bool(getattr(was, key)) == bool(getattr(now, key)) for key in ("configurations", "prune"))
+    return same_kinds and was.errors.keys() == now.errors.keys() and bool(look and len(look.lengths) == member.replicas)
+
+
+def foreseen(group: Sequence[Member], decided: Decisions) -> Ledger:
+    """For `plan`: the group's own ledger; or what its first decision would be, by the looks for a coarser target."""
+    if ledger := decided.ledgers.get(key_of(group)):
+        return ledger
+    ledger = begun(group)
+    earlier = {member.name: decided.latest.get(member.name) for member in group}
+    if all((one := earlier[member.name]) and _tells_enough(one, member) for member in group):
+        for name, one in earlier.items():
+            ledger.standings[name].look = one.standings[name].look if one else None
+        decide(group, ledger)
+    return ledger
