@@ -63,7 +63,7 @@ def test_the_tutorial_prints_what_it_shows_and_makes_its_files(tmp_path, monkeyp
         assert (tmp_path / name).read_bytes().startswith(b"%PDF")
     drawn, results = (pd.read_csv(name) for name in ("figures/scaling_volume_structure_factor.csv", "results.csv"))
     assert sorted(drawn.tau_int) == sorted(results.tau_int)
-    assert "z = 1.07 ± 0.12" in (tmp_path / "mixture.html").read_text(encoding="utf-8")
+    assert "z = 1.100 ± 0.076" in (tmp_path / "mixture.html").read_text(encoding="utf-8")
 
 
 def test_the_guide_to_melting_runs_in_short(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .points import coordinates, describe, flag, with_dimensions
+from .points import coordinates, describe, flag, was_pruned, with_dimensions
 from .statistics.estimator import Array
 from .statistics.findings import TIMES, WITH_UNITS
 
@@ -46,7 +46,8 @@ def _pair(tau: xr.Dataset, time: str) -> tuple[xr.DataArray, xr.DataArray, xr.Da
     if not isinstance(tau, xr.Dataset) or time not in tau or f"{time}_err" not in tau:
         raise TypeError(f"expected the Dataset from correlation_time, with {time} and {time}_err")
     value, error = tau[time].compute(), tau[f"{time}_err"].compute()
-    return value, error, (value > 0) & (error > 0) & (flag(tau["reliable"].compute()) if "reliable" in tau else True)
+    good = (value > 0) & (error > 0) & (flag(tau["reliable"].compute()) if "reliable" in tau else True)
+    return value, error, good & ~was_pruned(tau).compute()
 
 
 def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") -> xr.Dataset:
@@ -54,7 +55,7 @@ def fit_exponent(tau: xr.Dataset, *, L_min: float = 0, time: str = "tau_int") ->
 
     `z_err` is widened by √(χ²/dof) where that exceeds 1, and `p_value` is that of χ². The same points are
     also fitted by τ = a + b ln L, which z = 0 allows (`log_a`, `log_b`, `log_p_value`): the law with the
-    smaller χ² describes them better. Boxes under `L_min` are not used. Nor are unreliable points, which
+    smaller χ² describes them better. Boxes under `L_min` are not used. Nor are unreliable or pruned points, which
     `left_out` marks and a warning counts. With fewer than two points left the results are NaN.
     """
     if isinstance(tau, xr.Dataset):

@@ -81,6 +81,11 @@ def flag(data: xr.DataArray) -> xr.DataArray:
     return data == 1
 
 
+def was_pruned(results: xr.Dataset) -> xr.DataArray:
+    """Where a run was stopped because its correlation time looked long. That time is then likely too long."""
+    return flag(results["pruned"]) if "pruned" in results.coords else xr.DataArray(False)
+
+
 def with_dimensions(data: xr.Dataset, *dims: str) -> xr.Dataset:
     """`data`, read, with those of `dims` back that a scalar selection took away."""
     data = data.compute()

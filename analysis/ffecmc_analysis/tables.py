@@ -11,7 +11,7 @@ import xarray as xr
 
 from .fits import CoarseWarning, LeftOutWarning, fit_exponent
 from .labels import shown
-from .points import density_key, flag
+from .points import density_key, was_pruned
 from .sheets import table_of
 from .statistics.rounding import time_with_error, with_error
 from .statistics.solids import CRYSTAL
@@ -65,12 +65,8 @@ def lower_bound(time: Any, error: Any) -> Any:
 
 
 def is_bound(tau: xr.Dataset) -> xr.DataArray:
-    """Where a correlation time is known only from below: the run was too short, or a solid's orientation is locked.
-
-    A pruned run counts too: it was stopped because its time looked long, so that time is likely too long.
-    """
-    too_short = tau["more_sweeps"] > 0 if "more_sweeps" in tau else xr.DataArray(False)
-    too_short = too_short | flag(tau["pruned"]) if "pruned" in tau.coords else too_short
+    """Where a correlation time is known only from below: the run was too short or pruned, or a solid is locked."""
+    too_short = was_pruned(tau) | (tau["more_sweeps"] > 0 if "more_sweeps" in tau else False)
     return too_short | (tau["solid"] > CRYSTAL) if "solid" in tau.coords else too_short
 
 

@@ -4,9 +4,11 @@ import re
 
 import pandas as pd
 import pytest
+from matplotlib.markers import CARETUPBASE
 from reports import report
 from stores import asking, assert_same, ffecmc, fill, save
 
+from ffecmc_analysis import correlation_time, plots, speedup
 from ffecmc_sweeps import open_sweep
 from ffecmc_sweeps.running.rounds import deciding, pruning
 from ffecmc_sweeps.store.decisions import Estimate, Look
@@ -31,7 +33,12 @@ def test_slow_settings_stop_early_and_are_shown_as_bounds(tmp_path):
     assert ffecmc("status", store).stdout.count("done (pruned)") == count
     ffecmc("export", store, tmp_path / "results.csv")
     assert pd.read_csv(tmp_path / "results.csv").pruned.sum() == count
-    page = report([store], tmp_path).text
+    drawn = report([store], tmp_path)
+    page, [ax] = drawn.text, drawn.drawn["settings_structure_factor"].axes
+    assert sum(len(line.get_xdata()) for line in ax.lines if line.get_marker() == CARETUPBASE) >= count - 1
+    tau = correlation_time(ds.structure_factor)
+    assert not speedup(tau.sel(h_ff="0"), tau.sel(h_ff="optimal")).reliable.any()
+    assert sum(text.get_text().startswith(">") for text in plots.plot_plane(tau).texts) == count
     assert "their times are only lower bounds" in page
     assert "standard errors slower than the best" in page
     assert_same(fill(asking(grid=SCAN, **RUN), store), fill(asking(grid=SCAN, **RUN), tmp_path / "whole"))

@@ -12,9 +12,12 @@ from matplotlib.colors import LogNorm
 from ..fits import best_setting
 from ..labels import in_order, shown
 from ..melting.loops import LOOP, constructed, curve
-from ..points import cooling_key, density_key, flag, with_dimensions
+from ..points import cooling_key, density_key, flag, was_pruned, with_dimensions
+from ..statistics.findings import TIMES
+from ..tables import lower_bound
 from .style import (
     Curves,
+    draw_bounds,
     draw_points,
     finish,
     given_or_new,
@@ -42,16 +45,20 @@ def against(
 ) -> Axes:
     """One variable against one dimension, with a curve for each of the others. Unreliable points are hollow.
 
-    `alone` names the curve if there is only one.
+    The times of pruned settings are arrows. `alone` names the curve if there is only one.
     """
     found = in_order(with_dimensions(found, key))
     is_text, drawn = found[key].dtype.kind not in "iuf", False
     x = np.arange(found.sizes[key]) if is_text else found[key].values
-    arrays = xr.broadcast(found[name], found[f"{name}_err"], _good(found))
+    arrays = xr.broadcast(
+        found[name], found[f"{name}_err"], _good(found), was_pruned(found) & (name in (*TIMES, "tau"))
+    )
     for label, where in (curves := Curves(found[name], key)):
-        value, error, good = (array.variable.isel(where).values for array in arrays)
+        value, error, good, is_bound = (array.variable.isel(where).values for array in arrays)
         if (known := value > 0 if log else np.isfinite(value)).any():
             style, drawn = curves.style(where), True
+            known, is_bound = known & ~is_bound, known & is_bound
+            draw_bounds(ax, x[is_bound], value[is_bound], error[is_bound], style)
             if joined:
                 ax.plot(x[known], value[known], lw=1, **curves.style(where, marker=""))
             draw_points(ax, x[known], value[known], error[known], good[known], label or alone, style)
@@ -136,8 +143,10 @@ def plot_settings(tau: xr.Dataset, time: str, ax: Axes) -> Axes:
         point = tau.isel(where)
         if (value := point[time].item()) > 0:
             style = curves.style(where, linestyle="none", capsize=3)
-            style |= {} if _good(point).item() else {"markerfacecolor": "none"}
-            ax.errorbar(value, len(texts), xerr=point[f"{time}_err"].item(), **style)
+            error, is_bound = point[f"{time}_err"].item(), was_pruned(point).item()
+            style |= {} if _good(point).item() and not is_bound else {"markerfacecolor": "none"}
+            value = lower_bound(value, error) if is_bound else value
+            ax.errorbar(value, len(texts), xerr=value / 2 if is_bound else error, xlolims=is_bound, **style)
             texts.append(label.replace(", ", ",\n") if len(label) > 30 else label)
     ax.set_yticks(range(len(texts)), texts, size="small")
     ax.set_ylim(len(texts) - 0.5, -0.5)
@@ -158,17 +167,23 @@ def plot_plane(tau: xr.Dataset, time: str = "tau_envelope", ax: Axes | None = No
         raise ValueError(f"select down to the dimensions h_ff and tau_chain; there are {tau[time].dims}")
     tau = in_order(tau).assign(reliable=lambda tau: flag(tau["reliable"])).transpose("tau_chain", "h_ff")
     values, best = tau[time].where(tau[time] > 0).values, best_setting(tau, time=time)
-    rivals = tau["reliable"] & (tau[time] - best[time] < 2 * np.hypot(tau[f"{time}_err"], best[f"{time}_err"]))
+    pruned = was_pruned(tau).broadcast_like(tau[time]).values
+    values = np.where(pruned, lower_bound(values, tau[f"{time}_err"].values), values)
+    rivals = (
+        tau["reliable"] & ~pruned & (tau[time] - best[time] < 2 * np.hypot(tau[f"{time}_err"], best[f"{time}_err"]))
+    )
     scale = 1000.0 ** -np.floor(np.log10(np.nanmax(values, initial=1e-9)) / 3)  # so that the numbers fit their cells
     image = ax.imshow(values * scale, cmap="YlOrBr", norm=LogNorm(), origin="lower", aspect="auto", alpha=0.75)
     roomy = values.shape[1] <= 8 and values.shape[0] <= 16
     for (row, column), value in np.ndenumerate(values * scale):
         if np.isfinite(value) and roomy:
             text = f"{value:.3g}" if tau["reliable"].values[row, column] else f"({value:.3g})"
+            text = f">{float(f'{value:.2g}'):g}" if pruned[row, column] else text
             weight = "bold" if rivals.values[row, column] else None
             ax.text(column, row, text, ha="center", va="center", size="small", weight=weight)
         elif np.isfinite(value):  # no room for numbers
             mark = "•" if rivals.values[row, column] else "" if tau["reliable"].values[row, column] else "?"
+            mark = ">" if pruned[row, column] else mark
             ax.text(column, row, mark, ha="center", va="center", size="x-small")
     ax.set_xticks(*_ticks(tau["h_ff"].values), rotation=30, ha="right")
     ax.set_yticks(*_ticks(tau["tau_chain"].values))

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from ..labels import KINDS, groups, kind, label, of_kind, values_at
+from ..tables import lower_bound
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 Style = dict[str, Any]
@@ -199,3 +200,10 @@ def draw_points(ax: Axes, x: Any, value: Any, error: Any, good: Any, text: str |
     style = style | {"linestyle": "none", "markersize": 4.5, "capsize": 2, "elinewidth": 1}
     ax.errorbar(x[good], value[good], error[good], label=text or None, **style)
     ax.errorbar(x[~good], value[~good], error[~good], markerfacecolor="none", **style)
+
+
+def draw_bounds(ax: Axes, x: Any, time: Any, error: Any, style: Style) -> None:
+    """Arrows that rise from the lower bounds of some times."""
+    if len(x):
+        least, style = lower_bound(time, error), style | {"linestyle": "none", "capsize": 2}
+        ax.errorbar(x, least, least / 2, lolims=True, markerfacecolor="none", **style)

@@ -6,10 +6,11 @@ from matplotlib.axes import Axes
 
 from ..points import flag, one_point, with_dimensions
 from ..statistics.rounding import with_error
-from ..tables import is_bound, lower_bound, quiet_fit
+from ..tables import is_bound, quiet_fit
 from .style import (
     MOST_NAMED,
     Curves,
+    draw_bounds,
     draw_points,
     finish,
     given_or_new,
@@ -31,7 +32,7 @@ def _with_points(tau: xr.Dataset, fit: xr.Dataset) -> xr.DataArray:
 def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
     """τ against L on log-log axes, with the fitted power laws (Fig. 6).
 
-    Points that were not fitted are hollow. Where the run was too short, an arrow rises from a lower bound instead.
+    Points that were not fitted are hollow. Where a run was too short or pruned, an arrow rises from a lower bound.
     """
     ax, fit = given_or_new(ax), quiet_fit(tau) if fit is None else fit
     tau, fit = with_dimensions(tau, "N") if "L" not in tau.dims else tau.compute(), fit.compute()
@@ -58,9 +59,7 @@ def plot_scaling(tau: xr.Dataset, fit: xr.Dataset | None = None, ax: Axes | None
             )
         short = ~used & short
         draw_points(ax, L[~short], value[~short], error[~short], used[~short], label, style)
-        if short.any():
-            least, style = lower_bound(value[short], error[short]), style | {"linestyle": "none", "capsize": 2}
-            ax.errorbar(L[short], least, least / 2, lolims=True, markerfacecolor="none", **style)
+        draw_bounds(ax, L[short], value[short], error[short], style)
     if drawn:
         ax.set(xscale="log", yscale="log")
         ax.set_ymargin(0.2)

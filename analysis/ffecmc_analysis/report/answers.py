@@ -162,7 +162,7 @@ def _relaxation(clock: Clock, found: xr.Dataset, count: int) -> Answer:
 
 def _any_key(summary: xr.Dataset, key: str, weight: int) -> Answer:
     names = ["mean", "mean_err", "tau_int", "tau_int_err", "reliable", "resolved", "timed"]
-    names += ["mean_imag"] * ("mean_imag" in summary)
+    names += [name for name in ("mean_imag", "pruned") if name in summary.variables]
     rows = tables.rows_of(summary, names, (summary["samples"] > 0).transpose("observable", ..., key))
 
     def mean(curve: Sequence[Row]) -> str:

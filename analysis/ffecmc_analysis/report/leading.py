@@ -41,13 +41,13 @@ def _scaling(tau: xr.Dataset) -> Drawn:
     slope = fit.attrs.get("slope_name", "z")
     fit = fit[["used", "z", "z_err", "amplitude"]].rename(z=slope, z_err=f"{slope}_err")
     tau = tau.assign({name: variable.variable for name, variable in fit.data_vars.items()})
-    return figure, numbers(tau, "tau_int", "L", "reliable", "used", slope, "amplitude")
+    return figure, numbers(tau, "tau_int", "L", "reliable", "pruned", "used", slope, "amplitude")
 
 
 def drawn_against(found: xr.Dataset, name: str, key: str, log: bool = True) -> Drawn:
     figure, ax = new_axes()
     against(found, name, key, ax, log=log).set_title(heading(found), fontsize="medium")
-    return figure, numbers(found, name, "reliable")
+    return figure, numbers(found, name, "reliable", "pruned")
 
 
 def _equation_of_state(pressure: xr.Dataset) -> Drawn:
@@ -74,13 +74,13 @@ def _equation_of_state(pressure: xr.Dataset) -> Drawn:
 def _settings(tau: xr.Dataset, count: int) -> Drawn:
     figure, ax = new_axes(1.5 + 0.36 * count)
     plot_settings(tau, "tau_int", ax)
-    return figure, numbers(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", "reliable")
+    return figure, numbers(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", "reliable", "pruned")
 
 
 def _plane(tau: xr.Dataset) -> Drawn:
     figure, ax = new_axes(4.2)
     plots.plot_plane(tau, "tau_int", ax)
-    return figure, numbers(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", "reliable")
+    return figure, numbers(tau.rename(tau_int="tau", tau_int_err="tau_err"), "tau", "reliable", "pruned")
 
 
 def _scan(tau: xr.Dataset, key: str) -> Drawn:

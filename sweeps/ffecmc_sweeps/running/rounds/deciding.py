@@ -42,7 +42,7 @@ class _Round:
         self.samples = {name: own.samples for name, own in self.own.items()}
         """What each point needs, in all its replicas."""
         self.beaten = self._slower(pruning.CLEARLY) - {name for name, one in self.standings.items() if one.ahead}
-        self.fits = [score for curve in curves(group) if Z in self.targets.errors for score in self._fit(curve)]
+        self.fits = [(curve, self._fit(curve)) for curve in curves(group) if Z in self.targets.errors]
 
     def _slower(self, errors: float) -> set[str]:
         found = contests(self.group) if self.targets.prune else []
@@ -58,7 +58,7 @@ class _Round:
             lost = {member.name: self.own[member.name].lost.get(name) for member in curve}
             samples, score = exponents.fit(curve, self.looks, name, {k: cause for k, cause in lost.items() if cause})
             for_z |= {k: max(for_z[k], n) for k, n in samples.items() if not is_dropped or k in self.beaten}
-            scores.append(_as_pruned(score) if is_dropped else score)
+            scores.append(score)
         for name, wanted in for_z.items():
             self.standings[name].for_z, self.samples[name] = wanted, max(self.samples[name], wanted)
         return scores
@@ -97,13 +97,19 @@ class _Round:
         return {name: order for name, order in found.items() if order}
 
     def scores(self) -> list[Score]:
-        pruned = {name for name, standing in self.standings.items() if standing.is_pruned}
-        own = (_as_pruned(one) if name in pruned else one for name, found in self.own.items() for one in found.scores)
-        return [*own, *self.fits]
+        """The results leave a pruned size out of its fit, so that fit is not met even if it was."""
+        scores = []
+        for name, own in self.own.items():
+            scores += _as_pruned(own.scores, {"running"} if self.standings[name].is_pruned else set())
+        for curve, fits in self.fits:
+            is_cut = any(self.standings[member.name].is_pruned for member in curve)
+            ended = {"running"} if curve[-1].name in self.beaten else set()
+            scores += _as_pruned(fits, {"running", "met"} if is_cut else ended)
+        return scores
 
 
-def _as_pruned(score: Score) -> Score:
-    return dataclasses.replace(score, state="pruned", note="") if score.state == "running" else score
+def _as_pruned(scores: Sequence[Score], states: set[str]) -> list[Score]:
+    return [dataclasses.replace(one, state="pruned", note="") if one.state in states else one for one in scores]
 
 
 def decide(group: Sequence[Member], ledger: Ledger) -> Mapping[str, Order]:

@@ -33,7 +33,7 @@ def _levels(x: Array, cost: Array) -> Array:
     merit = (x - np.linspace(x.min(), x.max(), _CENTRES)[:, None]) ** 2 / cost
     ranks = np.unique(np.argsort(np.argsort(-merit, kind="stable"), kind="stable"), axis=0)
     thirds = np.clip(np.arange(3 * len(x) + 1)[:, None] - 3 * ranks[:, None, :], 0, 3).reshape(-1, len(x))
-    return np.array(_LEVELS)[np.unique(thirds, axis=0)]
+    return np.array(np.take(_LEVELS, np.unique(thirds, axis=0)))
 
 
 def cheapest_weights(x: Array, held: Array, cost: Array, most: Array, wanted: float) -> Array:
