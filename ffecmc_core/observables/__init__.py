@@ -94,6 +94,17 @@ def _clumping(p: Parameters, _: Array) -> Measure:
     return partial(clumping, p.model)
 
 
+def _composition(p: Parameters, _: Array) -> Measure:
+    from .clumping import composition_factors
+
+    return partial(composition_factors, p.model)
+
+
+def _mixing_time(p: Parameters) -> float:
+    """Without swaps, the particles have to diffuse across the box."""
+    return 0.0 if p.swaps else float(p.N ** (2 / p.dimension)) * (300 if "time_step" in p.entry.settings else 6)
+
+
 _Mode = partial(Observable, units="diameter", coordinates=1, one_direction=True, relaxes=True, nanoseconds=1)
 # The figures are for ψ₆, which costs two sweeps, and in a dense fluid relaxes over hundreds.
 _Order = partial(
@@ -135,6 +146,16 @@ OBSERVABLES: dict[str, Observable] = {
         sized=True,
         relaxes=True,
         nanoseconds=5,
+    ),
+    "composition_structure_factor": Observable(
+        "structure factor of the composition at q = (2π/L, 0)",
+        "1",
+        _composition,
+        coordinates=1,
+        sized=True,
+        of_mixing=True,
+        nanoseconds=10,
+        least_tau=_mixing_time,
     ),
     "shear": _Mode("amplitude of the shear mode", prepare=partial(_mode, 1), dimensions=(2, 3)),
     "compression": _Mode("amplitude of the compression mode", prepare=partial(_mode, 0)),

@@ -33,6 +33,8 @@ class Observable:
     """Whether its mean means anything."""
     separation: bool = False
     """Whether a mean over 1 says that phases have separated. A study in which they may always measures it."""
+    of_mixing: bool = False
+    """Whether it shows how unlike particles change places. A study of a mixture's `configurations` measures it."""
     is_order: bool = False
     """Whether it is an orientational order, on which every other series depends."""
     about_zero: bool = False
@@ -44,7 +46,7 @@ class Observable:
     least_spacing: float = 0
     """In sweeps, for one that is slow and costly: "auto" samples no closer, unless a faster one relaxes too."""
     least_tau: Callable[[Parameters], float] | None = None
-    """For an orientational order: a guess at its correlation time with straight chains, in sweeps."""
+    """For one that is slower than a density wave: a guess at its correlation time with straight chains, in sweeps."""
     is_average: bool = False
     """Whether it is an average over all particles, whose relative scatter falls as 1/√N."""
     axis: int | None = None
@@ -75,6 +77,8 @@ class Observable:
         """Why it cannot be measured in this simulation, if it cannot."""
         if self.separation and not p.model.pairs.may_separate:
             return f'{name!r} needs a potential that attracts, such as "lj"; or a mixture, or non-additive pairs'
+        if self.of_mixing and not p.model.is_mixed:
+            return f"{name!r} needs particles of unlike diameters or species"
         if self.needs_soft and not p.model.is_soft:
             return f"{name!r} needs a soft potential"
         if p.dimension not in self.dimensions:

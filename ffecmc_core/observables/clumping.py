@@ -50,17 +50,31 @@ def _of_density(model: Model, frames: Array) -> Array:
     return _largest_wave(model, frames, frames[:, -1], factors) / (model.dimension * most)
 
 
-def _of_composition(model: Model, frames: Array) -> Array:
-    """Of each species against the rest, or else of the diameters. It is 1 for a random mixture, and is divided by 5."""
+_weighted_by_last_row = partial(_weighted, (0.0, 1.0, 0.0, 0.0), 1.0)
+
+
+def _contrasts(model: Model, frames: Array) -> list[Array]:
+    """Weights with the mean zero: for each species against the rest, or else for the diameters."""
     particles, diameters = model.particles, frames[:, -1]
     if particles.mixture:
         species, counts = particles.species(diameters), particles.mixture.counts(model.N)
-        weights = [(species == k) - count / model.N for k, count in enumerate(counts)][len(counts) == 2 :]
-    else:
-        weights = [(diameters - particles.moment(1)) / (particles.largest - particles.smallest)]
-    plain = partial(_weighted, (0.0, 1.0, 0.0, 0.0), 1.0)
-    waves: Array = np.max([_largest_wave(model, frames, one, plain) for one in weights], axis=0)
+        return [(species == k) - count / model.N for k, count in enumerate(counts)][len(counts) == 2 :]
+    return [(diameters - particles.moment(1)) / (particles.largest - particles.smallest)]
+
+
+def _of_composition(model: Model, frames: Array) -> Array:
+    """It is 1 for a random mixture, and is divided by 5."""
+    each = [_largest_wave(model, frames, one, _weighted_by_last_row) for one in _contrasts(model, frames)]
+    waves: Array = np.max(each, axis=0)
     return waves / (model.dimension * _MOST)
+
+
+def composition_factors(model: Model, frames: Array, out: Array) -> None:
+    """The structure factor of the composition at the longest wave along x; the mean, for three species or more."""
+    each = np.empty((len(contrasts := _contrasts(model, frames)), len(frames)))
+    for weights, row in zip(contrasts, each, strict=True):
+        _weighted_by_last_row(np.stack([frames[:, 0], weights], axis=1), model.box.sides[0], row)
+    out[:] = sum(each) / len(each)
 
 
 def clumping(model: Model, frames: Array, out: Array) -> None:

@@ -60,7 +60,7 @@ WRONG = [
     ('"pressure"', '"shear"', "run.observables: 'shear' needs .*\"x\""),
     ('"pressure"', '"presure"', "did you mean 'pressure'"),
     ("tau_chain", "tau_chian", "unknown key 'tau_chian'; did you mean 'tau_chain'"),
-    ("sweeps = 100000", "", "one of sweeps and precision is required"),
+    ("sweeps = 100000", "", "one of sweeps, precision and configurations is required"),
     ("[run]", "", "'directions' belongs under .run."),
     ("[run]", "[run", "line 8"),
     ("eta = 0.67", "", "grid.eta: is required"),

@@ -84,16 +84,16 @@ def finished(group, series, frames=lambda n: None):
     return ledger, keeps
 
 
-def check(values, errors, truth):
+def check(values, errors, truth, most=0.75):
     """The coverage of the bars, and the bias."""
     values, errors = np.array(values), np.array(errors)
     covered, bias = (abs(values - truth) < errors).mean(), (values.mean() - truth) / errors.mean()
     print(f"covered {covered:.1%}, bias {bias:+.3f} errors, scatter {values.std() / errors.mean():.2f} errors")
-    assert 0.62 <= covered <= 0.75
+    assert 0.62 <= covered <= most
     assert abs(bias) < 1 / 3
 
 
-def check_scores(ledgers, target, truth, relative=True):
+def check_scores(ledgers, target, truth, relative=True, most=0.75):
     """A healthy series is flagged now and then, and a fit is poor by chance: at most once in a hundred runs."""
     scores = [score for ledger in ledgers for score in ledger.scores if score.state == "met"]
     reached = np.array([score.reached for score in scores])
@@ -102,7 +102,7 @@ def check_scores(ledgers, target, truth, relative=True):
     print(f"{len(scores)} met, in {rounds:.1f} rounds; error over target (0, 1, 50, 100 %) {shares}")
     assert len(scores) >= 0.99 * len(ledgers)
     assert reached.max() <= target
-    check([one.value for one in scores], [one.reached * (one.value if relative else 1) for one in scores], truth)
+    check([one.value for one in scores], [one.reached * (one.value if relative else 1) for one in scores], truth, most)
     assert (reached < target / 2).sum() <= 0.01 * len(ledgers)  # a flag asks for more than the target does
 
 
@@ -122,13 +122,18 @@ def test_a_correlation_time(process, replicas, target):
     check_scores(ledgers, target, 14)
 
 
-@pytest.mark.parametrize(("process", "z", "target"), [(gaussian, 1, 0.05), (squared, 0, 0.08)])
-def test_an_exponent(process, z, target):
+@pytest.mark.parametrize(("process", "z", "target", "most"), [(gaussian, 1, 0.05, 0.75), (squared, 0, 0.08, 0.81)])
+def test_an_exponent(process, z, target, most):
+    """The bars of z are wider than they need be for a squared mode, however its runs are stopped.
+
+    At a fixed length its τ_int scatters by 0.87 of its bar, which is widened against heavy tails. A fit's χ² adds 5 %
+    on average. Such bars cover 77 %, and three standard errors more are allowed.
+    """
     rng, sides = np.random.default_rng(0), np.array([24, 36, 56, 84, 128])
     grid = {"N": (sides**2).tolist(), "replicas": 2, "h_ff": 0 if z else "optimal"}
     group = group_of(grid, precision={"z": target}, sweeps=None)
     ledgers = [finished(group, [process(rng, 2, 6 * (side / 24) ** z) for side in sides])[0] for _ in range(RUNS)]
-    check_scores(ledgers, target, z, relative=False)
+    check_scores(ledgers, target, z, relative=False, most=most)
     for ledger in ledgers:
         times = [standing.look.times[NAME] for standing in ledger.standings.values()]
         assert all(time.reliable for time in times) or ledger.scores[0].note

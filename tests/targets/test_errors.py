@@ -79,6 +79,16 @@ def test_z_is_that_of_the_results_and_the_sizes_are_even(tmp_path):
     assert 1 / 3 < int(planned[1]) / ds.run_length.sel(N=729).item() < 3
 
 
+def test_a_later_study_with_fewer_sizes_or_replicas_replaces_the_scores(tmp_path):
+    for sizes, replicas, target in (([36, 64, 144], 2, 0.5), ([64, 144], 1, 0.4)):
+        precision = {"z": target, "tau": target}
+        store = fill(
+            asking(grid={"N": sizes, "replicas": replicas}, observables=WAVE, precision=precision), tmp_path / "s"
+        )
+    found = sorted((score.key, score.point.split()[0], score.target) for score in scores(store))
+    assert found == [("tau", "N=144", 0.4), ("tau", "N=36", 0.5), ("tau", "N=64", 0.4), ("z", "eta=0.5", 0.4)]
+
+
 def test_the_relaxation_of_bonds(tmp_path):
     run = {"frames_per_decade": 4, "record_every": 20, "sample_every": 1, "precision": {"bond_relaxation": 0.05}}
     store = fill(asking(grid={"eta": 0.6, "diameters": "binary 1.4"}, **run), tmp_path / "store")
@@ -203,6 +213,8 @@ def z(frame):
         ({}, {"precision": {"bond_relaxation": 0.1}}, "set frames_per_decade"),
         ({"dimension": 3, "eta": 0.3}, {"precision": {"bond_relaxation": 0.1}}, "a clock for disks"),
         ({"sampler": ["ecmc", "metropolis"]}, {"precision": {"pressure": 0.1}}, "nothing would end .* 'metropolis'"),
+        ({}, {"precision": {"pressure": 0.1}, "directions": "x"}, "the scatter of 4 replicas or more"),
+        ({}, {"configurations": 2, "directions": "x"}, "it has only one"),
         ({}, {"configurations": 2.5}, "whole number"),
         ({}, {"prune": True}, "one of sweeps, precision and configurations is required"),
         ({}, {"prune": "yes", "sweeps": 1}, "run.prune: unknown value"),

@@ -1,14 +1,16 @@
 """`configurations`: how many, how far apart, and what is exported."""
 
+import math
 import re
 
 import gsd.hoomd
 import numpy as np
 import pytest
 import xarray as xr
-from stores import asking, contents, ffecmc, fill, save, scores
+from reports import report
+from stores import asking, contents, ffecmc, fill, rounds, save, scores
 
-from ffecmc_analysis import correlation_time, pair_distribution
+from ffecmc_analysis import correlation_time, mean, pair_distribution
 from ffecmc_sweeps import open_sweep
 
 MIXTURE = {"diameters": "binary 1.4", "swaps": 0.2, "replicas": 3}
@@ -41,6 +43,22 @@ def test_they_are_the_trajectorys_own_frames_and_twice_the_slowest_time_apart(tm
         assert np.array_equal(kept.particle_diameters, recorded.particle_diameters)
 
 
+def test_a_mixtures_composition_counts_although_no_density_wave_shows_it(tmp_path):
+    """By its density waves alone, the composition of one frame would be 80 % that of the last."""
+    store = fill(asking(grid={"eta": 0.6, "diameters": "binary 1.1"}, configurations=200), tmp_path / "store")
+    ds = open_sweep(store).squeeze()
+    weights, x = np.sign(ds.particle_diameters.values - 1), ds.positions.values[..., 0]
+    waves = (weights * np.exp(2j * np.pi * x / ds.L.item())).sum(axis=1) / 8
+    samples = ds.composition_structure_factor.values
+    assert abs(waves[-1]) ** 2 == pytest.approx(
+        samples[round(ds.record_every.item() * 200 / ds.sample_every.item()) - 1], abs=1e-3
+    )
+    correlation = np.vdot(waves[:-1], waves[1:]).real / np.vdot(waves, waves).real
+    assert abs(correlation) < math.exp(-2) + 3 / math.sqrt(2 * 200)  # the wave decays half as fast as its square
+    first = ds.positions.isel(disk=0, axis=0)
+    assert mean(first)["mean"].item() == pytest.approx(first.mean().item(), rel=1e-12)  # none is taken for padding
+
+
 def test_a_first_frame_needs_only_the_warm_up(tmp_path):
     file = save(asking(grid={"replicas": 3}, configurations=3), tmp_path / "study.toml")
     assert "Warning" not in ffecmc("plan", file).stdout
@@ -49,6 +67,7 @@ def test_a_first_frame_needs_only_the_warm_up(tmp_path):
     assert dict(open_sweep(store).sizes).items() >= {"sample": 1, "frame": 1}.items()
     written = ffecmc("export", store, tmp_path / "start-*.data")
     assert (len(written.stdout.split()), written.stderr) == (3, "")
+    assert any(name.startswith("configuration") for name in report([store], tmp_path).drawn)
 
 
 def test_without_a_full_warm_up_the_start_is_no_configuration(tmp_path):
@@ -56,6 +75,7 @@ def test_without_a_full_warm_up_the_start_is_no_configuration(tmp_path):
     frames, _ = exported(store, tmp_path / "out.gsd")
     assert len(frames) == 2
     assert min(step for _, step in frames) >= scores(store)[0].value > 2
+    assert len(next(iter(rounds(store).values())).rounds) <= 3
 
 
 def test_a_finished_store_goes_on_and_keeps_them_through_later_studies(tmp_path):

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from matplotlib.markers import CARETUPBASE
+from matplotlib.markers import CARETRIGHTBASE
 from reports import report
 from stores import asking, assert_same, ffecmc, fill, save
 
@@ -35,7 +35,7 @@ def test_slow_settings_stop_early_and_are_shown_as_bounds(tmp_path):
     assert pd.read_csv(tmp_path / "results.csv").pruned.sum() == count
     drawn = report([store], tmp_path)
     page, [ax] = drawn.text, drawn.drawn["settings_structure_factor"].axes
-    assert sum(len(line.get_xdata()) for line in ax.lines if line.get_marker() == CARETUPBASE) >= count - 1
+    assert sum(len(line.get_xdata()) for line in ax.lines if line.get_marker() == CARETRIGHTBASE) == count
     tau = correlation_time(ds.structure_factor)
     assert not speedup(tau.sel(h_ff="0"), tau.sel(h_ff="optimal")).reliable.any()
     assert sum(text.get_text().startswith(">") for text in plots.plot_plane(tau).texts) == count

@@ -66,6 +66,7 @@ def run(
         with stop:
             from ..running.driver import bring_up
             from ..running.on_ray.cluster import RayPool
+            from ..running.rounds import words
             from ..store.storage import open_storage
             from ..study.loading import Study
             from . import submit as sending
@@ -76,10 +77,10 @@ def run(
     except (KeyboardInterrupt, SystemExit):
         say(f"stopped; {stop.saving}, and the same command resumes")
         raise
-    names = "results", "exponents", "costs", "settings", "relaxation", "bonds", "melting", "targets"
-    print("\n\n".join(table(cells) for cells in map(result.tables.get, names) if cells))
+    shown = map(result.tables.get, ("results", "exponents", "costs", "settings", "relaxation", "bonds", "melting"))
+    print("\n\n".join(table(cells) for cells in (*shown, words.cells(result.scores)) if cells))
     result.raise_failures()
-    if not result.tables.get("results") and not result.tables["targets"]:
+    if not result.tables.get("results") and not result.scores:
         say("there is no table of results: no observable has enough samples for a mean")
     sys.stdout.flush()
     say(f"for the figures: ffecmc report {shlex.quote(store)}")

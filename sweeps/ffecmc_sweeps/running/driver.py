@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from ..errors import InputError, SupersededError, SweepError
 from ..store import damage, records, results
 from ..store.catalog import Catalog
-from ..store.decisions import Decisions
+from ..store.decisions import Decisions, Score
 from ..store.lease import Lease, Run, successor_stays, wait_until_free
 from ..store.storage import Disk, Storage
 from ..store.storage.base import MARKER
@@ -21,7 +21,6 @@ from ..waits import waiting
 from . import import_path, starts
 from .jobs import Job
 from .progress import Tracker
-from .rounds import words
 from .rounds.agenda import Agenda
 from .stopping import Stop
 from .survey import Survey
@@ -46,6 +45,8 @@ class Result(NamedTuple):
     tables: results.Tables
     failures: dict[str, str]
     """The cause for each replica that failed."""
+    scores: list[Score]
+    """Of the study's targets."""
 
     def raise_failures(self) -> None:
         if self.failures:
@@ -125,7 +126,7 @@ class _Attempt:
             expected = results.fingerprint(catalog, [one.record for one in examined], found)
             if (saved := results.saved_tables(storage, expected)) is not None:
                 say("nothing to do: the store holds all that the study asks")
-                return Result(saved | {"targets": words.cells(agenda.scores)}, failures)
+                return Result(saved, failures, agenda.scores)
 
         with contextlib.ExitStack() as held:
             with self.pool.connection(len(jobs) + agenda.replicas) if jobs else contextlib.nullcontext():
@@ -147,7 +148,7 @@ class _Attempt:
 
             with waiting("the analysis of the results"):
                 tables = results.write_summary(lease.claim, catalog, records.for_each(storage, final, catalog.points))
-            return Result(tables | {"targets": words.cells(agenda.scores)}, failures)
+            return Result(tables, failures, agenda.scores)
 
     def _expected(self, lease: Lease) -> Expectation:
         return Expectation(self.storage.url, lease.token, code_version(), import_path.users_folders())

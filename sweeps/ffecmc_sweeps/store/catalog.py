@@ -21,7 +21,7 @@ from ..study.loading import Study, clash_with_keys
 from ..study.points import Auto, Grid, Point
 from ..study.separation import WITNESS
 from ..study.settings import DENSITIES, SETTINGS, SHARED, STUDY_KEYS, Settings
-from ..study.targets import Targets
+from ..study.targets import MIXING, Targets
 from . import provenance
 from .sealed import seal, unseal
 from .storage import Claim, Storage, open_storage
@@ -125,7 +125,7 @@ class Catalog:
                 )
         if problem := clash_with_keys(old.own_observables, grid):
             raise InputError(problem)
-        kept = *new.observables, *old.own_observables, WITNESS
+        kept = *new.observables, *old.own_observables, WITNESS, MIXING
         if left_out := [name for name in old.observables if name not in kept]:
             raise InputError(
                 f"observables is {json.dumps(old.observables)} in the store but {json.dumps(new.observables)} in the "

@@ -20,7 +20,7 @@ from ffecmc_core.settings.parameters import Parameters
 from ..errors import DamagedError
 from ..study.points import Point
 from ..study.targets import Order, Targets
-from ..study.targets.groups import Member, groups
+from ..study.targets.groups import Member, gathered, groups
 from .catalog import Catalog
 from .records import Record, for_each
 from .sealed import crc, seal, unseal
@@ -67,6 +67,8 @@ class Look:
     """For each replica, which of the configurations that it kept are independent."""
     last_kept: int = 0
     """The last sample after which any replica kept one."""
+    earliest: int = 0
+    """The first sample at which each replica's would count."""
     is_precise: bool = True
     """Whether each replica has the plain `precision`, if the study sets one."""
 
@@ -184,10 +186,21 @@ class Decisions:
                     self._present[point.name] = begun[point.parameters]
         self._firsts = {point.parameters: point for point in catalog.points if self.ledgers and point.replica == 0}
 
+    def _in_force(self) -> list[tuple[Ledger, list[Point]]]:
+        """With the points, each as its replica 0, about which no later study has asked."""
+        asked = [point for point in self._firsts.values() if point.name in self._present]
+        return [
+            (self._present[some[0].name][0], some) for some in gathered(asked, lambda p: id(self._present[p.name][0]))
+        ]
+
     @property
     def scores(self) -> list[Score]:
-        ledgers = {id(ledger): ledger for ledger, _ in self._present.values()}
-        return [score for ledger in ledgers.values() for score in ledger.scores]
+        """Without those of a fit, once a later study has taken over any of its group."""
+        scores = []
+        for ledger, points in self._in_force():
+            is_whole, settings = len(points) == len(ledger.standings), {point.setting for point in points}
+            scores += [score for score in ledger.scores if is_whole or score.point in settings]
+        return scores
 
     def standing(self, point: Point) -> Standing | None:
         return self._present[point.name][1] if point.name in self._present else None
@@ -215,8 +228,11 @@ class Decisions:
     def _choices(self) -> dict[str, list[list[int]]]:
         """Of the latest question about configurations, at each point."""
         ledgers = sorted(self.ledgers.values(), key=lambda ledger: ledger.run)
-        ledgers += {id(ledger): ledger for ledger, _ in self._present.values()}.values()
-        standings = (pair for ledger in ledgers if ledger.targets.configurations for pair in ledger.standings.items())
+        asked = [(ledger, list(ledger.standings)) for ledger in ledgers]
+        asked += [(ledger, [point.name for point in points]) for ledger, points in self._in_force()]
+        standings = (
+            (name, one.standings[name]) for one, names in asked if one.targets.configurations for name in names
+        )
         return {name: one.look.chosen for name, one in standings if one.look and any(one.look.chosen)}
 
     def chosen(self, point: Point, record: Record) -> list[int] | None:

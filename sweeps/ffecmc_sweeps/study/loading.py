@@ -25,6 +25,7 @@ from .definitions import defined
 from .points import Grid, Point, in_order
 from .separation import WITNESS
 from .settings import AXES, DENSITIES, MOST_REPLICAS, SETTINGS, SHARED, STUDY_KEYS, Settings
+from .targets import MIXING
 from .targets import checks as target_checks
 
 _MOST_SAMPLES = 10**9
@@ -111,6 +112,9 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
     with spelling.key("run.observables"):
         ours, codes = _ours_and_own(_value(given, "observables"), folder, files)
         ours += [WITNESS] * (WITNESS not in ours and (may_demix or any(map(definitions.attracts, potentials))))
+        is_mixed = may_demix or any(one != "equal" for one in given.get("diameters", ()))
+        is_named = MIXING in (*ours, *(code.name.lower() for code in codes))
+        ours += [MIXING] * ("configurations" in given and is_mixed and not is_named)
         names = _distinct(ours + [code.name for code in codes])
     lists = {name: [row.default] for name, row in AXES.items() if row.axis == "always"} | dict(given) | labels
     axes = {name: in_order(lists[name]) for name in AXES if isinstance(lists.get(name), list)}

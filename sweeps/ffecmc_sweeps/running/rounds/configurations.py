@@ -29,14 +29,24 @@ def _spaced(samples: Sequence[int], first: float, gap: float) -> list[int]:
     return places
 
 
+def _is_warm(point: Point, record: Record) -> bool:
+    return record.warmup_settled and has_full_warmup(point, record.warmup_sweeps)
+
+
+def _earliest(point: Point, record: Record, spacing: float | None) -> int:
+    """The first sample at which a replica has forgotten its start."""
+    lacking = max(spacing or 0, point.auto["warmup"] - record.warmup_sweeps)
+    sweeps = (spacing or 0) - record.warmup_sweeps if _is_warm(point, record) else lacking
+    return math.ceil(sweeps / point.sample_every)
+
+
 def _independent(point: Point, record: Record, spacing: float | None) -> list[int]:
     """Of one replica. Without a known `spacing`, only one counts, and only after a full warm-up that has settled."""
     kept = [sample for sample in record.keeps if sample <= record.samples]
-    is_warm = record.warmup_settled and has_full_warmup(point, record.warmup_sweeps)
     if spacing is None:
-        return [0] if kept and is_warm else []
-    start = spacing - record.warmup_sweeps if is_warm else max(spacing, point.auto["warmup"] - record.warmup_sweeps)
-    return _spaced(kept, start / point.sample_every, spacing / point.sample_every)
+        return [0] if kept and _is_warm(point, record) else []
+    places = _spaced(kept, _earliest(point, record, spacing), spacing / point.sample_every)
+    return places if point.parameters.moves_freely else places[:1]
 
 
 def with_choice(look: Look, point: Point, records: Sequence[Record | None]) -> Look:
@@ -48,9 +58,10 @@ def with_choice(look: Look, point: Point, records: Sequence[Record | None]) -> L
     chosen: list[list[int]] = [[] for _ in rows]
     for turn, replica in turns[: point.targets.configurations]:
         chosen[replica].append(rows[replica][turn])
-    running = filter(None, records[: len(look.lengths)])
+    running = list(filter(None, records[: len(look.lengths)]))
     last = max((sample for record in running for sample in record.keeps if sample <= record.samples), default=0)
-    return dataclasses.replace(look, chosen=chosen, last_kept=last)
+    earliest = max((_earliest(point, record, spacing) for record in running), default=0)
+    return dataclasses.replace(look, chosen=chosen, last_kept=last, earliest=earliest)
 
 
 def count(look: Look) -> int:
@@ -72,7 +83,7 @@ def _lacking(member: Member, look: Look) -> int:
 
 def _next(member: Member, look: Look) -> int:
     """The first sample at which all replicas can keep a further one."""
-    return max(look.last_kept + _gap(member, look), max(look.lengths) + 1)
+    return max(look.last_kept + _gap(member, look), max(look.lengths) + 1, look.earliest)
 
 
 def length_for_the_rest(member: Member, look: Look) -> int:

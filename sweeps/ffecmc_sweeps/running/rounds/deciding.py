@@ -109,7 +109,13 @@ class _Round:
 
 
 def _as_pruned(scores: Sequence[Score], states: set[str]) -> list[Score]:
-    return [dataclasses.replace(one, state="pruned", note="") if one.state in states else one for one in scores]
+    """The error of a fit is dropped, since the results will fit other sizes."""
+    return [
+        dataclasses.replace(one, state="pruned", note="", reached=None if one.key == Z else one.reached)
+        if one.state in states
+        else one
+        for one in scores
+    ]
 
 
 def decide(group: Sequence[Member], ledger: Ledger) -> Mapping[str, Order]:

@@ -21,7 +21,7 @@ from ...store.decisions import Estimate, Look
 from ...store.records import latest_record
 from ...store.storage import Storage
 from ...study.points import Point
-from ...study.targets import BONDS
+from ...study.targets import BONDS, MIXING
 from ...study.targets.lengths import SPACING
 from . import configurations
 
@@ -82,7 +82,7 @@ def _ranked(found: Found) -> Estimate:
 def _spacing(found: Sequence[Found], clocks: Mapping[Clock, xr.Dataset], has_origins: bool) -> Estimate:
     """By the slowest of all times. Twice the decay time of an exponential is its τ_int.
 
-    Without further origins of time, no length makes a clock reliable, so it has only to be seen to decay.
+    A clock has only to be seen to decay if no length can make it reliable, for want of origins or of close frames.
     """
     times = [_time(one, name, factor) for one in found for name, factor in (("tau_int", 1), ("tau_envelope", 2))]
     if math.isfinite(slow := max(found[0]["slow"], found[0]["refresh"])) and slow:
@@ -91,7 +91,8 @@ def _spacing(found: Sequence[Found], clocks: Mapping[Clock, xr.Dataset], has_ori
         time = _time(_plain(result), clock.time, 2)
         is_faster_than_any_frame = time.value is None and time.more == 0
         if not is_faster_than_any_frame and not found[0]["solid_state"]:
-            times.append(time if has_origins or time.value is None else dataclasses.replace(time, reliable=True))
+            is_rough = time.value is not None and (not has_origins or time.warning.startswith("frames too far apart"))
+            times.append(dataclasses.replace(time, reliable=True) if is_rough else time)
     slowest = max(times, key=lambda time: time.value or 0)
     doubted = [time for time in times if not time.reliable]
     verdict = max(doubted, key=lambda time: math.inf if time.more is None else time.more, default=None)
@@ -106,7 +107,7 @@ def at_dataset(ds: xr.Dataset, point: Point, look: Look) -> Look:
     ds, targets = in_components(ds), point.targets
     assert targets is not None
     relaxing = observables(ds, "relaxes") if targets.wants_times else []
-    measured = (timed(ds) or observables(ds)) if targets.configurations else []
+    measured = [*(timed(ds) or observables(ds)), *[MIXING] * (MIXING in ds)] if targets.configurations else []
     means = {name: error for name, error in targets.means.items() if name in ds}
     found = {name: _plain(judged(findings(ds[name]))) for name in {*relaxing, *measured, *means}}
 

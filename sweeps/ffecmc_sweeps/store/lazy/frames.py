@@ -1,6 +1,5 @@
 """The variables along `frame`: those that a study records, or else its independent configurations."""
 
-import statistics
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -89,24 +88,25 @@ class Frames(NamedTuple):
     recorded: set[str]
     """As `Point.recorded`, for any point."""
     gaps: dict[Parameters, float]
-    """For independent configurations, the mean samples between two; NaN if no replica has two."""
+    """For independent configurations, the samples for each. It is the least of any replica, since the analysis takes
+    a frame that would lie beyond its run for padding."""
 
     @classmethod
     def of(
         cls, settings: Settings, sampled: Mapping[Cell, Saved], recorded: set[str], decided: Decisions | None
     ) -> "Frames":
         if settings.records_frames or decided is None or not decided.ledgers:
-            rows = {cell: range(record.series.get("positions", (0, 0))[0]) for cell, (_, record) in sampled.items()}
-            return cls("positions", "particle_diameters", rows, recorded, {})
+            every = {cell: range(record.series.get("positions", (0, 0))[0]) for cell, (_, record) in sampled.items()}
+            return cls("positions", "particle_diameters", every, recorded, {})
         chosen = {cell: decided.chosen(*saved) or [] for cell, saved in sampled.items()}
-        gaps: dict[Parameters, list[int]] = {}
+        gaps: dict[Parameters, float] = {}
         for cell, (point, record) in sampled.items():
-            if chosen[cell]:
-                gaps.setdefault(point.parameters, []).extend(np.diff([record.keeps[k] for k in chosen[cell]]).tolist())
+            if rows := chosen[cell]:
+                gap = record.keeps[rows[-1]] / len(rows)
+                gaps[point.parameters] = min(gap, gaps.get(point.parameters, gap))
         if gaps:
             recorded = recorded | {"positions", *["particle_diameters"] * any(p.model.is_mixed for p in gaps)}
-        means = {p: statistics.fmean(found or [np.nan]) for p, found in gaps.items()}
-        return cls(series.KEPT, series.KEPT_DIAMETERS, chosen, recorded - {"images"}, means)
+        return cls(series.KEPT, series.KEPT_DIAMETERS, chosen, recorded - {"images"}, gaps)
 
     def evenly_spaced(self, settings: Settings, sampled: dict[Cell, Saved]) -> dict[Cell, Saved]:
         """The replicas whose frames have a `gap`."""

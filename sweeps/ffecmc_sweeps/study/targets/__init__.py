@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ffecmc_core import OBSERVABLES
 from ffecmc_core.settings import spelling
 
 TAU, Z, BONDS = "tau", "z", "bond_relaxation"
 """The keys of the table `precision` that do not name an observable."""
+[MIXING] = [name for name, observable in OBSERVABLES.items() if observable.of_mixing]
+"""Measured unasked for a mixture's `configurations`: no density wave shows how slowly alike sizes change places."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from ..points import Point
 from ..settings import Settings
 from . import BONDS, TAU, Targets, Z
 
+_FEWEST_FROZEN = 4
+
 
 def _name_of_error(key: str, observables: Sequence[str]) -> str:
     names = {name.lower(): name for name in observables}
@@ -51,6 +53,19 @@ def _check_bonds(point: Point) -> None:
         )
 
 
+def _check_frozen(targets: Targets, point: Point, replicas: int) -> None:
+    """Each replica keeps some coordinates as its warm-up left them, and no length averages over those."""
+    frozen = f'with directions = "{point.parameters.directions}" a replica keeps its other coordinates for ever'
+    if targets.means and replicas < _FEWEST_FROZEN:
+        raise ValueError(
+            f"run.precision: {frozen}, so only the scatter of {_FEWEST_FROZEN} replicas or more gives a mean its error"
+        )
+    if targets.configurations > replicas or (targets.configurations and point.settings.warmup is not None):
+        raise ValueError(
+            f"run.configurations: {frozen}, so it has only one, from the automatic warm-up: take as many replicas"
+        )
+
+
 def check(targets: Targets, points: Sequence[Point], sizes: int, replicas: int) -> None:
     """`points` has one of each sampler and kind of model."""
     errors = targets.errors
@@ -65,6 +80,8 @@ def check(targets: Targets, points: Sequence[Point], sizes: int, replicas: int) 
     timed += ["prune"] * targets.prune + ["configurations"] * (targets.configurations > replicas)
     for point in points:
         p, measured = point.parameters, point.measured
+        if not p.moves_freely:
+            _check_frozen(targets, point, replicas)
         if timed and not any(observable.relaxes for observable in measured.values()):
             raise ValueError(
                 f"run.{timed[0]}: it needs a correlation time, and the sampler {p.sampler!r} measures no observable "
