@@ -175,7 +175,7 @@ def thousands(folder):
 
 
 def thousands_in_rounds(folder):
-    for target in ("tau = 0.03", "z = 0.02"):
+    for target in ("tau = 0.05", "z = 0.1"):
         _many(folder, 5000, f"precision = {{{target}}}")
 
 

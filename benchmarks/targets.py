@@ -21,7 +21,7 @@ COMMAND = [sys.executable, "-m", "ffecmc_sweeps"]
 def machine_seconds():
     """Of all processes, since Ray's are nobody's children by the time they end."""
     times = psutil.cpu_times()
-    return times.user + times.system
+    return times.user + times.nice + times.system
 
 
 def run(folder, name, seed, **changes):
@@ -54,7 +54,7 @@ def exponent(folder, seeds):
 
 
 def prune(folder, seeds):
-    for changes in ({}, {"sweeps": None, "precision": {"tau": 0.08}}, {"sweeps": None, "precision": {"tau": 0.05}}):
+    for changes in ({}, {"sweeps": None, "precision": {"tau": 0.05}}):
         walls = {False: [], True: []}
         for seed in seeds:
             for pruning, seconds in walls.items():

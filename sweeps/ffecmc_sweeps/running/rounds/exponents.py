@@ -57,7 +57,9 @@ def fit(curve: Sequence[Member], looks: Mapping[str, Look], name: str, lost: Map
     if z_err <= target and is_even:
         return ending("met")
     if spread >= target**-2 and is_even and p_value < _POOR_FIT:
-        return ending("out of reach", f"these sizes follow no power law (p = {p_value:.1g}), which widens the error")
+        cause = f"these sizes follow no power law (p = {p_value:.1g}), which widens the error"
+        frozen = ", or the replicas differ by their frozen coordinates: add replicas"
+        return ending("out of reach", cause + frozen * (not curve[0].point.parameters.moves_freely))
     growth = needs.growth_for(z_err, 1 / math.sqrt(spread), target)
     if not (samples := _for_sizes(sizes, looks, name, spread * growth)):
         return ending("out of reach", needs.LIMIT)
