@@ -116,14 +116,13 @@ class _Attempt:
             survey = Survey.of(self.study, storage)
             catalog = survey.catalog
             examined = records.for_each(storage, lambda point: damage.examine(storage, point), catalog.points)
-            found = survey.decisions
         health = {point.name: one for point, one in zip(catalog.points, examined, strict=True)}
-        agenda, failures = _agenda(self.study, catalog, found, health)
+        agenda, failures = _agenda(self.study, catalog, survey.decisions, health)
         jobs = agenda.jobs
         for problem in survey.root_damage:
             say(f"damaged: {problem}; writing it again")
         if not jobs and not survey.changes_root:
-            expected = results.fingerprint(catalog, [one.record for one in examined], found)
+            expected = results.fingerprint(catalog, [one.record for one in examined], survey.decisions)
             if (saved := results.saved_tables(storage, expected)) is not None:
                 say("nothing to do: the store holds all that the study asks")
                 return Result(saved, failures, agenda.scores)

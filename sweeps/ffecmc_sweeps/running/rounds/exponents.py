@@ -62,5 +62,5 @@ def fit(curve: Sequence[Member], looks: Mapping[str, Look], name: str, lost: Map
         return ending("out of reach", cause + frozen * (not curve[0].point.parameters.moves_freely))
     growth = needs.growth_for(z_err, 1 / math.sqrt(spread), target)
     if not (samples := _for_sizes(sizes, looks, name, spread * growth)):
-        return ending("out of reach", needs.LIMIT)
+        return ending("out of reach", needs.limit(curve[0]))
     return ending("running", "" if is_even else "the sizes' errors are still uneven", samples)

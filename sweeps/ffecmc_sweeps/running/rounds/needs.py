@@ -16,7 +16,7 @@ _SHORTEST_STEP, _LAST_STEP, _LONGEST_STEP = 1.1, 2.5, 16
 _JUST_RELIABLE = 0.5  # the relative error of τ_int from 50 τ_int
 _NEARLY = 1.25  # a point that needs all its `sweeps` takes no further round for so small a factor
 _MARGIN, _BONDS_MARGIN, _PART_WAY = 1.04, 1.3, 0.6
-LIMIT = "the limit of `sweeps` is reached"
+MEAN = "mean"
 UNMEASURED = "each is the end of a warm-up that had stopped drifting; no correlation time was measured"
 
 
@@ -54,8 +54,8 @@ def next_length(member: Member, look: Look, samples: float, most: float = math.i
     ratio = samples / look.samples
     step = max(_SHORTEST_STEP, _MARGIN * ratio) if ratio <= _LAST_STEP else min(_LONGEST_STEP, _PART_WAY * ratio)
     length = length_for(look, min(step * look.samples, max(most, _SHORTEST_STEP * look.samples)))
-    length, limit = rounded_up(max(length, min(look.lengths) + 1)), member.point.most_samples
-    return limit if samples >= samples_at(look, limit) and _NEARLY * length > limit else min(length, limit)
+    length, last = rounded_up(max(length, min(look.lengths) + 1)), member.point.most_samples
+    return last if samples >= samples_at(look, last) and _NEARLY * length > last else min(length, last)
 
 
 def error_to_plan_by(member: Member, time: Estimate) -> float:
@@ -69,38 +69,60 @@ def growth_for(error: float, steady_error: float, target: float) -> float:
     return max((steady_error / target) ** 2, min(2, (error / target) ** 2)) if error > target else 0
 
 
-def _beyond_the_limit(member: Member, look: Look, found: Estimate, target: float) -> str:
-    """Why it would not be reached before a replica gives up, even with some luck. A study's own limit is run to."""
+def limit(member: Member) -> str:
+    """The cause, for a point that is at its limit."""
+    if member.point.sweeps is None:
+        return f"a replica gives up at {member.point.most_samples:,} samples, unless `sweeps` allows more"
+    return "the limit of `sweeps` is reached"
+
+
+def _beyond_the_limit(member: Member, look: Look, key: str, found: Estimate, target: float) -> str:
+    """Why it would not be reached before a replica gives up, even with some luck. A study's own limit is run to.
+
+    Too short a run makes the error of a mean too small, but may make that of a time anything.
+    """
     point, error = member.point, found.steady_error or 0
     fewest = look.samples * (error / (1 + 3 * error) / target) ** 2 / 2
     if point.sweeps is not None or fewest <= samples_at(look, point.most_samples):
         return ""
-    if error > 1 / 3:
-        return "the value is zero within three errors, so it has no relative error"
+    if key == MEAN and error > 1 / 3:
+        return "the mean is zero within three errors, so it has no relative error"
     sweeps = length_for(look, look.samples * (error / target) ** 2) * point.sample_every
-    return f"it would take about {sweeps:.1e} sweeps in each replica: add replicas, or allow them with `sweeps`"
+    cause = f"it would take about {sweeps:.1e} sweeps in each replica: add replicas, or allow them with `sweeps`"
+    return cause if key == MEAN or found.reliable else ""
 
 
-def _need(member: Member, standing: Standing, name: str, found: Estimate, target: float) -> Need:
-    """For an estimate to be reliable, and to have the relative error `target`."""
-    look = standing.look
+def _for_the_error(member: Member, look: Look, key: str, found: Estimate, target: float) -> float:
+    """In all replicas together; 0 if it is small enough."""
+    if key == TAU and not found.reliable:
+        return look.samples * growth_for(error := error_to_plan_by(member, found), error, target)
+    if key == BONDS and found.more:  # it is from too few stretches to plan by
+        return 0
+    return look.samples * growth_for(found.error or 0, found.steady_error or 0, target)
+
+
+def _need(member: Member, standing: Standing, key: str, name: str, found: Estimate, target: float) -> Need:
+    """For an estimate to be reliable, and to have the relative error `target`. `key` and `name` are as in a `Score`.
+
+    A doubt that asks for no length is given some more before it ends the point: at once if no length should help, and
+    otherwise, as for a drift, once the error is small enough.
+    """
+    look, doubt = standing.look, f"{key} {name}"
     assert look is not None
-    is_rough = not found.reliable and found in look.times.values()
-    errors = [error_to_plan_by(member, found)] * 2 if is_rough else [found.error or 0, found.steady_error or 0]
-    samples = look.samples * growth_for(errors[0], errors[1], target)
+    samples = _for_the_error(member, look, key, found, target)
     if found.reliable or found.more or (samples and found.more is not None):
-        standing.doubted_since.pop(name, None)
-        if not is_rough and (cause := _beyond_the_limit(member, look, found, target)):
+        standing.doubted_since.pop(doubt, None)
+        if cause := _beyond_the_limit(member, look, key, found, target):
             return Need(0, cause, True)
         if not found.reliable and found.more:
             more = found.more * (len(look.lengths) + len(look.others)) / member.point.sample_every
             samples = max(samples, look.samples + more)
-    elif look.samples < _PATIENCE * standing.doubted_since.setdefault(name, look.samples):
+    elif look.samples < _PATIENCE * standing.doubted_since.setdefault(doubt, look.samples):
         samples = 2 * look.samples
     else:
         return Need(0, found.warning, True)
     if samples and is_at_limit(member, look):
-        return Need(0, "; ".join(filter(None, [LIMIT, found.warning])), True)
+        return Need(0, "; ".join(filter(None, [limit(member), found.warning])), True)
     return Need(samples, found.warning)
 
 
@@ -136,9 +158,9 @@ def _for_configurations(member: Member, standing: Standing) -> Need:
     if is_enough and look.spacing.more is not None:
         return Need(0, "" if look.spacing.reliable else UNMEASURED)
     if not look.spacing.reliable:
-        return _need(member, standing, "configurations", look.spacing, math.inf)
+        return _need(member, standing, "configurations", "", look.spacing, math.inf)
     if is_at_limit(member, look):
-        return Need(0, LIMIT, True)
+        return Need(0, limit(member), True)
     return Need(samples_at(look, configurations.length_for_the_rest(member, look)))
 
 
@@ -159,7 +181,7 @@ def of_point(member: Member, standing: Standing) -> Needs:
     assert look is not None
 
     def estimates() -> Iterator[tuple[str, str, Estimate, float]]:
-        yield from (("mean", name, found, targets.errors[name]) for name, found in look.means.items())
+        yield from ((MEAN, name, found, targets.errors[name]) for name, found in look.means.items())
         if TAU in targets.errors or Z in targets.errors:
             yield from ((TAU, name, found, targets.errors.get(TAU, math.inf)) for name, found in look.times.items())
         if look.bonds:
@@ -169,7 +191,7 @@ def of_point(member: Member, standing: Standing) -> Needs:
     is_plain = not (targets.errors or targets.configurations or point.precision)
     samples, scores, lost = [samples_at(look, point.most_samples) if is_plain else 0.0], [], {}
     for key, name, found, target in estimates():
-        need = _need(member, standing, f"{key} {name}", found, target)
+        need = _need(member, standing, key, name, found, target)
         samples.append((need := _for_bonds(member, standing, need) if key == BONDS else need).samples)
         if key == TAU and need.is_out_of_reach and not found.reliable:
             lost[name] = need.note
