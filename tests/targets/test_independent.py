@@ -96,13 +96,14 @@ def test_a_finished_store_goes_on_and_keeps_them_through_later_studies(tmp_path)
     assert [step % 500 for _, step in exported(store, tmp_path / "all.gsd")[0]][:4] == [0] * 4
 
 
-def test_a_glass_is_spaced_by_its_own_clock(tmp_path):
-    run = {"observables": ["volume_structure_factor"], "frames_per_decade": 3, "record_every": 200, "sample_every": 1}
-    content = asking(grid={"N": 100, "eta": 0.7, "diameters": "binary 1.4"}, configurations=10, **run)
+def test_logarithmic_frames_bring_in_the_clocks_of_a_glass(tmp_path):
+    run = {"observables": ["structure_factor"], "frames_per_decade": 3, "record_every": 200, "sample_every": 1}
+    content = asking(grid={"N": 36, "eta": 0.6}, configurations=10, **run)
     ffecmc("run", save(content, tmp_path / "study.toml"), "--store", store := tmp_path / "store")
     summary = xr.open_zarr(store / "summary.zarr").load()
     slowest = max(summary.tau_alpha.item(), summary.bond_relaxation.item())
-    assert scores(store)[0].value >= 4 * slowest * 0.999
+    assert scores(store)[0].value == pytest.approx(4 * slowest, rel=1e-3)
+    assert summary.tau_int.max() < 2 * slowest  # so the waves alone would have given less
 
 
 @pytest.mark.parametrize(
