@@ -27,10 +27,12 @@ def test_they_are_the_trajectorys_own_frames_and_twice_the_slowest_time_apart(tm
     run = {"observables": ["volume_structure_factor", "structure_factor"], "sample_every": 4}
     store = fill(asking(grid=MIXTURE, configurations=50, **run), tmp_path / "store")
     ds, (frames, said) = open_sweep(store).squeeze(), exported(store, tmp_path / "out.gsd")
-    slowest = max(correlation_time(ds[name]).tau_int.item() for name in run["observables"])
+    times = [correlation_time(ds[name]) for name in (*run["observables"], "composition_structure_factor")]
+    slowest = max(max(tau.tau_int.item(), 2 * tau.tau_envelope.item()) for tau in times)
+    assert scores(store)[0].value == pytest.approx(2 * slowest, rel=1e-4)
     gaps = [np.diff([step for k, step in frames if k == replica]) for replica in range(3)]
     assert (len(frames), said, scores(store)[0].state) == (50, "", "met")
-    assert np.concatenate(gaps).min() >= 2 * slowest * 0.98  # its sweeps are measured ones
+    assert np.concatenate(gaps).min() >= 2 * slowest
     assert 3 * ds.run_length.max() < 3 * 50 * 2 * slowest
     assert ds.positions.notnull().any(["disk", "axis"]).sum() == 50
     assert np.isfinite(pair_distribution(ds.positions.isel(replica=0))["g"]).any()

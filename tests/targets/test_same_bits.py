@@ -1,5 +1,6 @@
 """Rounds end with the same store, whatever the order of the work and wherever it is cut off."""
 
+import dataclasses
 import itertools
 import random
 import shutil
@@ -23,10 +24,12 @@ from stores import (
 )
 
 from ffecmc_sweeps import open_sweep
+from ffecmc_sweeps.running import worker
 from ffecmc_sweeps.running.driver import bring_up
 from ffecmc_sweeps.running.rounds.agenda import Agenda
 from ffecmc_sweeps.running.stopping import Stop
 from ffecmc_sweeps.store import decisions
+from ffecmc_sweeps.store.lease import last_run
 from ffecmc_sweeps.store.storage import open_storage
 from ffecmc_sweeps.study.loading import Study
 
@@ -51,7 +54,7 @@ class Killed(BaseException):
 def test_any_order_of_work_and_kills_around_each_decision(tmp_path, monkeypatch, name):
     undisturbed = fill(STUDIES[name], tmp_path / "undisturbed")
     assert len(next(iter(rounds(undisturbed).values())).rounds) >= 1
-    write, calls, early, ahead = decisions.write, itertools.count(), [], Agenda.ahead
+    write, calls = decisions.write, itertools.count()
 
     def deadly(*arguments):
         """Once before each document is written, and once after."""
@@ -59,10 +62,6 @@ def test_any_order_of_work_and_kills_around_each_decision(tmp_path, monkeypatch,
             write(*arguments)
         raise Killed
 
-    monkeypatch.setattr(Agenda, "ahead", lambda self: early.extend(jobs := ahead(self)) or jobs)
-    for seed in range(3 if name == "z" else 1):
-        assert_same_rounds(fill(STUDIES[name], tmp_path / str(seed), shuffler=random.Random(seed)), undisturbed)
-    assert early or name != "z"
     monkeypatch.setattr(decisions, "write", deadly)
     for run in itertools.count():
         try:
@@ -71,6 +70,26 @@ def test_any_order_of_work_and_kills_around_each_decision(tmp_path, monkeypatch,
         except Killed:
             assert run < 100
     assert_same_rounds(tmp_path / "killed", undisturbed)
+
+
+def test_a_kill_while_a_point_runs_ahead_of_its_round(tmp_path, monkeypatch):
+    """Its samples are then beyond those that it was judged by."""
+    after, early = Agenda.after, []
+
+    def eager(self, job, outcome):
+        following = after(self, job, outcome)
+        for job in self.ahead():
+            epoch = f"{last_run(storage).number:06d}-999999999"
+            early.append(worker.do(dataclasses.replace(job, epoch=epoch), storage, bool, {}))
+        if early:
+            raise Killed
+        return following
+
+    storage = open_storage(store := tmp_path / "store")
+    with monkeypatch.context() as patch, pytest.raises(Killed):  # noqa: PT012
+        patch.setattr(Agenda, "after", eager)
+        fill(STUDIES["z"], store)
+    assert_same_rounds(fill(STUDIES["z"], store), fill(STUDIES["z"], tmp_path / "undisturbed"))
 
 
 @pytest.mark.verify
