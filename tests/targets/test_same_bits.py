@@ -1,6 +1,7 @@
 """Rounds end with the same store, whatever the order of the work and wherever it is cut off."""
 
 import dataclasses
+import functools
 import itertools
 import random
 import shutil
@@ -46,13 +47,19 @@ def assert_same_rounds(first, second):
     assert rounds(first) == rounds(second) != {}
 
 
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """The store of each study, by its name."""
+    return functools.cache(lambda name: fill(STUDIES[name], tmp_path_factory.mktemp(name) / "store"))
+
+
 class Killed(BaseException):
     pass
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_any_order_of_work_and_kills_around_each_decision(tmp_path, monkeypatch, name):
-    undisturbed = fill(STUDIES[name], tmp_path / "undisturbed")
+def test_any_order_of_work_and_kills_around_each_decision(tmp_path, monkeypatch, undisturbed, name):
+    undisturbed = undisturbed(name)
     assert len(next(iter(rounds(undisturbed).values())).rounds) >= 1
     write, calls = decisions.write, itertools.count()
 
@@ -72,7 +79,7 @@ def test_any_order_of_work_and_kills_around_each_decision(tmp_path, monkeypatch,
     assert_same_rounds(tmp_path / "killed", undisturbed)
 
 
-def test_a_kill_while_a_point_runs_ahead_of_its_round(tmp_path, monkeypatch):
+def test_a_kill_while_a_point_runs_ahead_of_its_round(tmp_path, monkeypatch, undisturbed):
     """Its samples are then beyond those that it was judged by."""
     after, early = Agenda.after, []
 
@@ -89,7 +96,7 @@ def test_a_kill_while_a_point_runs_ahead_of_its_round(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(Killed):  # noqa: PT012
         patch.setattr(Agenda, "after", eager)
         fill(STUDIES["z"], store)
-    assert_same_rounds(fill(STUDIES["z"], store), fill(STUDIES["z"], tmp_path / "undisturbed"))
+    assert_same_rounds(fill(STUDIES["z"], store), undisturbed("z"))
 
 
 @pytest.mark.verify
@@ -102,7 +109,7 @@ def test_a_kill_at_any_operation(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("most_kills", [1, pytest.param(100, marks=pytest.mark.verify)])
 def test_real_kills_at_the_ends_of_rounds_and_one_worker_against_two(tmp_path, most_kills):
-    content = asking(grid={"N": [64, 144, 256], "replicas": 8}, observables=WAVE, precision={"z": 0.06})
+    content = asking(grid={"N": [64, 144, 256], "replicas": 8}, observables=WAVE, precision={"z": 0.08})
     store, file = tmp_path / "store", save(content, tmp_path / "study.toml")
     for _ in range(most_kills):
         before = contents(store, "targets/*")
@@ -113,6 +120,7 @@ def test_real_kills_at_the_ends_of_rounds_and_one_worker_against_two(tmp_path, m
     done = command("run", file, "--store", store, "--max-workers", 2)
     assert "24/24 replicas done" in done.stderr or most_kills > 1
     assert_same_rounds(store, fill(content, tmp_path / "undisturbed"))
+    assert all(ledger.rounds for ledger in rounds(store).values())
 
 
 def test_damaged_samples_and_decisions_are_mended(tmp_path):
@@ -138,7 +146,7 @@ def test_a_study_that_ran_on_in_between_is_looked_at_again(tmp_path):
     assert after.reached < before.reached / 2
 
 
-def test_the_targets_of_a_failed_replica_wait_for_it(tmp_path, capsys):
+def test_the_targets_of_a_failed_replica_wait_for_it(tmp_path, capsys, undisturbed):
     class Failing(OneByOne):
         def work(self, agenda, expected, tracker, stopped):
             tracker.fail(agenda.jobs.pop(), "a bug")
@@ -148,4 +156,4 @@ def test_the_targets_of_a_failed_replica_wait_for_it(tmp_path, capsys):
         result = bring_up(Study.load(STUDIES["z"]), open_storage(tmp_path / "store"), Failing(), Stop(None))
     assert list(result.failures.values()) == ["a bug"]
     assert "wait for it" in capsys.readouterr().err
-    assert_same_rounds(fill(STUDIES["z"], tmp_path / "store"), fill(STUDIES["z"], tmp_path / "undisturbed"))
+    assert_same_rounds(fill(STUDIES["z"], tmp_path / "store"), undisturbed("z"))
