@@ -10,16 +10,11 @@ from numba import types
 from numba.core import cgutils
 
 from .intrinsics import address, repeated, shuffled, typed
-from .vectors import DOUBLES, WIDTH, WORDS
+from .vectors import DOUBLES, WIDTH, WORDS, llvm_function
 
 TAG = 2**24 - 1
 """The last bits of a double, which `tagged` replaces. They hold any particle's number."""
 _LONGS = ir.VectorType(ir.IntType(64), WIDTH)
-
-
-def _call(builder: Any, name: str, values: Any) -> Any:
-    kind = ir.FunctionType(DOUBLES.llvm, [DOUBLES.llvm])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [values])
 
 
 def _record(context: Any, builder: Any, kind: Any, array: Any, index: Any, length: int) -> Any:
@@ -28,15 +23,9 @@ def _record(context: Any, builder: Any, kind: Any, array: Any, index: Any, lengt
 
 
 @typed
-def roots(_: Any, values: Any) -> Any:
-    """`np.sqrt(values)`."""
-    return DOUBLES(DOUBLES), lambda context, builder, signature, args: _call(builder, "sqrt", *args)
-
-
-@typed
 def wholes(_: Any, values: Any) -> Any:
     """`np.rint(values)`."""
-    return DOUBLES(DOUBLES), lambda context, builder, signature, args: _call(builder, "rint", *args)
+    return DOUBLES(DOUBLES), lambda context, builder, signature, args: llvm_function(builder, "rint", *args)
 
 
 @typed

@@ -195,3 +195,23 @@ def lowest_bit(_: Any, word: Any) -> Any:
         return builder.cttz(args[0], cgutils.false_bit)
 
     return types.int64(types.int64), generate
+
+
+@typed
+def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a * b + c`, in one step if the CPU can. Its last bit depends on that, so no trajectory may."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(builder.fmul(args[0], args[1], flags=["contract"]), args[2], flags=["contract"])
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@typed
+def highest_bit(_: Any, word: Any) -> Any:
+    """`word.bit_length() - 1`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(63), builder.ctlz(args[0], cgutils.false_bit))
+
+    return types.int64(types.int64), generate

@@ -20,9 +20,10 @@ def _last_bits(builder: Any, kind: Any, value: Any) -> Any:
     return builder.and_(builder.bitcast(value, whole), whole(LAST_BITS))
 
 
-def _each(builder: Any, kind: Vector, places: Any, item: Any) -> Any:
-    values = kind.llvm(ir.Undefined)
-    for k in map(cgutils.int32_t, range(WIDTH)):
+def each(builder: Any, kind: Vector, places: Any, item: Any, count: int = WIDTH) -> Any:
+    """A vector with an `item` for each of the first places, and 0 for any others."""
+    values = kind.llvm(None)
+    for k in map(cgutils.int32_t, range(count)):
         values = builder.insert_element(values, item(builder.extract_element(places, k)), k)
     return values
 
@@ -40,9 +41,9 @@ def by_last_bits(_: Any, table: Any, column: Any, row: Any) -> Any:
         if column == FLOATS:  # one permutation of a register
             items = builder.load(builder.bitcast(first, DOUBLES.llvm.as_pointer()), align=8)
             items = builder.fptrunc(items, FLOATS.llvm)
-            return _each(builder, FLOATS, places, lambda place: builder.extract_element(items, place))
+            return each(builder, FLOATS, places, lambda place: builder.extract_element(items, place))
         if column == DOUBLES:
-            return _each(builder, DOUBLES, places, lambda place: builder.load(builder.gep(first, [place])))
+            return each(builder, DOUBLES, places, lambda place: builder.load(builder.gep(first, [place])))
         return builder.load(builder.gep(first, [places]))
 
     return (column if isinstance(column, Vector) else types.float64)(table, column, row), generate
@@ -54,14 +55,23 @@ def as_words(_: Any, floats: Any) -> Any:
     return WORDS(FLOATS), lambda context, builder, signature, args: builder.bitcast(args[0], WORDS.llvm)
 
 
-@typed
-def gathered(_: Any, array: Any, places: Any) -> Any:
-    """`array[places]`, for a float32 array and a vector of words."""
-
+def _gathering(kind: Vector, array: Any, count: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def item(place: Any) -> Any:
             return builder.load(address(context, builder, array, args[0], builder.zext(place, ir.IntType(64))))
 
-        return _each(builder, FLOATS, args[1], item)
+        return each(builder, kind, args[1], item, count)
 
-    return FLOATS(array, WORDS), generate
+    return kind(array, kind.of("word")), generate
+
+
+@typed
+def gathered(_: Any, array: Any, places: Any) -> Any:
+    """`array[places]`, for a float32 array and a vector of words."""
+    return _gathering(FLOATS, array, WIDTH)
+
+
+@typed
+def nine_gathered(_: Any, array: Any, places: Any) -> Any:
+    """The same for a uint32 array and the first nine words of a wide vector. The others give 0."""
+    return _gathering(places, array, 9)

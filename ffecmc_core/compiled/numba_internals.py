@@ -88,3 +88,10 @@ def cache_in(dispatcher: Any, files: Any) -> bool:
 
 def _arguments(method: Any) -> int:
     return len(inspect.signature(method).parameters)
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the CPU that is compiled for is known to have a feature, such as "avx512f"."""
+    with contextlib.suppress(AttributeError, TypeError, IndexError):
+        return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+    return False

@@ -17,8 +17,8 @@ from numpy import int64, uint64
 from ..compiled import Array, zeros
 from ..compiled.axes import of_axis, per_axis, stretched
 from ..compiled.compiler import inline, kernel, subroutine
-from ..compiled.doubles import TAG, least, put_record, records_at, roots, tagged, wholes
-from ..compiled.vectors import WIDTH, greater, lesser, packed, where, words_at
+from ..compiled.doubles import TAG, least, put_record, records_at, tagged, wholes
+from ..compiled.vectors import WIDTH, greater, lesser, packed, roots, where, words_at
 from .bags import Bags, add, pour, remove
 from .cell_counts import cell_counts
 from .contact import Rule, Sizes, pair_diameter

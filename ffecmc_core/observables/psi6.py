@@ -15,6 +15,7 @@ from ..compiled.axes import per_axis, stretched
 from ..compiled.compiler import inline, kernel, subroutine
 from ..compiled.doubles import add_to_record, put_record, records_at, wholes
 from ..compiled.grid import signed_whole
+from ..compiled.selections import count_of, places_of
 from ..compiled.vectors import WIDTH, packed, put, signed, where, words_at
 from ..models import Model
 from ..neighbours.cell_counts import cell_counts
@@ -25,9 +26,6 @@ from .orientation import BOND, UNIT, bond_diameters, global_psi6
 
 _BATCH = 512  # pairs
 _WHOLE = 2**18  # disks; more are taken in slabs
-_PLACES = np.array([sorted(range(WIDTH), key=lambda k: ~n >> k & 1) for n in range(1 << WIDTH)], np.uint32).ravel()
-_COUNTS = np.array([n.bit_count() for n in range(1 << WIDTH)], np.uint8)
-"""For each byte, the places and the number of the bits that are set."""
 
 
 class Work(NamedTuple):
@@ -136,7 +134,7 @@ def _close(w: Work, i: int, start: int, end: int) -> Any:
 @inline
 def _note(w: Work, i: int, start: int, close: Any, n: int) -> int:
     """List those pairs after the n that are listed. Gives the new n."""
-    others, count = words_at(_PLACES, WIDTH * close) + start, _COUNTS[uint64(close)]
+    others, count = places_of(close) + start, count_of(close)
     put(w.one, n, i)
     put(w.other, n, others)
     return int(n + count)

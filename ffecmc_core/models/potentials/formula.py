@@ -11,7 +11,7 @@ class Shape(Protocol):
 
     Distances are given as s = (r/σ)², and energies in ε, before the cut and the shift. The methods are compiled as they
     stand, and do not call each other. So that bits are the same everywhere, they use only + − × /, `real_power` and, in
-    the last two, `math.sqrt`.
+    the last two, `np.sqrt`. Those two take numbers or arrays.
     """
 
     def well(self) -> float:
@@ -23,10 +23,10 @@ class Shape(Protocol):
     def virial(self, s: Any, energy: Any) -> Any:
         """−r dU/dr."""
 
-    def inner(self, energy: float) -> Any:
+    def inner(self, energy: Any) -> Any:
         """The s inside the well that has this energy."""
 
-    def outer(self, energy: float) -> Any:
+    def outer(self, energy: Any) -> Any:
         """The s outside the well that has this energy."""
 
 

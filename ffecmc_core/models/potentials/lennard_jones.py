@@ -1,7 +1,8 @@
 """U = 4 [(σ/r)¹² − (σ/r)⁶]."""
 
-import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...compiled.roots import real_power, root
 
@@ -20,8 +21,8 @@ class LennardJones(NamedTuple):
         sixth = 1.0 / (s * s * s)
         return 24 * self.depth * sixth * (sixth + sixth - 1.0)
 
-    def inner(self, energy: float) -> Any:
-        return real_power((1 + math.sqrt(max(0.0, 1 + energy / self.depth))) / 2, -1 / 3)
+    def inner(self, energy: Any) -> Any:
+        return real_power((1 + np.sqrt(np.maximum(0.0, 1 + energy / self.depth))) / 2, -1 / 3)
 
-    def outer(self, energy: float) -> Any:
-        return real_power((1 - math.sqrt(max(0.0, 1 + energy / self.depth))) / 2, -1 / 3)
+    def outer(self, energy: Any) -> Any:
+        return real_power((1 - np.sqrt(np.maximum(0.0, 1 + energy / self.depth))) / 2, -1 / 3)

@@ -20,8 +20,8 @@ class Power(NamedTuple):
     def virial(self, s: Any, energy: Any) -> Any:
         return self.exponent * energy
 
-    def inner(self, energy: float) -> Any:
+    def inner(self, energy: Any) -> Any:
         return real_power(energy, -2 / self.exponent)
 
-    def outer(self, energy: float) -> Any:
+    def outer(self, energy: Any) -> Any:
         return math.inf

@@ -13,9 +13,9 @@ from numpy import int64, uint64
 
 from ...compiled import Array
 from ...compiled.compiler import inline, kernel
-from ...compiled.doubles import as_doubles, least, put_record, records_at, roots, spread, wholes
+from ...compiled.doubles import as_doubles, least, put_record, records_at, spread, wholes
 from ...compiled.intrinsics import pick, prefetch
-from ...compiled.vectors import WIDTH, lesser, where, words_at
+from ...compiled.vectors import WIDTH, lesser, roots, where, words_at
 from ...neighbours.contact import pair_diameter
 from ...neighbours.verlet_lists import Point, VerletLists, add_along_axes, along, anchor, between, dot, record
 
