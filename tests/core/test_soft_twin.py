@@ -1,5 +1,6 @@
 """The soft event chains against their slow twin, event for event; and the arithmetic that they rest on."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -9,8 +10,11 @@ from scipy import stats
 from soft_twin import follow, hashed
 
 from ffecmc_core import Simulation
+from ffecmc_core.compiled.random_streams import minus_log
 from ffecmc_core.compiled.roots import real_power
 from ffecmc_core.models.potentials import KINDS
+from ffecmc_core.samplers.chains.soft.gains import free_path
+from ffecmc_core.samplers.chains.soft.quick_paths import UNSURE, inverses_of, quick_path
 from ffecmc_core.settings.parameters import Parameters
 
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
@@ -54,6 +58,11 @@ def test_same_events_with_a_field_across_the_chain(keys):
 
 def test_same_events_in_a_gas_where_one_move_passes_a_neighbour_that_then_vetoes_it():
     assert follow(Simulation(100, rho=0.15, potential="lj", temperature=0.8, seed=1, warmup=50), 400).from_behind > 5
+
+
+def test_same_events_with_more_candidates_than_the_working_space_holds():
+    sim = Simulation(1800, rho=1, potential="lj", cutoff=6, dimension=3, temperature=2, seed=1, warmup=2)
+    assert follow(sim, 40).events > 20
 
 
 def follow_a_small_box(swaps, events, seed, tight, **keys):
@@ -112,6 +121,30 @@ def test_the_budgets_of_neighbouring_numbers_are_independent(step):
     keys = np.random.default_rng(step).integers(2**64, size=2**19, dtype=np.uint64)
     cells = sum((hashed(np.array([1000 + k * step]), keys) >> 28) << (4 * k) for k in range(3))
     assert stats.chisquare(np.bincount(cells, minlength=16**3)).pvalue > 1e-4
+
+
+@numba.njit
+def both_paths(pair, inverses, rows, scale, length, T, attracts, paths):
+    for k in range(len(rows)):
+        ahead, across, u = rows[k]
+        paths[k, 0] = quick_path(pair, inverses, ahead, across, scale, length, u, T, attracts)
+        paths[k, 1] = free_path(pair, ahead, across, scale, length, T * minus_log(u), attracts)
+
+
+@pytest.mark.parametrize("side", [4, 1000])
+@pytest.mark.parametrize("T", [0.01, 1, 100])
+@pytest.mark.parametrize("potential", ["power 3", "power 12", "power 200", "wca", "lj"])
+def test_a_quick_path_is_the_very_same_or_unsure(potential, T, side):
+    """Of 400,000 pairs, some are within 10⁻⁵ ticks of rounding the other way."""
+    pair, tick = Parameters.read(N=1000, rho=0.5, potential=potential).model.pairs.potential, side / 2**32
+    rng, n, length = np.random.default_rng(0), 400_000, int(0.5 / tick)
+    r = np.sqrt(rng.uniform(pair.wall(10 * T), pair.cut, n))
+    angles = rng.uniform(0, np.pi / (1 if pair.attracts else 2), n)
+    rows = np.column_stack([np.rint(r * np.cos(angles) / tick), (r * np.sin(angles)) ** 2, rng.random(n)])
+    both_paths(pair, inverses_of(pair), rows, tick**2, length, float(T), pair.attracts, paths := np.empty((n, 2), int))
+    is_sure, vetoes = paths[:, 0] != UNSURE, paths[:, 1] < length
+    assert (paths[is_sure, 0] == paths[is_sure, 1]).all()
+    assert is_sure[vetoes].mean() > 0.5
 
 
 def test_powers_in_plain_arithmetic():

@@ -24,9 +24,12 @@ from ..clocks import BURST, JAMMED, account
 from ..driver import Call, driver
 from ..side_field import Side, track
 from ..straight import EventChains
-from .rings import BOX, NUMBER, SIZE, Rings, X, Y, Z, build, column_at, lane_neighbour, move, read, turn
+from .candidates import Search
+from .quick_paths import inverses_of
+from .rings import BOX, NUMBER, SIZE, Move, Rings, X, Y, Z, column_at, lane_neighbour, move, read
+from .sorting import build, turn
 from .swapping import swap
-from .vetoes import Move, first_veto
+from .vetoes import first_veto
 
 _CALL_NANOSECONDS = 1e8  # after about so long the kernel returns, however little Monte Carlo time has passed
 _FREE_PATHS = 2  # in the longest move: a longer one leaves more for the sieve to let through
@@ -40,8 +43,8 @@ class State(NamedTuple):
     streams: Array
     waits: Array
     laps: Array
-    starts: Array
-    """Working space."""
+    search: Search
+    inverses: Array
     stuck: Array
     """The events in a row that have taken next to no time."""
     directions: int
@@ -68,8 +71,8 @@ def _moves(g: Rings, s: State, ticks: int, until: int) -> tuple[int, int]:
     while events < s.most_events and time < until and not (s.sense and used == WAITS):
         x, y, z = read(g, X, slot), read(g, Y, slot), read(g, Z, slot)
         length = min(s.longest, wait, until - time)
-        veto = first_veto(g, f, Move(x, y, z, number, key, length), s.reach, s.starts, attracts)
-        step, column = veto >> 32, column_at(g, y, z)
+        step, target = first_veto(g, f, s.search, s.inverses, Move(x, y, z, number, key, length), slot, attracts)
+        column = column_at(g, y, z)
         if step >= left:
             state.passed, left = left, 0
             break
@@ -79,12 +82,12 @@ def _moves(g: Rings, s: State, ticks: int, until: int) -> tuple[int, int]:
         if x + step >= BOX:
             s.laps[number, chain.axis] += 1
         if step < length:
-            number = veto & (BOX - 1)
+            number = target
             slot, events = int64(g.slots[uint64(number)]), events + 1
             ahead = read(g, X, slot) - x - step
             forward += nearest(ahead, 32) if attracts else nearest(ahead - BOX // 4, 32) + BOX // 4
         elif wait == 0:
-            other = lane_neighbour(g, column, slot, s.sense)
+            other = lane_neighbour(g, column, slot, y, z, s.sense)
             backward -= s.sense * (BOX if other == slot else s.sense * (read(g, X, other) - x - step) & (BOX - 1))
             slot, number, wait = other, read(g, NUMBER, other), s.waits[uint64(used)]
             used, events, lifts = used + 1, events + 1, lifts + 1
@@ -170,7 +173,7 @@ class SoftChains(EventChains):
         self.layouts = Rings.for_axes(self.model, self.axes, [n if values.h_ff else 0 for n in parameters.lanes])
         self.move, self.laps = np.zeros(1, _MOVE), np.zeros((parameters.N, parameters.dimension), np.int32)
         self.arrays |= {"move": self.move, "laps": self.laps}
-        self.swaps_due, self._starts, self._stuck = self.move["swaps_due"], np.zeros(8, int64), np.zeros(1, int64)
+        self.swaps_due, self._stuck = self.move["swaps_due"], np.zeros(1, int64)
         self.most_events = self.most_swaps = 1 + int(_CALL_NANOSECONDS / costs.of(parameters).nanoseconds)
 
     def _shortest_free_path(self, axis: int) -> float:
@@ -188,11 +191,22 @@ class SoftChains(EventChains):
         return max(1, int(min(_FREE_PATHS * free_path, most) / self.grid.tick_along(axis)))
 
     def _new_state(self, axis: int, forces: Forces) -> State:
-        arrays, tick = (self.chain, self.move, self.streams, self.waits, self.laps), self.grid.tick_along(axis)
-        lengths = self.longest_move(axis), self.model.reach / tick, self._shortest_free_path(axis)
-        cases = forces._replace(tick=tick), flag(self.model.pairs.attracts), self.side_fields[axis]
-        directions, sense = len(self.parameters.directions), -int(np.sign(self.values.h_ff))
-        return State(*arrays, self._starts, self._stuck, directions, sense, *lengths, self.most_events, *cases)
+        tick, longest = self.grid.tick_along(axis), self.longest_move(axis)
+        return State(
+            *(self.chain, self.move, self.streams, self.waits, self.laps),
+            search=Search.of(self.layouts[axis], self.model, tick, longest),
+            inverses=inverses_of(forces.pair),
+            stuck=self._stuck,
+            directions=len(self.parameters.directions),
+            sense=-int(np.sign(self.values.h_ff)),
+            longest=longest,
+            reach=self.model.reach / tick,
+            free_path=self._shortest_free_path(axis),
+            most_events=self.most_events,
+            forces=forces._replace(tick=tick),
+            attraction=flag(self.model.pairs.attracts),
+            side=self.side_fields[axis],
+        )
 
     def _state(self, axis: int) -> State:
         return self._states[axis]

@@ -1,9 +1,9 @@
 """The energy that one pair gains along a move, in ε, for a potential with a formula and for a table.
 
-    most_gain(pair, before, after, ahead, attracts)
+    most_gain(pair, before, after, recedes, attracts)
 
-is a bound for the sieve, in single precision, from vectors of s at the two ends. The other particles are so many ticks
-`ahead`; for one that is passed, `after` is the closest approach.
+is a bound for the sieve, in single precision, from vectors of s at the two ends. A particle that is not ahead
+`recedes`. For one that is passed, `after` is the closest approach.
 
     free_path(pair, ahead, across, scale, length, budget, attracts)
 
@@ -28,13 +28,13 @@ _SHORT = 0.01  # ticks by which a move stays short of a veto at least, so that n
 
 
 @inline
-def _most_by_formula(pair: Formula, before: Any, after: Any, ahead: Any, attracts: bool) -> Any:
+def _most_by_formula(pair: Formula, before: Any, after: Any, recedes: Any, attracts: bool) -> Any:
     if attracts:
-        low, high = where(ahead < 0.5, pair.well, 0.0), where(ahead < 0.5, pair.cut, pair.well)
+        low, high = where(recedes, pair.well, 0.0), where(recedes, pair.cut, pair.well)
         before, after = greater(lesser(before, high), low), greater(lesser(after, high), low)
     else:
         before, after = lesser(before, pair.well), lesser(after, pair.well)
-    return energy(pair.shape, after) * (1 + _MARGIN) - energy(pair.shape, before) + 2 * _MARGIN * pair.depth
+    return energy(pair.shape, after) * (1 + _MARGIN) - (energy(pair.shape, before) - 2 * _MARGIN * pair.depth)
 
 
 @inline
@@ -56,10 +56,10 @@ def _path_by_formula(
 
 
 @inline
-def _most_in_table(t: Table, before: Any, after: Any, ahead: Any, attracts: bool) -> Any:
+def _most_in_table(t: Table, before: Any, after: Any, recedes: Any, attracts: bool) -> Any:
     start, end = bounds_at(t, before), bounds_at(t, after)
     if attracts:
-        side = as_words(where(ahead < 0.5, 2.0, 0.0)) >> 29  # 2 for those that recede, since 2.0 has the bits 2³⁰
+        side = as_words(where(recedes, 2.0, 0.0)) >> 29  # 2 for those that recede, since 2.0 has the bits 2³⁰
         start, end = start + side, end + side
     return gathered(t.bounds, end) - gathered(t.bounds, start + 1)
 

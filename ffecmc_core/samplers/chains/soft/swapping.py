@@ -19,9 +19,9 @@ from .rings import (
     apart,
     around,
     beside,
-    bin_of,
     column_at,
     column_in,
+    place_at,
     read,
     ring_of,
     write,
@@ -36,8 +36,8 @@ def _energy(g: Rings, f: Forces, reach: float, i: Any, other: Any) -> int:
     origin = (x - int(reach + 2)) >> g.shift << g.shift
     for layer in around(g, Z):
         for row in around(g, Y):
-            column = column_in(g, beside(g, y, Y, row)[0], beside(g, z, Z, layer)[0])
-            (first, n), k = ring_of(g, column), int64(g.bins[bin_of(g, column, origin)])
+            column = column_in(g, beside(g, y, Y, row), beside(g, z, Z, layer))
+            (first, n), k = ring_of(g, column), place_at(g, column, origin)
             for _ in range(n):
                 if (read(g, X, first + k) - origin) & (BOX - 1) > x + reach - origin:
                     break
