@@ -32,13 +32,16 @@ from .layout import (
     Z,
     as_length,
     as_ticks,
+    link,
     number_in,
+    put_links,
 )
 from .sorting import sort
 from .swapping import swap
 from .targets import aim_all, search
 
 _ZERO = uint64(0)
+_FITS_THE_CACHE = 80_000  # particles
 
 
 class State(NamedTuple):
@@ -61,12 +64,26 @@ class State(NamedTuple):
 def _collision(g: Layout, node: Any, k: int) -> Any:
     """The x at which the k-th arrow of a node leads to a collision, tagged with the slot that is hit."""
     arrow = g.nodes[node + uint64(k)]
-    j = int64(arrow & TAG)
-    prefetch(g.nodes, 8 * j)
-    if len(g.axes) == 3:
-        prefetch(g.nodes, 8 * (j + 3))  # about where the event after the next will be, by trial
-        prefetch(g.x, j + 8)
+    prefetch(g.nodes, 8 * int64(arrow & TAG))
     return g.x[arrow & TAG] + arrow
+
+
+@inline
+def _fetch_around(g: Layout, slot: Any, steps: tuple[int, ...], step_in_x: int) -> None:
+    for step in steps:
+        prefetch(g.nodes, 8 * (int64(slot) + step))
+    prefetch(g.x, int64(slot) + step_in_x)
+
+
+@inline
+def _fetch_further(g: Layout, i: Any, field: bool) -> None:
+    """About where the events after the next will be: on from the nearest targets, and back along the lane. By trial."""
+    for k in range(2):
+        _fetch_around(g, g.nodes[EIGHT * i + uint64(k)] & TAG, (-2, -1, 1, 2, 3, 4), 8)
+    for k in range(2, 2 * len(g.axes) - 2):
+        _fetch_around(g, g.nodes[EIGHT * i + uint64(k)] & TAG, (3,), 8)
+    if field:
+        _fetch_around(g, link(g, i, BEHIND), (-5, -4, -3, -2, -1, 1, 2), -8)
 
 
 @inline
@@ -88,22 +105,29 @@ def _next_collision(g: Layout, i: Any, x: Any) -> tuple[Any, bool]:
     return _earlier(rest, ab), min(a ^ b, c ^ d, e ^ f, cd ^ _earlier(e, f), rest ^ ab) <= TAG
 
 
+@inline
+def _join(g: Layout, behind: Any, in_front: Any) -> None:
+    put_links(g, behind, link(g, behind, BEHIND), in_front)
+    put_links(g, in_front, behind, link(g, in_front, IN_FRONT))
+
+
 @subroutine
 def _overtake(g: Layout, i: Any, step: Any) -> None:
     """Keep the lane in order as slot i is about to move by `step`.
 
     An order frozen at the start of the leg would not do: it would depend on the past, and break balance.
     """
-    links, first = g.links, g.links[i, IN_FRONT]
-    while links[i, IN_FRONT] != i:
-        j = links[i, IN_FRONT]
+    first = link(g, i, IN_FRONT)
+    while link(g, i, IN_FRONT) != i:
+        j = link(g, i, IN_FRONT)
         if (g.x[j] | number_in(g, j)) - (g.x[i] | number_in(g, i)) >= step:
             break
-        before, after = links[i, BEHIND], links[j, IN_FRONT]
+        before, after = link(g, i, BEHIND), link(g, j, IN_FRONT)
         if before != j:
-            links[before, IN_FRONT], links[j, IN_FRONT], links[i, IN_FRONT] = j, i, after
-            links[j, BEHIND], links[i, BEHIND], links[after, BEHIND] = before, j, i
-        if links[i, IN_FRONT] == first:
+            _join(g, before, j)
+            _join(g, j, i)
+            _join(g, i, after)
+        if link(g, i, IN_FRONT) == first:
             break
 
 
@@ -117,7 +141,7 @@ def _loop(g: Layout, s: State, time: Any) -> tuple[int, int]:
     while events < BURST and not (field and used == WAITS):
         x = g.x[i]
         if field:
-            prefetch(g.nodes, 8 * int64(g.links[i, BEHIND]))
+            prefetch(g.nodes, 8 * int64(link(g, i, BEHIND)))
         collision, tied = _next_collision(g, i, x)
         lift = as_length(g, min(wait, box - 1)) if field else ~TAG
         step = min(collision & ~TAG, lift, left)
@@ -126,7 +150,7 @@ def _loop(g: Layout, s: State, time: Any) -> tuple[int, int]:
                 break
             collision = search(g, i)
             step = min(collision & ~TAG, lift, left)
-        if field and step >= g.x[g.links[i, IN_FRONT]] - x:
+        if field and step >= g.x[link(g, i, IN_FRONT)] - x:
             _overtake(g, i, step)
 
         g.x[i] = stop = x + step
@@ -140,11 +164,13 @@ def _loop(g: Layout, s: State, time: Any) -> tuple[int, int]:
             break
 
         lifts = field and (lift | TAG) < collision
-        j = pick(lifts, uint64(g.links[i, BEHIND]), collision & TAG) if field else collision & TAG
+        j = pick(lifts, link(g, i, BEHIND), collision & TAG) if field else collision & TAG
         forward += pick(lifts, 0, as_ticks(g, g.x[j] - stop))  # the sums of eq. 1
         if field:
             backward += pick(lifts, pick(j == i, box, as_ticks(g, stop - g.x[j])), 0)
             wait, used = pick(lifts, s.waits[uint64(used)], wait), used + lifts
+        if len(g.x) > _FITS_THE_CACHE:
+            _fetch_further(g, i, field)
         i, events = j, events + 1
     chain.active, chain.wait_left, chain.waits_used = number_in(g, i), wait, used
     time -= as_ticks(g, left)
@@ -167,7 +193,7 @@ def _swap(g: Layout, diameters: Array | None, ranks: Ranks, streams: Array, tria
 def _build(old: Layout, g: Layout, diameters: Array | None, ranks: Ranks, streams: Array, by: int, swaps: int) -> None:
     sort(old, g, by)
     _swap(g, diameters, ranks, streams, swaps)
-    aim_all(g)
+    aim_all(g, swaps > 0 and diameters is not None)
 
 
 @inline

@@ -5,9 +5,10 @@ column also has a *list* in that order, of its own particles and those within a 
 move forward, and never pass one that they could hit. So the next few in a list are the likely targets.
 
 Lengths are 64-bit *words*: ticks in the high `grid.bits` bits, so that arithmetic is periodic by itself, and a *tag* in
-the low ones. A slot's *node* is one cache line, of *arrows* and a *horizon*. An arrow is the length −b, tagged with the
-slot j, so `x[j] − x[i] + arrow` is the free path from i to j, tagged with j. Up to the horizon, an x, no particle
-without an arrow can be hit.
+the low ones. A slot's *node* is one cache line, of *arrows*, *links* and a *horizon*. An arrow is the length −b, tagged
+with the slot j, so `x[j] − x[i] + arrow` is the free path from i to j, tagged with j. Up to the horizon, an x, no
+particle without an arrow can be hit. The links are the slots behind and in front in the lane, which is a ring in order
+of x and then of number.
 """
 
 import math
@@ -28,7 +29,7 @@ from ....settings.parameters import Parameters
 
 ONE, EIGHT = uint64(1), uint64(8)  # a signed constant would make a float
 TAG = uint64(2 ** (64 - MOST_BITS) - 1)
-HORIZON = uint64(7)
+LINKS, HORIZON = uint64(6), uint64(7)
 BATCH = 6 * 32
 """Arrows that are worked out at once."""
 X0, Y, Z, SIZE = range(4)
@@ -55,7 +56,7 @@ class Layout(NamedTuple):
     nodes: Array
     facts: Array
     links: Array
-    """The slots behind and in front in the lane, which is a ring in order of x and then of number."""
+    """As the lanes were built. The nodes have the present ones."""
     slots: Array
     """For each number."""
     places: Array
@@ -165,6 +166,16 @@ def reach_of(g: Layout, slot: Any) -> Any:
 @inline
 def number_in(g: Layout, slot: Any) -> Any:
     return fact(g, slot, Y) & TAG
+
+
+@inline
+def link(g: Layout, slot: Any, side: int) -> Any:
+    return g.nodes[EIGHT * slot + LINKS] >> uint64(32 * side) & uint64(2**32 - 1)
+
+
+@inline
+def put_links(g: Layout, slot: Any, behind: Any, in_front: Any) -> None:
+    g.nodes[EIGHT * slot + LINKS] = uint64(behind) | uint64(in_front) << uint64(32)
 
 
 @inline

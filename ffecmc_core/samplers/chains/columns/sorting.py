@@ -56,13 +56,18 @@ def _sort(g: Layout, turn: int) -> None:
     N, rows = len(g.x), g.nodes
     bins = g.nodes[4 * N : 6 * N].view(np.uint32)
     bins[:] = 0
+    lead = coming = N // of_axis(g.columns, Y) + 64  # the next slab's places are fetched in order
     for column in range(len(g.slot_ends)):
         for i in _slots_by_new_x(g, column, turn):
+            prefetch(bins, 4 * (coming := coming + 1))
             bins[part(_turned(g, i, turn)[0], len(bins))] += 1
     starts(bins, 0)
+    coming = lead
     for column in range(len(g.slot_ends)):
         for i in _slots_by_new_x(g, column, turn):
             x, y, z = _turned(g, i, turn)
+            prefetch(bins, 4 * (coming := coming + 1))
+            prefetch(rows, 4 * coming)
             k = bins[part(x, len(bins))]
             bins[part(x, len(bins))] = k + ONE
             _put(rows, uint64(k), (x, y, z, g.facts[i, SIZE]))
@@ -138,6 +143,7 @@ def _deal(g: Layout) -> None:
         prefetch(g.facts, 4 * int64(slot) + 12)  # there are too many columns for the hardware to follow
         if N > CACHED:
             prefetch(g.x, int64(slot) + 8)
+            prefetch(g.slots, int64(_get(g.nodes, k + 16)[0] & TAG))
             prefetch(g.links, 2 * int64(slot) + 16)
             prefetch(g.places, (int64(slot) + 16) * g.places.shape[1])
             prefetch(g.members, int64(places[0]) + 24)
@@ -153,32 +159,25 @@ def _close_lanes(g: Layout) -> None:
 
 
 @subroutine
-def _fill_tables(g: Layout) -> None:
-    room = len(g.members)
-    for column in range(len(g.list_ends)):
-        first, n = list_of(g, uint64(column))
-        members, radii, ys, zs = (
-            g.members[first:],
-            g.table[first:],
-            g.table[room + first :],
-            g.table[2 * room + first :],
-        )
-        xs, length = g.table[3 * room + first :], n + min(n, g.copies)
-        for k in range(length - n):
-            members[uint64(n + k)] = members[k]
-        for k in range(length):
-            radii[k] = rough_radius(g.sieve, int64(fact(g, members[k], SIZE)))
-            ys[k] = rough(g, fact(g, members[k], Y), Y)
-            if len(g.axes) == 3:
-                zs[k] = rough(g, fact(g, members[k], Z), Z)
-            if len(xs):
-                xs[k] = rough(g, fact(g, members[k], X0), X0)
+def fill_table(g: Layout, column: int) -> None:
+    """Complete a column's list. That also brings its members' facts into the cache."""
+    (first, n), room = list_of(g, uint64(column)), len(g.members)
+    members, radii, ys, zs = g.members[first:], g.table[first:], g.table[room + first :], g.table[2 * room + first :]
+    xs, length = g.table[3 * room + first :], n + min(n, g.copies)
+    for k in range(length - n):
+        members[uint64(n + k)] = members[k]
+    for k in range(length):
+        radii[k] = rough_radius(g.sieve, int64(fact(g, members[k], SIZE)))
+        ys[k] = rough(g, fact(g, members[k], Y), Y)
+        if len(g.axes) == 3:
+            zs[k] = rough(g, fact(g, members[k], Z), Z)
+        if len(xs):
+            xs[k] = rough(g, fact(g, members[k], X0), X0)
 
 
 @inline
 def sort(old: Layout, g: Layout, turn: int) -> None:
-    """Make the axis that is `turn` further on the new x, and build all but the nodes."""
+    """Make the axis that is `turn` further on the new x, and build all but the table and the nodes."""
     _sort(old, turn)
     _deal(g)
     _close_lanes(g)
-    _fill_tables(g)

@@ -13,6 +13,7 @@ from ....neighbours.sieve import first_bits, rough_radius
 from ...moves.cascades import Ranks
 from ...moves.swaps import EXCHANGED, REFUSED, both_may_overlap, exchange, swap_move
 from .layout import SIZE, X0, Layout, Y, Z, as_ticks, between, column_of, list_of, reach_of, rough, size_of
+from .sorting import fill_table
 
 
 @inline
@@ -82,6 +83,8 @@ _swap = swap_move(try_exchange, soft=False)
 
 @subroutine
 def swap(g: Layout, diameters: Array, ranks: Ranks, streams: Array, trials: int) -> None:
+    for column in range(len(g.list_ends)):
+        fill_table(g, column)
     _inflate_copies(g, True)
     _swap(g, diameters, ranks, streams, trials)
     _inflate_copies(g, False)

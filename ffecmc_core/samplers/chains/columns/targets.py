@@ -13,8 +13,11 @@ from ....neighbours.contact import contact
 from ....neighbours.sieve import first_bits, rough_radius
 from .layout import (
     BATCH,
+    BEHIND,
     EIGHT,
     HORIZON,
+    IN_FRONT,
+    LINKS,
     SIZE,
     TAG,
     X0,
@@ -28,10 +31,12 @@ from .layout import (
     fact,
     list_of,
     number_in,
+    put_links,
     reach_of,
     rough,
     size_of,
 )
+from .sorting import fill_table
 
 
 @inline
@@ -79,20 +84,22 @@ def _round(k: int, n: int) -> int:
 
 
 @inline
-def _guess(g: Layout, i: Any, n: int, at: int) -> None:
-    """Tag the arrows of slot i with the first members after it that it can hit, and enter those in `pairs`."""
-    start, node, own, seen = int64(g.places[i, 0]) + 1, EIGHT * i, _facts(g, i), min(n, g.copies) - 1
+def _ahead_of(g: Layout, i: Any, seen: int) -> Any:
+    """A bit for each of the next `seen` members that slot i may be able to hit, and one for the member after those."""
+    start = int64(g.places[i, 0]) + 1
     found = _in_the_way(g, i, start)
     if seen > WINDOW:
         found |= _in_the_way(g, i, start + WINDOW) << WINDOW
-    found = found & first_bits(seen) | 1 << seen
+    return found & first_bits(seen) | 1 << seen
+
+
+@inline
+def _guess(g: Layout, i: Any, found: Any, n: int) -> None:
+    """Tag the arrows of slot i with the first members that were found, or else with i. The next sets the horizon."""
+    start, node = int64(g.places[i, 0]) + 1, EIGHT * i
     for k in range(arrows_of(g)):
-        is_last, row = found & (found - 1) == 0, uint64(at + k)
-        g.nodes[node + uint64(k)] = j = g.members[uint64(start + lowest_bit(found))]
-        dy, dz, diameter = _apart(g, own, j)
-        g.pairs[row], g.pairs[row + uint64(BATCH)] = dy, pick(is_last, uint64(0), diameter)
-        if len(g.axes) == 3:
-            g.pairs[row + uint64(2 * BATCH)] = dz
+        is_last = found & (found - 1) == 0
+        g.nodes[node + uint64(k)] = pick(is_last, i, uint64(g.members[uint64(start + lowest_bit(found))]))
         found = pick(is_last, found, found & (found - 1))
     clear = as_ticks(g, g.x[g.members[uint64(start + lowest_bit(found))]] - g.x[i]) - reach_of(g, i)
     clear = pick(lowest_bit(found) == n - 1, 3 << (g.grid.bits - 2), max(0, clear))
@@ -101,23 +108,37 @@ def _guess(g: Layout, i: Any, n: int, at: int) -> None:
 
 @inline
 def _aim(g: Layout, slot: int, slots: int, n: int) -> None:
+    """In short passes, whose rounds overlap better than those of one long one."""
     pairs, each = g.pairs, arrows_of(g)
     for m in range(slots):
-        _guess(g, uint64(slot + m), n, each * m)
+        pairs[m] = _ahead_of(g, uint64(slot + m), min(n, g.copies) - 1)
+    for m in range(slots):
+        _guess(g, uint64(slot + m), int64(pairs[m]), n)
+    for m in range(slots):
+        own = _facts(g, slot + m)
+        for k in range(each):
+            row, (dy, dz, diameter) = uint64(each * m + k), _apart(g, own, g.nodes[uint64(8 * (slot + m) + k)])
+            pairs[row], pairs[row + uint64(BATCH)] = dy, diameter
+            if len(g.axes) == 3:
+                pairs[row + uint64(2 * BATCH)] = dz
     for k in range(each * slots):  # in vector registers
         pairs[k] = _contact_distance(g, pairs[k], pairs[uint64(k + 2 * BATCH)], pairs[uint64(k + BATCH)])
     for m in range(slots):
-        node = g.nodes[EIGHT * uint64(slot + m) :]
+        i, node = uint64(slot + m), g.nodes[EIGHT * uint64(slot + m) :]
+        if len(g.links):
+            put_links(g, i, g.links[i, BEHIND], g.links[i, IN_FRONT])
         for k in range(each):
             b = pairs[uint64(each * m + k)]
-            node[k] = pick(b > 0, node[k] - as_length(g, b), _idle_arrow(g, slot + m, k))
+            node[k] = pick((b > 0) & (node[k] != i), node[k] - as_length(g, b), _idle_arrow(g, i, k))
 
 
 @subroutine
-def aim_all(g: Layout) -> None:
+def aim_all(g: Layout, has_table: bool) -> None:
     """Right after `sort`."""
     slot, most = 0, BATCH // arrows_of(g)
     for column in range(len(g.slot_ends)):
+        if not has_table:
+            fill_table(g, column)
         n, end = list_of(g, uint64(column))[1], int(int64(g.slot_ends[column]))
         for start in range(slot, end, most):
             _aim(g, start, min(most, end - start), n)
@@ -139,6 +160,7 @@ def search(g: Layout, i: Any) -> Any:
     (first, n), x, x0 = list_of(g, column_of(g, i)), g.x[i], g.facts[i, X0]
     place, best = g.places[i, 0] - first, g.nodes[EIGHT * i :]  # events in order, for now
     passed = (int64(x0 & TAG) << g.grid.bits) + as_ticks(g, x) - as_ticks(g, x0) + reach_of(g, i)
+    links = best[LINKS]
     for k in range(arrows_of(g) + 1):
         best[k] = _idle_arrow(g, i, arrows_of(g) - k)
     clear = 3 << (g.grid.bits - 2)
@@ -161,4 +183,5 @@ def search(g: Layout, i: Any) -> Any:
     best[HORIZON] = x + as_length(g, min(clear, as_ticks(g, best[arrows_of(g)])))
     for k in range(arrows_of(g)):
         best[k] += x - g.x[best[k] & TAG]
+    best[LINKS] = links
     return collision
