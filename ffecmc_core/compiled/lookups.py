@@ -38,12 +38,10 @@ def by_last_bits(_: Any, table: Any, column: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = builder.mul(_last_bits(builder, row, args[2]), ir.IntType(64)(WIDTH))
         first, places = address(context, builder, table, args[0], start), _last_bits(builder, column, args[1])
-        if column == FLOATS:  # one permutation of a register
+        if isinstance(column, Vector):  # one permutation of a register
             items = builder.load(builder.bitcast(first, DOUBLES.llvm.as_pointer()), align=8)
-            items = builder.fptrunc(items, FLOATS.llvm)
-            return each(builder, FLOATS, places, lambda place: builder.extract_element(items, place))
-        if column == DOUBLES:
-            return each(builder, DOUBLES, places, lambda place: builder.load(builder.gep(first, [place])))
+            items = builder.fptrunc(items, FLOATS.llvm) if column == FLOATS else items
+            return each(builder, column, places, lambda place: builder.extract_element(items, place))
         return builder.load(builder.gep(first, [places]))
 
     return (column if isinstance(column, Vector) else types.float64)(table, column, row), generate

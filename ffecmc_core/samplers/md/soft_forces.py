@@ -15,7 +15,7 @@ from ...compiled.axes import stretched
 from ...compiled.compiler import by_class, inline, subroutine
 from ...compiled.doubles import add_to_record, add_to_records, least, records_at, spread, total, wholes
 from ...compiled.intrinsics import WINDOW, rarely
-from ...compiled.vectors import WIDTH, greater, put, where
+from ...compiled.vectors import WIDTH, doubles_at, greater, put, where
 from ...models.potentials.compiled import pair_virial
 from ...models.potentials.formula import Formula
 from ...models.tables.lookup import virials_at
@@ -46,15 +46,16 @@ class Lists(NamedTuple):
     forces: Array
     """Records of four for each rank: its ticks and its size; and its force, and nothing."""
     found: Array
+    pushes: Array
     values: Array
     places: Array
-    """These three are working space."""
+    """These four are working space."""
 
     @classmethod
     def allocate(cls, N: int, room: int, most_pairs: int) -> Self:
         """With room for so many partners. The `ranks` are made with the cells."""
         lists = np.zeros(N, np.uint32), np.zeros(0, np.uint32), np.zeros(N, int64), np.zeros(room, np.int16)
-        space = np.zeros(N + WIDTH, np.uint32), zeros(WIDTH), zeros(WIDTH, np.uint32)
+        space = np.zeros(N + WIDTH, np.uint32), zeros(3 * (N + WIDTH)), zeros(WIDTH), zeros(WIDTH, np.uint32)
         return cls(most_pairs, np.zeros(1, _PROGRESS), *lists, zeros(4 * N), zeros(4 * N), *space)
 
 
@@ -152,7 +153,11 @@ def _add_pairs(b: CellList, f: Forces, s: Lists, rank: int, count: int) -> tuple
         push = virial / (greater(squared, 0.5) * f.tick)
         dx, dy, dz = wholes(push * dx), wholes(push * dy), wholes(push * dz)
         fx, fy, fz = fx - dx, fy - dy, fz - dz
-        add_to_records(s.forces, s.found, start, dx, dy, dz)
+        for axis, part in enumerate((dx, dy, dz)):
+            put(s.pushes, 3 * start + axis * WIDTH, part)
+    for start in range(0, count, WIDTH):  # apart, or the reads above would wait for these writes
+        dx, dy = doubles_at(s.pushes, 3 * start), doubles_at(s.pushes, 3 * start + WIDTH)
+        add_to_records(s.forces, s.found, start, dx, dy, doubles_at(s.pushes, 3 * start + 2 * WIDTH))
     add_to_record(s.forces, rank, (total(fx), total(fy), total(fz), 0.0))
     return virials, largest
 
