@@ -51,6 +51,16 @@ def tagged(_: Any, values: Any, tags: Any) -> Any:
     return DOUBLES(DOUBLES, WORDS), generate
 
 
+@typed
+def untagged(_: Any, values: Any) -> Any:
+    """With 0 for their last bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.and_(builder.bitcast(args[0], _LONGS), _LONGS([~TAG] * WIDTH)), DOUBLES.llvm)
+
+    return DOUBLES(DOUBLES), generate
+
+
 def _reduction(combine: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         [rest] = args

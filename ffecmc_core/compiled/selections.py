@@ -36,6 +36,17 @@ def _permuted(builder: Any, words: Any, places: Any) -> Any:
 
 
 @typed
+def _at_places(_: Any, words: Any, places: Any) -> Any:
+    return WORDS(WORDS, WORDS), lambda context, builder, signature, args: _permuted(builder, *args)
+
+
+@inline
+def chosen(words: Any, choice: Any) -> Any:
+    """A vector of words, with the chosen ones first."""
+    return _at_places(words, places_of(choice))
+
+
+@typed
 def _put_chosen(_: Any, array: Any, start: Any, values: Any, choice: Any, low: Any, high: Any) -> Any:
     """AVX-512 has an instruction for it. Elsewhere each half is put in the order of its `places_of`."""
     wide, bits = Vector("word", WIDE).llvm, Vector("bit", WIDE).llvm

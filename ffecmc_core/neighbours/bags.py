@@ -8,7 +8,7 @@ from numpy import uint64
 from ..compiled import Array, zeros
 from ..compiled.compiler import inline
 from ..compiled.intrinsics import lowest_bit, pick
-from ..compiled.vectors import WIDTH, packed, words_at
+from ..compiled.vectors import WIDTH, packed, put, words_at
 
 _SURE = 3 * WIDTH  # places that are searched even if they are not in use, which spares a wrong guess at a branch
 
@@ -51,8 +51,7 @@ def pour(bags: Bags, bag: Any, into: Array, n: int) -> int:
     """Copy its members to place n on, and give their end. Up to WIDTH further places are overwritten."""
     first, count, done = bag * bags.room, bags.counts[uint64(bag)], 0
     while True:
-        for k in range(WIDTH):
-            into[uint64(n + done + k)] = bags.members[uint64(first + done + k)]
+        put(into, n + done, words_at(bags.members, first + done))
         done += WIDTH
         if done >= count:
             return int(n + count)

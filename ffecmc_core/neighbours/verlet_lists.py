@@ -17,8 +17,9 @@ from numpy import int64, uint64
 from ..compiled import Array, zeros
 from ..compiled.axes import of_axis, per_axis, stretched
 from ..compiled.compiler import inline, kernel, subroutine
-from ..compiled.doubles import TAG, least, put_record, records_at, tagged, wholes
-from ..compiled.vectors import WIDTH, greater, lesser, packed, roots, where, words_at
+from ..compiled.doubles import TAG, least, put_record, records_at, tagged, untagged, wholes
+from ..compiled.selections import chosen, count_of
+from ..compiled.vectors import WIDTH, greater, lesser, packed, put, roots, where, words_at
 from .bags import Bags, add, pour, remove
 from .cell_counts import cell_counts
 from .contact import Rule, Sizes, pair_diameter
@@ -178,8 +179,7 @@ def first_hit(g: VerletLists, i: int, here: Point, v: Point) -> tuple[float, Any
     hits = _hits(g, here, v, first)
     for start in range(first + WIDTH, first + g.lists.counts[uint64(i)], WIDTH):
         hits = lesser(hits, _hits(g, here, v, start))
-    bits = np.float64(least(hits)).view(int64)
-    return int64(bits & ~TAG).view(np.float64) * (1 / dot(g, v, v)), bits & TAG
+    return least(untagged(hits)) * (1 / dot(g, v, v)), np.float64(least(hits)).view(int64) & TAG
 
 
 @inline
@@ -228,8 +228,8 @@ def _find(g: VerletLists, records: Array, point: Point, slack: float) -> int:
     for start in range(0, count, WIDTH):
         found = packed(_clearance(g, _to_each(g, point, records, near, start), slack) < 0.0)
         found &= (1 << min(WIDTH, count - start)) - 1
-        for k in range(WIDTH):
-            near[uint64(n)], n = near[uint64(start + k)], n + (found >> k & 1)
+        put(near, n, chosen(words_at(near, start), found))
+        n += count_of(found)
     return n
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from ....compiled import Array, random_streams, zeros
 from ....compiled.compiler import inline, kernel
 from ....compiled.doubles import put_record
+from ....compiled.intrinsics import rarely
 from ....compiled.roots import root
 from ....compiled.vectors import WIDTH
 from ....neighbours.verlet_lists import (
@@ -102,10 +103,10 @@ def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
         here = record(g, g.points, i)
         flight, j = first_hit(g, i, here, v)
         hits = flight * flight * dot(g, v, v) < longest * longest
-        if not hits:
+        if rarely(not hits):  # as branches, these two checks do not delay the next event
             flight = longest / math.sqrt(dot(g, v, v))
         step = int(min(flight * per_box, 2.0**62))
-        if step >= until - time:
+        if rarely(step >= until - time):
             step, flight, hits = until - time, (until - time) * s.tick, False
         there = along(here, flight, v)
         if is_outside(g, i, there):
