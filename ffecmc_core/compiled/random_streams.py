@@ -40,6 +40,20 @@ def _step(streams: Array, k: int) -> uint64:
 
 
 @inline
+def bookmark(streams: Array) -> tuple[Any, Any, Any, Any]:
+    """The state of the stream of single draws."""
+    row = STREAMS + 1
+    return streams[row - 1], streams[2 * row - 1], streams[3 * row - 1], streams[4 * row - 1]
+
+
+@inline
+def go_back(streams: Array, mark: tuple[Any, Any, Any, Any]) -> None:
+    """To a `bookmark`."""
+    for k in range(4):
+        streams[(k + 1) * (STREAMS + 1) - 1] = mark[k]
+
+
+@inline
 def _fraction(word: uint64) -> float:
     """The top 52 bits as a number strictly between 0 and 1."""
     one_to_two = uint64((word >> uint64(12)) | uint64(0x3FF << 52)).view(np.float64)

@@ -10,11 +10,11 @@ from ..compiled import Array, zeros
 from ..compiled.axes import of_axis, per_axis
 from ..compiled.compiler import inline, kernel
 from ..compiled.grid import Grid, units_apart
-from ..compiled.intrinsics import WINDOW, lowest_bit, touching
+from ..compiled.intrinsics import WINDOW, lowest_bit, pick, touching
 from ..compiled.roots import root
 from .cell_counts import in_proportion
 from .contact import Rule, Sizes, contact
-from .sieve import Sieve, first_bits, rough_place, rough_radius
+from .sieve import Sieve, rough_place, rough_radius
 
 _IN_A_CELL = 20
 _FINE = 20  # bits of a coordinate that choose its cell
@@ -132,8 +132,8 @@ def _may_touch(b: CellList, cell: int, i: int, place: Place) -> Any:
     """A bit for each of a cell's other particles."""
     radius = rough_radius(b.sieve, b.sizes[uint64(i)])
     found = touching(b.table, cell * 4 * WINDOW, WINDOW, radius, _rough(b, place), b.sieve.weights)
-    own = b.seats[uint64(i)] - cell * WINDOW
-    return found & first_bits(b.counts[uint64(cell)]) & ~(int64(uint64(own) < WINDOW) << (own & (WINDOW - 1)))
+    seat, found = int64(b.seats[uint64(i)]), found & ((1 << b.counts[uint64(cell)]) - 1)
+    return pick(int64(uint64(seat) // uint64(WINDOW)) == cell, found & ~(1 << (seat & (WINDOW - 1))), found)
 
 
 @inline
@@ -169,27 +169,51 @@ def _reach(b: CellList, i: int) -> Place:
 
 
 @inline
-def overlaps(b: CellList, i: int, place: Place) -> bool:
-    """Whether particle i would overlap another at a place in the box."""
-    (x, y, z), own = place, _cell(b, place)
-    if _overlaps_in(b, own, i, place):
-        return True
-    dx, dy, dz = _reach(b, i)
-    for layer in range(_slice(b, z - dz, 2), _slice(b, z + dz, 2) + 1):
-        for row in range(_slice(b, y - dy, 1), _slice(b, y + dy, 1) + 1):
+def _slices(b: CellList, place: Place, reach: Place, axis: int) -> range:
+    """The slices within reach along one axis, each once."""
+    low = _slice(b, place[axis] - reach[axis], axis)
+    return range(low, min(_slice(b, place[axis] + reach[axis], axis) + 1, low + of_axis(b.along, axis)))
+
+
+@inline
+def _own_and_other(b: CellList, place: Place, reach: Place, axis: int) -> tuple[int, int, bool]:
+    """Along one axis, the own slice and another that is within reach, or the own again; and whether those are all."""
+    low, own = _slice(b, place[axis] - reach[axis], axis), _slice(b, place[axis], axis)
+    high = _slice(b, place[axis] + reach[axis], axis)
+    return own, _inside(b, low + high - own, axis), high - low < 2
+
+
+@inline
+def _overlaps_in_any(b: CellList, i: int, place: Place, reach: Place) -> bool:
+    for layer in _slices(b, place, reach, 2):
+        for row in _slices(b, place, reach, 1):
             first = _first_in(b, _inside(b, layer, 2), _inside(b, row, 1))
-            for column in range(_slice(b, x - dx, 0), _slice(b, x + dx, 0) + 1):
-                cell = first + _inside(b, column, 0)
-                if cell != own and _overlaps_in(b, cell, i, place):
+            for column in _slices(b, place, reach, 0):
+                if _overlaps_in(b, first + _inside(b, column, 0), i, place):
                     return True
     return False
 
 
 @inline
-def _slices(b: CellList, place: Place, reach: Place, axis: int) -> range:
-    """The slices within reach along one axis, each once."""
-    low = _slice(b, place[axis] - reach[axis], axis)
-    return range(low, min(_slice(b, place[axis] + reach[axis], axis) + 1, low + of_axis(b.along, axis)))
+def overlaps(b: CellList, i: int, place: Place) -> bool:
+    """Whether particle i would overlap another at a place in the box.
+
+    Mostly the cells within reach are corners of a cube. One loop over those has fewer branches to guess than three.
+    """
+    if _overlaps_in(b, _cell(b, place), i, place):
+        return True
+    reach = _reach(b, i)
+    x, y = _own_and_other(b, place, reach, 0), _own_and_other(b, place, reach, 1)
+    z = _own_and_other(b, place, reach, 2)
+    if not x[2] & y[2] & z[2]:
+        return _overlaps_in_any(b, i, place, reach)
+    corners = 0xFE & (0x55 | 0xAA * (x[0] != x[1])) & (0x33 | 0xCC * (y[0] != y[1])) & (0x0F | 0xF0 * (z[0] != z[1]))
+    while corners:
+        k, corners = lowest_bit(corners), corners & (corners - 1)
+        first = _first_in(b, pick(k & 4 != 0, z[1], z[0]), pick(k & 2 != 0, y[1], y[0]))
+        if _overlaps_in(b, first + pick(k & 1 != 0, x[1], x[0]), i, place):
+            return True
+    return False
 
 
 @inline

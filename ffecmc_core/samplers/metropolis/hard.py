@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from ...compiled import Array, random_streams, zeros
 from ...compiled.axes import of_axis
 from ...compiled.compiler import inline, kernel
 from ...compiled.grid import Grid
-from ...compiled.random_streams import below, uniform
+from ...compiled.intrinsics import prefetch
+from ...compiled.random_streams import below, bookmark, go_back, uniform
 from ...compiled.roots import root
 from ...neighbours.cell_list import CellList, Place, fineness_for, overlaps, place_of, update
 from ...neighbours.contact import Sizes
@@ -19,8 +21,12 @@ from ..moves.swaps import EXCHANGED, REFUSED, both_may_overlap, exchange, swap_m
 
 _ACCEPTANCE = 0.35
 _TUNINGS, _SWEEPS_EACH = 32, 4
+_BATCH = 64  # trials that are drawn at once
 
 _CLOCK = np.dtype([("trials", "<i8"), ("accepted", "<i8"), ("step", "<f8"), ("longest_step", "<f8")])
+
+Trial = tuple[int, int, int, int]
+"""A particle, and its step along each axis."""
 
 
 class State(NamedTuple):
@@ -42,12 +48,17 @@ def step_along(grid: Grid, axis: int, clock: Any, streams: Array) -> int:
 
 
 @inline
-def proposed(b: CellList, s: State, clock: Any) -> tuple[int, Place]:
-    """A particle, and a place that may lie outside the box."""
+def drawn(b: CellList, s: State, clock: Any) -> Trial:
     i = below(s.streams, len(b.ticks))
-    x, y, z = place_of(b, i)
-    x, y = x + step_along(b.grid, 0, clock, s.streams), y + step_along(b.grid, 1, clock, s.streams)
-    return i, (x, y, z + step_along(b.grid, 2, clock, s.streams) if b.ticks.shape[1] == 3 else 0)
+    x, y = step_along(b.grid, 0, clock, s.streams), step_along(b.grid, 1, clock, s.streams)
+    return i, x, y, step_along(b.grid, 2, clock, s.streams) if b.ticks.shape[1] == 3 else 0
+
+
+@inline
+def proposed(b: CellList, trial: Trial) -> tuple[int, Place]:
+    """The particle, and its new place, which may lie outside the box."""
+    x, y, z = place_of(b, trial[0])
+    return trial[0], (x + trial[1], y + trial[2], z + trial[3])
 
 
 @inline
@@ -84,9 +95,8 @@ def book(clock: Any, N: int, trials: int) -> None:
 
 
 @inline
-def count(b: CellList, s: State, clock: Any) -> int:
-    """Book a trial, and give the swaps that are due."""
-    book(clock, len(b.ticks), 1)
+def swaps_after_trial(s: State) -> int:
+    """It takes those that are due from the state."""
     if not s.swaps:
         return 0
     due = s.swaps_due[0] + s.swaps
@@ -109,19 +119,42 @@ def try_exchange(b: CellList, diameters: Array, small: int, large: int, _: float
 _swap = swap_move(try_exchange, soft=False)
 
 
+@inline
+def _draw(b: CellList, s: State, batch: Array, most: int) -> tuple[int, int]:
+    """Trials, up to the next swaps, which use the same stream. Gives how many there are of each."""
+    n, swaps = 0, 0
+    while n < most and not swaps:
+        row, n = batch[uint64(4 * n) :], n + 1
+        (row[0], row[1], row[2], row[3]), swaps = drawn(b, s, s.clock[0]), swaps_after_trial(s)
+        prefetch(b.ticks, row[0] * b.ticks.shape[1])
+    return n, swaps
+
+
+@inline
+def _trial(b: CellList, batch: Array, k: int) -> tuple[int, Place]:
+    row = batch[uint64(4 * k) :]
+    return proposed(b, (row[0], row[1], row[2], row[3]))
+
+
 @kernel
-def _trials(b: CellList, s: State, trials: int) -> int:
+def _trials(b: CellList, s: State, batch: Array, trials: int) -> int:
     """Gives the trials left if a cell has filled, and otherwise −1."""
-    clock = s.clock[0]
-    for left in range(trials - 1, -1, -1):
-        i, place = proposed(b, s, clock)
-        has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
-        swaps = count(b, s, clock)
+    clock, N, has_room = s.clock[0], len(b.ticks), True
+    while trials and has_room:
+        mark, due = bookmark(s.streams), s.swaps_due[0] if s.swaps else 0.0
+        (n, swaps), k = _draw(b, s, batch, min(trials, _BATCH, until_tuning(clock, N))), 0
+        while k < n and has_room:
+            (i, place), k = _trial(b, batch, k), k + 1
+            has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
+        if k < n:  # as if the others had not been drawn
+            go_back(s.streams, mark)
+            s.swaps_due[:] = due
+            _, swaps = _draw(b, s, batch, k)
+        book(clock, N, k)
         if swaps:
             _swap(b, s.diameters, s.ranks, s.streams, swaps)
-        if not has_room:
-            return left
-    return -1
+        trials -= k
+    return -1 if has_room else trials
 
 
 class Metropolis(Swapping):
@@ -144,7 +177,7 @@ class Metropolis(Swapping):
         return self.parameters.model.pairs.sizes(self.diameters)
 
     def _run(self, state: State, trials: int) -> int:
-        return _trials(self.cells, state, trials)
+        return _trials(self.cells, state, np.empty(4 * _BATCH, np.int64), trials)
 
     def _sort(self, fineness: int = 0) -> None:
         """The cells leave no trace in the trajectory."""

@@ -10,7 +10,7 @@ from ...neighbours.contact import Sizes
 from ...observables.energy import pressure_of
 from ..moves.soft_energies import energy_at, ranges_of, swap
 from ..moves.soft_pairs import Forces, draw_budget
-from .hard import Metropolis, State, count, proposed, settle, wrapped
+from .hard import Metropolis, State, book, drawn, proposed, settle, swaps_after_trial, wrapped
 
 
 @kernel
@@ -18,10 +18,11 @@ def _trials(b: CellList, s: State, f: Forces, found: Array, trials: int) -> int:
     """Gives the trials left if a cell has filled, and otherwise −1."""
     clock = s.clock[0]
     for left in range(trials - 1, -1, -1):
-        i, place = proposed(b, s, clock)
+        i, place = proposed(b, drawn(b, s, clock))
         gain = energy_at(b, f, found, i, wrapped(b, place)) - energy_at(b, f, found, i, place_of(b, i))
         has_room = gain >= draw_budget(s.streams) or settle(b, s, clock, i, place)
-        swaps = count(b, s, clock)
+        book(clock, len(b.ticks), 1)
+        swaps = swaps_after_trial(s)
         if swaps:
             swap((b, f, found), f.diameters, None, s.streams, swaps)
         if not has_room:
