@@ -10,7 +10,7 @@ from numba.core import event
 from numba.extending import overload
 
 from .cache.files import keep_compiled
-from .numba_internals import if_known, ignore_constants, options_of_parts
+from .numba_internals import if_known, ignore_constants, pass_tuples_whole, pipeline_options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,7 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | if_known(_nrt=False, no_cfunc_wrapper=True)
 _NOT_FROM_PYTHON = _OPTIONS | if_known(no_cpython_wrapper=True)
 INLINE = _NOT_FROM_PYTHON | if_known(forceinline=True)
-_AS_PART = options_of_parts()
+_AS_PART, _AS_KERNEL = pipeline_options(is_part=True), pipeline_options(is_part=False)
+pass_tuples_whole(__name__.partition(".")[0])
 
 
 Flag = tuple[int, ...]
@@ -37,7 +38,7 @@ def _compiled(function: F, options: dict[str, Any]) -> Any:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, once per machine."""
-    dispatcher = _compiled(function, _OPTIONS)
+    dispatcher = _compiled(function, _OPTIONS | _AS_KERNEL)
     keep_compiled(dispatcher, f"{function.__module__}.{function.__name__}")
     return cast(F, dispatcher)
 

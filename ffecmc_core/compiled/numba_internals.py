@@ -4,12 +4,14 @@ Each is looked for when it is needed, and left out if this Numba lacks it.
 """
 
 import contextlib
+import functools
 import inspect
 import os
 import pkgutil
 from typing import Any
 
 import numba
+import numba.extending
 
 
 def _found(name: str) -> Any:
@@ -29,12 +31,54 @@ def ignore_constants(dispatcher: Any) -> None:
         dispatcher.get_call_template = lambda args, *rest: template(tuple(map(numba.types.unliteral, args)), *rest)
 
 
-def options_of_parts() -> dict[str, Any]:
-    """For functions that only kernels call. Numba would make machine code of each, and again in every caller."""
+def pass_tuples_whole(package: str) -> None:
+    """For a package's named tuples. Numba would spread each over hundreds of arguments in every call."""
+    usual = getattr(numba.extending.models, "TupleModel", None)
+    if usual is None:
+        return
+
+    class Whole(usual):  # type: ignore[misc, valid-type]
+        def get_argument_type(self) -> Any:
+            return self.get_value_type()
+
+        def as_argument(self, _: Any, value: Any) -> Any:
+            return value
+
+        from_argument = as_argument
+
+    @numba.extending.register_model(numba.types.NamedTuple)  # type: ignore[untyped-decorator]
+    def model(manager: Any, kind: Any) -> Any:
+        return (Whole if kind.instance_class.__module__.partition(".")[0] == package else usual)(manager, kind)
+
+
+def _quick_to_compare(flags: Any) -> Any:
+    """Numba looks up its flags for each operation that it tries to type, which would take a sixth of its time."""
+    if not isinstance(getattr(flags, "_values", None), dict):
+        return flags
+    return _quick_flags(flags.__class__)(flags)
+
+
+@functools.cache
+def _quick_flags(kind: Any) -> Any:
+    same_for_all = hash(kind())
+
+    class Flags(kind):  # type: ignore[misc]
+        def __eq__(self, other: Any) -> Any:
+            return self._values == other._values if isinstance(other, Flags) else super().__eq__(other)
+
+        def __hash__(self) -> int:
+            return same_for_all
+
+    return Flags
+
+
+def pipeline_options(is_part: bool) -> dict[str, Any]:
+    """A *part* is a function that only kernels call. Numba would make machine code of it, and again in every caller."""
     library, compiler = _found("codegen:JITCodeLibrary"), _found("compiler:Compiler")
     if not hasattr(library, "_optimize_final_module") or compiler is None:
         return {}
-    if list(inspect.signature(compiler).parameters)[:3] != ["typingctx", "targetctx", "library"]:
+    arguments = ["typingctx", "targetctx", "library", "args", "return_type", "flags"]
+    if list(inspect.signature(compiler).parameters)[:6] != arguments:
         return {}
 
     class PartLibrary(library):  # type: ignore[misc, valid-type]
@@ -47,11 +91,12 @@ def options_of_parts() -> dict[str, Any]:
                             function.linkage = linkage
             super()._optimize_final_module()  # which drops all that is internal
 
-    class PartCompiler(compiler):  # type: ignore[misc, valid-type]
-        def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
-            super().__init__(typing, target, PartLibrary(target.codegen(), "part"), *rest)
+    class Compiler(compiler):  # type: ignore[misc, valid-type]
+        def __init__(self, typing: Any, target: Any, code: Any, args: Any, result: Any, flags: Any, *rest: Any) -> None:
+            code = PartLibrary(target.codegen(), "part") if is_part else code
+            super().__init__(typing, target, code, args, result, _quick_to_compare(flags), *rest)
 
-    return {"pipeline_class": PartCompiler}
+    return {"pipeline_class": Compiler}
 
 
 class Nowhere:
