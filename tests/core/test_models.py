@@ -207,9 +207,10 @@ def test_images_unwrap_each_path_across_checkpoints(keys):
     ]
 
 
-@pytest.mark.parametrize("keys", [{}, {"diameters": "binary 1.4", "swaps": 0.03}], ids=str)
+@pytest.mark.parametrize("keys", [{}, {"diameters": "binary 1.1", "swaps": 0.03}], ids=str)
 def test_metropolis_makes_finer_cells_when_one_fills_and_goes_the_same_way(keys):
     first, second = (Simulation(400, 0.01, sampler="metropolis", warmup=10, seed=1, **keys) for _ in range(2))
+    first._sampler._sort(4)  # so coarse that one soon fills
     second._sampler._sort(20)
     sides = first._sampler.cells.fineness
     for sim in (first, second):
