@@ -116,11 +116,13 @@ MODELS = {
 }
 
 
-def _until_first_sweep(folder, name, grid):
+def _until_first_sweep(folder, name, grid, python=sys.executable):
     """That is, until the first checkpoint of a warm-up that saves after every step."""
     command = run_command(folder, name, f"{grid}\nreplicas = 2", "sweeps = 1e6\nwarmup = 1e6\ncheckpoint_every = 0.01")
     start, cache = time.perf_counter(), {"FFECMC_CACHE": str(folder / f"cache of {name[:-1]}")}
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | cache) as driver:
+    with subprocess.Popen(
+        [python, *command[1:]], stderr=subprocess.DEVNULL, env=os.environ | cache, cwd=folder
+    ) as driver:
         while not any((folder / name).glob("checkpoints/*/*.npz")):
             assert driver.poll() is None
             time.sleep(0.02)
@@ -133,6 +135,15 @@ def start(folder):
     for model, grid in MODELS.items():
         empty, *compiled = (_until_first_sweep(folder, f"{model}{k}", grid) for k in range(4))
         print(f"{model}: {statistics.median(compiled):.1f} s to the first sweep; {empty:.1f} s with an empty cache")
+
+
+def first_start(folder):
+    """With an empty cache, in turns with the version that the Python in OTHER_PYTHON has."""
+    pythons = list(enumerate([sys.executable, os.environ["OTHER_PYTHON"]]))
+    for model, grid in MODELS.items():
+        times = [[_until_first_sweep(folder, f"{model}{k}{n}0", grid, one) for n, one in pythons] for k in range(3)]
+        ours, other = map(statistics.median, zip(*times, strict=True))
+        print(f"{model}: {ours:.1f} s against {other:.1f} s: {statistics.median(a / b for a, b in times):.2f}")
 
 
 def _many(folder, replicas, run="sweeps = 200"):
@@ -215,7 +226,7 @@ def stopping(folder):
 
 
 def main():
-    every = memory, start, efficiency, tiny, thousands, thousands_in_rounds, checkpoints, stopping
+    every = memory, start, first_start, efficiency, tiny, thousands, thousands_in_rounds, checkpoints, stopping
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)

@@ -18,6 +18,7 @@ from ..settings.parameters import Parameters, Values
 from . import pilot
 
 _BATCH_BYTES = 2**21  # of frames: enough to hide Python, few enough to stay in the cache
+_MOST_REHEARSED = 2**18  # particles
 
 
 def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
@@ -66,6 +67,22 @@ def saved_configuration(p: Parameters, state: Mapping[str, Array]) -> Configurat
     if p.own:
         return Configuration(state[POSITIONS], state.get("diameters", p.model.particle_diameters))
     return load(p, state).configuration
+
+
+def rehearse(p: Parameters, wanted: Mapping[str, Observable]) -> None:
+    """Compile the kernels of some observables, by measuring a frame of random points. A large box is left alone."""
+    if p.N > _MOST_REHEARSED:
+        return
+    frame = np.vstack(
+        [p.sides[:, None] * np.random.default_rng(0).random((p.dimension, p.N)), p.model.particle_diameters]
+    )
+    for observable in wanted.values():
+        if observable.prepare:
+            frames, value = (
+                frame[None, : observable.rows(p.model)],
+                np.empty(1, complex if observable.is_complex else float),
+            )
+            observable.prepare(p, frame[:0])(frames, value)
 
 
 class Recorder:

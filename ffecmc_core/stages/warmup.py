@@ -19,7 +19,7 @@ from ..models.hard import Hard
 from ..observables import OBSERVABLES, Observable
 from ..samplers.base import Sampler
 from ..settings.parameters import Parameters
-from .recorder import Recorder, started
+from .recorder import Recorder, rehearse, started
 
 _SAMPLES = 32  # in the first round; each further round doubles the total
 _MOST_SAMPLES = 8 * _SAMPLES
@@ -83,16 +83,19 @@ class Warmup:
         start: Configuration | None = None,
         start_as: str = "auto",
     ) -> None:
+        from ..compiled.cache.turns import rather_than_wait
+
         place, move = seed.spawn(2)
         self.parameters, self.automatic = p, sweeps is None
         self.every = (p.auto["warmup"] if sweeps is None else sweeps) / _SAMPLES
-        self.start = start or _first(p, place, start_as)
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
-        if self.every:
-            sampler = started(warming(p), p.model.eased(self.start), move)
-            self.start = self.start._replace(positions=np.empty(0))
-            self.recorder = Recorder(sampler, self._watched, self.every)
+        with rather_than_wait(lambda: rehearse(p, self._watched)):
+            self.start = start or _first(p, place, start_as)
+            if self.every:
+                sampler = started(warming(p), p.model.eased(self.start), move)
+                self.start = self.start._replace(positions=np.empty(0))
+                self.recorder = Recorder(sampler, self._watched, self.every)
 
     @property
     def _watched(self) -> dict[str, Observable]:

@@ -1,6 +1,7 @@
 """The cache of compiled kernels."""
 
 import collections
+import fcntl
 import importlib
 import os
 import pkgutil
@@ -15,10 +16,12 @@ import pytest
 from numba.extending import is_jitted
 
 import ffecmc_core
-from ffecmc_core.compiled.cache import fingerprints
+from ffecmc_core.compiled.cache import fingerprints, turns
 from ffecmc_core.compiled.cache import folder as cache_folder
 from ffecmc_core.compiled.compiler import kernel, working_seconds
 from ffecmc_core.models.potentials.power import Power
+from ffecmc_core.observables import OBSERVABLES
+from ffecmc_core.stages.recorder import rehearse
 
 
 def triple(x):
@@ -186,3 +189,34 @@ def test_compiling_is_not_counted_as_work():
     function, work, total = numba.njit(lambda x: np.sort(x).sum()), working_seconds(), time.thread_time()
     function(np.ones(3))
     assert 0 <= working_seconds() - work < (time.thread_time() - total) / 2
+
+
+def test_a_long_wait_for_another_process_is_spent_on_a_chore(file):
+    """Here the chore is to be that process, and let go of the lock."""
+    seen = []
+    with next(file.parent.glob("*.lock")).open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        with turns.rather_than_wait(lambda: (seen.append(turns.is_compiling()), lock.close())):
+            assert is_loaded()
+    assert seen == [True]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"eta": 0.6, "diameters": "binary 1.4"},
+        {"eta": 0.4, "dimension": 3},
+        {"eta": 0.4, "dimension": 1},
+        {"rho": 0.8, "potential": "power 12"},
+    ],
+    ids=str,
+)
+def test_a_rehearsal_needs_the_kernels_of_the_warm_up_and_no_others(keys):
+    def forms():
+        modules = [module for name, module in sys.modules.items() if name.startswith("ffecmc_core.observables.")]
+        return {(one, len(one.overloads)) for module in modules for one in vars(module).values() if is_jitted(one)}
+
+    p = ffecmc_core.Simulation(500, **keys, warmup=2)._sampler.parameters
+    before = forms()
+    rehearse(p, {name: OBSERVABLES[name] for name in p.model.watched})
+    assert forms() == before

@@ -4,17 +4,12 @@ Numba's own files have no checksum: a broken one ends every later run, or is run
 """
 
 import contextlib
-import fcntl
 import functools
-import gc
 import hashlib
 import os
 import pickle
 import tempfile
-import threading
-import time
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +18,7 @@ import numba
 from ..numba_internals import cache_in
 from . import fingerprints
 from .folder import choice, make_private, remove_unused, require_private
-
-_LOCK_SECONDS = 25
-_compiling = threading.RLock()
+from .turns import one_at_a_time
 
 
 class Files:
@@ -67,24 +60,6 @@ class Files:
                 os.replace(draft.name, path)
 
 
-@contextlib.contextmanager
-def _one_at_a_time(path: Path) -> Iterator[None]:
-    """Let one process compile while the others wait for its result, but not for long."""
-    with _compiling, contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            make_private(path.parent)
-            lock, deadline = stack.enter_context(path.open("a")), time.monotonic() + _LOCK_SECONDS
-            while time.monotonic() < deadline:
-                with contextlib.suppress(BlockingIOError):
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.05)
-        if gc.isenabled():  # it would take a fifth of the time
-            gc.disable()
-            stack.callback(gc.enable)
-        yield
-
-
 @functools.cache
 def _warn_of_no_cache() -> None:
     message = f"ffecmc cannot keep compiled kernels with Numba {numba.__version__}, so each process compiles them"
@@ -95,6 +70,6 @@ def keep_compiled(dispatcher: Any, name: str) -> None:
     if (folder := choice().folder) is None or numba.config.DISABLE_JIT:
         return
     if cache_in(dispatcher, Files(folder, name, dispatcher)):
-        dispatcher.compile = _one_at_a_time(folder / f"{name}.lock")(dispatcher.compile)
+        dispatcher.compile = one_at_a_time(folder / f"{name}.lock")(dispatcher.compile)
     else:
         _warn_of_no_cache()

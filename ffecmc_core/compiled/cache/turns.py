@@ -1,0 +1,82 @@
+"""Processes that share a cache take turns: one compiles a kernel, and the others wait for it or compile another."""
+
+import contextlib
+import fcntl
+import gc
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO
+
+from numba.core import event
+
+from .folder import make_private
+
+_MOST_WAIT = 25  # seconds
+_LOADING = 0.2  # seconds, within which the other process may only be loading the kernel
+_BETWEEN = 0.5  # seconds of Python's own work between two kernels
+_in_this_process = threading.RLock()
+
+
+class _Thread(threading.local):
+    depth = 0
+    chore: Callable[[], object] | None = None
+
+
+class _Activity(event.Listener):  # type: ignore[misc]
+    depth, last = 0, -math.inf
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth, self.last = self.depth - 1, time.monotonic()
+
+
+_thread = _Thread()
+event.register("numba:compile", _activity := _Activity())
+
+
+def is_compiling() -> bool:
+    """Whether any thread of this process compiles, or waits for another process that does. Loading does not count."""
+    return bool(_activity.depth or time.monotonic() - _activity.last < _BETWEEN)
+
+
+@contextlib.contextmanager
+def rather_than_wait(chore: Callable[[], object]) -> Iterator[None]:
+    """Within this block, the first long wait for a kernel is spent on a chore, which compiles others."""
+    before, _thread.chore = _thread.chore, chore
+    try:
+        yield
+    finally:
+        _thread.chore = before
+
+
+def _wait_for(lock: IO[str]) -> None:
+    began = time.monotonic()
+    while (waited := time.monotonic() - began) < _MOST_WAIT:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if waited > _LOADING:
+            _activity.last = time.monotonic()
+            if _thread.depth == 1 and (chore := _thread.chore):  # and not in the middle of another kernel
+                _thread.chore = None
+                chore()
+        time.sleep(0.02)
+
+
+@contextlib.contextmanager
+def one_at_a_time(path: Path) -> Iterator[None]:
+    """Let one process compile while the others wait for its result, but not for long."""
+    with _in_this_process, contextlib.ExitStack() as stack:
+        _thread.depth += 1
+        stack.callback(setattr, _thread, "depth", _thread.depth - 1)
+        with contextlib.suppress(OSError):
+            make_private(path.parent)
+            _wait_for(stack.enter_context(path.open("a")))
+        if gc.isenabled():  # it would take a fifth of the time
+            gc.disable()
+            stack.callback(gc.enable)
+        yield
