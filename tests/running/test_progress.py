@@ -64,9 +64,18 @@ def test_a_notebook_keeps_one_line_up_to_date(tmp_path):
     assert "3/3 replicas done" in last
 
 
-@pytest.mark.parametrize(("replicas", "rounds"), [(1, 1), (8, 2)])
-def test_the_time_left_follows_the_true_pace_and_the_longest_replica(monkeypatch, replicas, rounds):
-    """On four cores that take 1000 s for a replica, whatever `plan` expects."""
+def test_a_run_says_that_it_compiles_only_when_it_does(tmp_path, monkeypatch):
+    monkeypatch.setenv("FFECMC_CACHE", str(tmp_path / "empty"))
+    rods = save(study(grid={"dimension": 1, "replicas": 2}, sweeps=100), tmp_path / "rods.toml")
+    for store, compiles in (("first", True), ("second", False)):
+        with running("run", rods, "--store", tmp_path / store) as process:
+            assert ("compiling kernels" in process.stderr.read()) == compiles
+            assert process.wait() == 0
+
+
+@pytest.mark.parametrize(("replicas", "rounds", "pause"), [(1, 1, 0), (8, 2, 0), (8, 2, 40)])
+def test_the_time_left_follows_the_true_pace_and_the_longest_replica(monkeypatch, replicas, rounds, pause):
+    """On four cores that take 1000 s for a replica, whatever `plan` expects; and that `pause` to compile."""
     clock = [0.0]
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: clock[0]))
     loaded = Study.load(LONG | {"grid": LONG["grid"] | {"replicas": replicas}})
@@ -78,8 +87,14 @@ def test_the_time_left_follows_the_true_pace_and_the_longest_replica(monkeypatch
     tracker.cores = 4
     for job in jobs[:4]:
         tracker.begin(job)
-    for clock[0] in range(1, 101):
+    worked = 0
+    for clock[0], compiles in enumerate([False] * 90 + [True] * pause + [False] * 10):
+        worked += not compiles
         for job in jobs[:4]:
-            tracker.update(job, Progress("production", 1e5 * clock[0], 1000 * clock[0], 0))
+            tracker.note_compiling(job, compiles)
+            tracker.update(job, Progress("production", 1e5 * worked, 1000 * worked, 0))
         tracker.show()
+        if compiles:
+            assert lease.news["seconds_left"] == pytest.approx(1000 * rounds - 90, rel=1e-3)
+            assert [phase for phase, _ in lease.news["running"].values()] == ["compiling"] * 4
     assert lease.news["seconds_left"] == pytest.approx(1000 * rounds - 100, rel=1e-3)  # all but the warm-ups

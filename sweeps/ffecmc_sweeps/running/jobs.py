@@ -48,6 +48,7 @@ class Report(NamedTuple):
     """By the epoch of each job whose replica is loaded."""
     wait: str | None
     """What the worker waits for, if it does."""
+    is_compiling: bool
 
 
 class Outcome(NamedTuple):

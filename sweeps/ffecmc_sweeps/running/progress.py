@@ -21,6 +21,7 @@ from .rounds import words
 from .rounds.agenda import Agenda
 
 _PLAIN_EVERY = 10  # seconds between lines, at first, where there is no terminal
+_COMPILING = "compiling kernels, which are kept for later runs"
 
 
 class Tracker:
@@ -32,6 +33,8 @@ class Tracker:
         """The jobs that have neither finished nor failed."""
         self.failures: dict[str, str] = {}
         self.running: dict[str, tuple[Job, Progress | None]] = {}
+        self._compiling: set[str] = set()
+        """Those of them whose workers compile."""
         self.unsaved = 0
         """The replicas whose workers did not save when the run stopped."""
         self.cores = 0
@@ -49,6 +52,8 @@ class Tracker:
         self.add(jobs)
         self._events, self._has_finished_one, self._said = 0, False, set[str]()
         self._history: collections.deque[tuple[float, int, float, int]] = collections.deque(maxlen=60)
+        self._pace = 1.0
+        """The seconds by `plan`'s formulas that a busy core gets through in one second."""
         self._began, self._printed, self._shown = time.monotonic(), -math.inf, -math.inf
         drawn = (console := Console(stderr=True)).is_interactive and sys.stderr.isatty() and not in_notebook()
         self._live = Live(console=console, auto_refresh=False, transient=True) if drawn else None
@@ -93,7 +98,16 @@ class Tracker:
         self.running[name] = job, now
         self._set_left(job, sum(seconds_left(job.point, self._agenda.records[name], (now.phase, now.sweeps))))
 
+    def note_compiling(self, job: Job, is_compiling: bool) -> None:
+        if is_compiling and job.point.name in self.running:
+            self._compiling.add(job.point.name)
+            if not self._live and not in_notebook():
+                self.say_once(_COMPILING)
+        else:
+            self._compiling.discard(job.point.name)
+
     def end(self, job: Job, finished: bool) -> None:
+        self._compiling.discard(job.point.name)
         self.running.pop(job.point.name, None)
         if finished:
             self.unfinished, self._has_finished_one = self.unfinished - 1, True
@@ -109,18 +123,22 @@ class Tracker:
         say(f"failed: {job.point}: {cause}")
 
     def _speeds(self, now: float) -> tuple[float | None, float | None]:
-        """Events a second, and seconds to go: at the pace of the last half minute, or at first by `plan`'s formulas."""
+        """Events a second, and seconds to go: at the pace of the last half minute, or at first by `plan`'s formulas.
+
+        A worker that compiles says nothing about the pace. While half of them do, the last one is kept.
+        """
         done, all_left = self._total - self.all_left, self.all_left + self._agenda.later_seconds
-        if self._events or self._has_finished_one:
-            self._history.append((now, self._events, done, min(self.cores, len(self.running))))
-        speed, pace = None, 1.0
+        sampling, speed = len(self.running) - len(self._compiling), None
+        if self._compiling and len(self._compiling) >= sampling:
+            self._history.clear()
+        elif self._events or self._has_finished_one:
+            self._history.append((now, self._events, done, min(self.cores, sampling)))
         if len(self._history) >= 3:
             then, events, before, _ = self._history[0]
             speed, busy = (self._events - events) / (now - then), statistics.fmean(row[3] for row in self._history)
-            if done > before and busy:
-                pace = (done - before) / (now - then) / busy
+            self._pace = (done - before) / (now - then) / busy if done > before and busy else 1.0
         longest = max(map(self._left.__getitem__, self.running or self._left), default=0)  # those begin first
-        return speed, max(all_left / self.cores, longest) / pace if self.cores else None
+        return speed, max(all_left / self.cores, longest) / self._pace if self.cores else None
 
     def _counts(self) -> str:
         failed = f", {len(self.failures)} failed" * bool(self.failures)
@@ -133,6 +151,11 @@ class Tracker:
             self._targets = agenda.version, texts
         return self._targets[1]
 
+    def _doing(self, job: Job, at: Progress | None) -> str:
+        if job.point.name in self._compiling:
+            return _COMPILING
+        return f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "analysis" if job.look else "starting"
+
     def _stamped(self, now: float, line: str) -> str:
         return f"[{duration(now - self._began)}] {line}"
 
@@ -143,7 +166,7 @@ class Tracker:
         running: dict[str, Any] = {
             name: ["analysis", 0] if job.look else at and [at.phase, at.sweeps]
             for name, (job, at) in self.running.items()
-        }
+        } | {name: ["compiling", 0] for name in self._compiling}
         self.lease.news = {
             "failures": dict(self.failures),
             "running": running,
@@ -152,17 +175,14 @@ class Tracker:
             "seconds_left": left,
         }
         line = f"{self._counts()}, {len(self.running)} running"
+        line += f" ({len(self._compiling)} compiling)" * bool(self._compiling)
         line += f", {speed / 1e6:.3g} million events/s" if speed else ""
         line += (
             "" if left is None else f", {'roughly' if self._is_guess or not speed else 'about'} {duration(left)} left"
         )
         waiting = [*self._about_targets(), *waiting_text(self.waiting)]
         if self._live:
-            rows = [
-                f"  {job.point}: "
-                + (f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "analysis" if job.look else "starting")
-                for job, at in list(self.running.values())[:8]
-            ]
+            rows = [f"  {job.point}: {self._doing(job, at)}" for job, at in list(self.running.values())[:8]]
             bar = ProgressBar(self._total + self._agenda.later_seconds, self._total - self.all_left, width=60)
             self._live.update(Group(bar, Text("\n" + "\n".join([line, *rows, *waiting]))), refresh=True)
             return

@@ -109,7 +109,9 @@ class Worker:
             self._replicas.pop(job.epoch, None)
 
     def report(self) -> Report:
-        return Report({epoch: one.progress for epoch, one in self._replicas.copy().items()}, present_wait())
+        progress = {epoch: one.progress for epoch, one in self._replicas.copy().items()}
+        turns = sys.modules.get("ffecmc_core.compiled.cache.turns")  # an answer must not wait for Numba's import
+        return Report(progress, present_wait(), getattr(turns, "is_compiling", bool)())
 
     def stop(self) -> bool:
         """Ask `work` to save and return. False if it has nothing to save, so that nobody need wait."""

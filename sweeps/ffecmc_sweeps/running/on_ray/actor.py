@@ -27,6 +27,7 @@ class Actor:
     """Since it was hired, or last got on."""
     held_up: str | None = None
     """By what, in its own words."""
+    is_compiling: bool = False
 
     def hindrance(self, nodes: Nodes, silence: float) -> str:
         if self.held_up:
@@ -40,5 +41,7 @@ class Actor:
             return f"the worker of {self.jobs[0].point}, which does not answer; it is replaced after {silence:g} s"
         if self.jobs[0].look:
             return f"the analysis of {self.jobs[0].point.setting}"
+        if self.is_compiling:
+            return f"the worker of {self.jobs[0].point}, which compiles its kernels"
         step = "a long step" if any(at.events for at in self.progress.values()) else "making or loading its state"
-        return f"the worker of {self.jobs[0].point}, which is busy with {step}, or compiles its kernels"
+        return f"the worker of {self.jobs[0].point}, which is busy with {step}"
