@@ -18,10 +18,9 @@ from ..settings.parameters import Parameters, Values
 from . import pilot
 
 _BATCH_BYTES = 2**21  # of frames: enough to hide Python, few enough to stay in the cache
-_MOST_REHEARSED = 2**18  # particles
 
 
-def _made(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
+def unstarted(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
     give_back_memory(p.N)
     sampler = made(p, values)
     if p.model.is_mixed:
@@ -40,7 +39,7 @@ def values_of(p: Parameters, pressure: float | None = None, collision_rate: floa
 
 
 def started(p: Parameters, start: Configuration, seed: np.random.SeedSequence, *measured: float) -> Sampler:
-    sampler = _made(p, values_of(p, *measured), start.diameters)
+    sampler = unstarted(p, values_of(p, *measured), start.diameters)
     sampler.start(start.positions, seed)
     give_back_memory(p.N)
     return sampler
@@ -55,7 +54,7 @@ def save(sampler: Sampler) -> dict[str, Array]:
 
 
 def load(p: Parameters, state: Mapping[str, Array]) -> Sampler:
-    sampler = _made(p, Values(*state["values"].tolist()), state.get("diameters"))
+    sampler = unstarted(p, Values(*state["values"].tolist()), state.get("diameters"))
     sampler.restore(state)
     if "images" in state:
         sampler.follow(state["images"])
@@ -67,22 +66,6 @@ def saved_configuration(p: Parameters, state: Mapping[str, Array]) -> Configurat
     if p.own:
         return Configuration(state[POSITIONS], state.get("diameters", p.model.particle_diameters))
     return load(p, state).configuration
-
-
-def rehearse(p: Parameters, wanted: Mapping[str, Observable]) -> None:
-    """Compile the kernels of some observables, by measuring a frame of random points. A large box is left alone."""
-    if p.N > _MOST_REHEARSED:
-        return
-    frame = np.vstack(
-        [p.sides[:, None] * np.random.default_rng(0).random((p.dimension, p.N)), p.model.particle_diameters]
-    )
-    for observable in wanted.values():
-        if observable.prepare:
-            frames, value = (
-                frame[None, : observable.rows(p.model)],
-                np.empty(1, complex if observable.is_complex else float),
-            )
-            observable.prepare(p, frame[:0])(frames, value)
 
 
 class Recorder:

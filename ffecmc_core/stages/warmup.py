@@ -19,7 +19,8 @@ from ..models.hard import Hard
 from ..observables import OBSERVABLES, Observable
 from ..samplers.base import Sampler
 from ..settings.parameters import Parameters
-from .recorder import Recorder, rehearse, started
+from .recorder import Recorder, started
+from .rehearsal import rehearsals
 
 _SAMPLES = 32  # in the first round; each further round doubles the total
 _MOST_SAMPLES = 8 * _SAMPLES
@@ -90,7 +91,7 @@ class Warmup:
         self.every = (p.auto["warmup"] if sweeps is None else sweeps) / _SAMPLES
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
-        with rather_than_wait(lambda: rehearse(p, self._watched)):
+        with rather_than_wait(*rehearsals(warming(p)) if self.every else ()):
             self.start = start or _first(p, place, start_as)
             if self.every:
                 sampler = started(warming(p), p.model.eased(self.start), move)

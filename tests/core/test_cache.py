@@ -20,8 +20,8 @@ from ffecmc_core.compiled.cache import fingerprints, turns
 from ffecmc_core.compiled.cache import folder as cache_folder
 from ffecmc_core.compiled.compiler import kernel, working_seconds
 from ffecmc_core.models.potentials.power import Power
-from ffecmc_core.observables import OBSERVABLES
-from ffecmc_core.stages.recorder import rehearse
+from ffecmc_core.stages.rehearsal import rehearsals
+from ffecmc_core.stages.warmup import warming
 
 
 def triple(x):
@@ -204,6 +204,7 @@ def test_a_long_wait_for_another_process_is_spent_on_a_chore(file):
 @pytest.mark.parametrize(
     "keys",
     [
+        {"eta": 0.6},
         {"eta": 0.6, "diameters": "binary 1.4"},
         {"eta": 0.4, "dimension": 3},
         {"eta": 0.4, "dimension": 1},
@@ -213,10 +214,11 @@ def test_a_long_wait_for_another_process_is_spent_on_a_chore(file):
 )
 def test_a_rehearsal_needs_the_kernels_of_the_warm_up_and_no_others(keys):
     def forms():
-        modules = [module for name, module in sys.modules.items() if name.startswith("ffecmc_core.observables.")]
+        modules = [module for name, module in sys.modules.items() if name.startswith("ffecmc_core.")]
         return {(one, len(one.overloads)) for module in modules for one in vars(module).values() if is_jitted(one)}
 
     p = ffecmc_core.Simulation(500, **keys, warmup=2)._sampler.parameters
     before = forms()
-    rehearse(p, {name: OBSERVABLES[name] for name in p.model.watched})
+    for rehearse in rehearsals(warming(p)):
+        rehearse()
     assert forms() == before

@@ -6,7 +6,7 @@ import gc
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -15,14 +15,14 @@ from numba.core import event
 from .folder import make_private
 
 _MOST_WAIT = 25  # seconds
-_LOADING = 0.2  # seconds, within which the other process may only be loading the kernel
+_LOADING = 0.1  # seconds, within which the other process may only be loading the kernel
 _BETWEEN = 0.5  # seconds of Python's own work between two kernels
 _in_this_process = threading.RLock()
 
 
 class _Thread(threading.local):
-    depth = 0
-    chore: Callable[[], object] | None = None
+    is_in_a_kernel = False
+    chores: Sequence[Callable[[], object]] = ()
 
 
 class _Activity(event.Listener):  # type: ignore[misc]
@@ -45,13 +45,13 @@ def is_compiling() -> bool:
 
 
 @contextlib.contextmanager
-def rather_than_wait(chore: Callable[[], object]) -> Iterator[None]:
-    """Within this block, the first long wait for a kernel is spent on a chore, which compiles others."""
-    before, _thread.chore = _thread.chore, chore
+def rather_than_wait(*chores: Callable[[], object]) -> Iterator[None]:
+    """Within this block, a long wait for a kernel is spent on the next chore, which compiles others."""
+    before, _thread.chores = _thread.chores, chores
     try:
         yield
     finally:
-        _thread.chore = before
+        _thread.chores = before
 
 
 def _wait_for(lock: IO[str]) -> None:
@@ -61,9 +61,10 @@ def _wait_for(lock: IO[str]) -> None:
             return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if waited > _LOADING:
             _activity.last = time.monotonic()
-            if _thread.depth == 1 and (chore := _thread.chore):  # and not in the middle of another kernel
-                _thread.chore = None
-                chore()
+            if _thread.chores and not _thread.is_in_a_kernel:
+                chore, *_thread.chores = _thread.chores
+                with contextlib.suppress(Exception):  # the work that needs those kernels will say what is wrong
+                    chore()
         time.sleep(0.02)
 
 
@@ -71,11 +72,11 @@ def _wait_for(lock: IO[str]) -> None:
 def one_at_a_time(path: Path) -> Iterator[None]:
     """Let one process compile while the others wait for its result, but not for long."""
     with _in_this_process, contextlib.ExitStack() as stack:
-        _thread.depth += 1
-        stack.callback(setattr, _thread, "depth", _thread.depth - 1)
         with contextlib.suppress(OSError):
             make_private(path.parent)
             _wait_for(stack.enter_context(path.open("a")))
+        stack.callback(setattr, _thread, "is_in_a_kernel", _thread.is_in_a_kernel)
+        _thread.is_in_a_kernel = True
         if gc.isenabled():  # it would take a fifth of the time
             gc.disable()
             stack.callback(gc.enable)

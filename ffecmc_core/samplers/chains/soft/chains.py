@@ -174,6 +174,7 @@ class SoftChains(EventChains):
         self.move, self.laps = np.zeros(1, _MOVE), np.zeros((parameters.N, parameters.dimension), np.int32)
         self.arrays |= {"move": self.move, "laps": self.laps}
         self.swaps_due, self._stuck = self.move["swaps_due"], np.zeros(1, int64)
+        self._states: list[State] = []
         self.most_events = self.most_swaps = 1 + int(_CALL_NANOSECONDS / costs.of(parameters).nanoseconds)
 
     def _shortest_free_path(self, axis: int) -> float:
@@ -209,12 +210,14 @@ class SoftChains(EventChains):
         )
 
     def _state(self, axis: int) -> State:
+        if not self._states:  # they hold the present diameters
+            forces = Forces.of(self.model, self.diameters, self.grid.tick)
+            self._states = [self._new_state(one, forces) for one in self.axes]
         return self._states[axis]
 
     def _place(self, ticks: Array) -> None:
-        p, spare = self.parameters, self.layout.spare
-        forces, sizes = Forces.of(self.model, self.diameters, self.grid.tick), self.model.pairs.sizes(self.diameters)
-        self._states = [self._new_state(axis, forces) for axis in self.axes]
+        p, spare, sizes = self.parameters, self.layout.spare, self.model.pairs.sizes(self.diameters)
+        self._states = []
         spare[:, : p.dimension] = np.roll(ticks, -self.axis, axis=1)
         spare[:, NUMBER], spare[:, SIZE] = np.arange(p.N), sizes.as_single_floats.view(np.uint32)
         build(self.layout)
