@@ -65,6 +65,14 @@ def test_same_events_with_more_candidates_than_the_working_space_holds():
     assert follow(sim, 40).events > 20
 
 
+def test_a_large_box_of_disks_looks_at_no_column_above_or_below():
+    """There are none, and their places would lie far outside the arrays."""
+    sites = np.indices((500, 500)).reshape(2, -1).T * 1.25
+    sim = Simulation(500**2, rho=0.64, potential="lj", positions=sites)
+    sim.run(0.01)
+    assert sim.events > 500
+
+
 def follow_a_small_box(swaps, events, seed, tight, **keys):
     """A `tight` box is exactly twice the cutoff."""
     assume(keys["potential"] != "power 200" or keys["rho"] < 1)  # nearly hard, and jammed in so small a box

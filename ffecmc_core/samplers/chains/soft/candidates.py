@@ -82,7 +82,7 @@ def _half_chords(radius: float, squared_gaps: Any) -> Any:
 @inline
 def spans_of(g: Rings, s: Search, m: Move, attracts: bool) -> Spans:
     (y, gap_y), (z, gap_z) = _beside(g, m.y, Y), _beside(g, m.z, Z)
-    columns, squared = z * of_axis(g.cuts, Y).columns + y, gap_y * gap_y + gap_z * gap_z
+    columns, squared = z * (of_axis(g.cuts, Y).columns * (g.dimension == 3)) + y, gap_y * gap_y + gap_z * gap_z
     firsts, bins = nine_gathered(g.firsts, columns), columns * (BOX >> g.shift)
     lengths = nine_gathered(g.firsts, columns + 1) - firsts - WIDE
     low = (m.x - _half_chords(s.reach, squared) * attracts) >> g.shift
