@@ -62,7 +62,7 @@ def memory(_):
         print("{}: {} bytes a particle; {} at the peak, with the start and a state".format(keys, *python(code).split()))
 
 
-def efficiency(folder, sweeps=360_000):
+def efficiency(folder, seconds=230):
     """A sweep of two replicas, against bare kernels side by side.
 
     The two take short turns, each frozen while the other runs, so that both meet the same noise.
@@ -78,6 +78,8 @@ while True:
     kernels = [psutil.Popen([sys.executable, "-c", bare], stdout=log.open("w")) for log in logs]
     while not all(log.stat().st_size for log in logs):
         time.sleep(0.01)
+    time.sleep(3)
+    sweeps = round(40 * logs[0].stat().st_size / 3 * seconds, -3)
     command = run_command(folder, "long", 'N = "192^2"\neta = 0.67\nreplicas = 2', f"sweeps = {sweeps}\nwarmup = 8")
 
     def send(processes, number):
@@ -92,6 +94,7 @@ while True:
         return time.perf_counter() - start
 
     send(kernels, signal.SIGSTOP)
+    before = statistics.mean(log.stat().st_size for log in logs)
     driver = psutil.Popen(command, stdout=subprocess.DEVNULL)
     family, ours, theirs = [driver], 0, 0
     while True:
@@ -103,7 +106,7 @@ while True:
         send(kernels, signal.SIGSTOP)
     send(kernels, signal.SIGKILL)
     assert driver.returncode == 0
-    needed = sweeps * theirs / (40 * statistics.mean(log.stat().st_size - 1.5 for log in logs))
+    needed = sweeps * theirs / (40 * (statistics.mean(log.stat().st_size for log in logs) - before))
     print(f"{ours:.0f} s, where bare kernels need {needed:.0f} s: {100 * needed / ours:.1f} %")
     print(subprocess.check_output([*COMMAND, "plan", command[4]], text=True).splitlines()[-2])
 
