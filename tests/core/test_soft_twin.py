@@ -12,9 +12,12 @@ from soft_twin import follow, hashed
 from ffecmc_core import Simulation
 from ffecmc_core.compiled.random_streams import minus_log
 from ffecmc_core.compiled.roots import real_power
+from ffecmc_core.compiled.vectors import put
 from ffecmc_core.models.potentials import KINDS
+from ffecmc_core.samplers.chains.soft.candidates import spans_of
 from ffecmc_core.samplers.chains.soft.gains import free_path
 from ffecmc_core.samplers.chains.soft.quick_paths import UNSURE, inverses_of, quick_path
+from ffecmc_core.samplers.chains.soft.rings import Move
 from ffecmc_core.settings.parameters import Parameters
 
 GLASS = {"diameters": "power 2.219", "swaps": 0.3}
@@ -65,12 +68,16 @@ def test_same_events_with_more_candidates_than_the_working_space_holds():
     assert follow(sim, 40).events > 20
 
 
-def test_a_large_box_of_disks_looks_at_no_column_above_or_below():
-    """There are none, and their places would lie far outside the arrays."""
-    sites = np.indices((500, 500)).reshape(2, -1).T * 1.25
-    sim = Simulation(500**2, rho=0.64, potential="lj", positions=sites)
-    sim.run(0.01)
-    assert sim.events > 500
+def test_disks_look_at_no_column_above_or_below():
+    """There are none. Their places would lie outside the arrays, far enough in a large box to crash."""
+    g, state = Simulation(400, rho=0.9, potential="power 12", warmup=2)._sampler._present
+
+    @numba.njit
+    def nine_firsts(g, search, firsts):
+        put(firsts, 0, spans_of(g, search, Move(0, 0, 0, 0, 0, 1), False).firsts)
+
+    nine_firsts(g, state.search, firsts := np.zeros(16, np.uint32))
+    assert firsts[:9].tolist() == 3 * g.firsts[[0, 1, -2]].tolist()
 
 
 def follow_a_small_box(swaps, events, seed, tight, **keys):
