@@ -11,11 +11,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy import int64, uint64
 
 from ....compiled import Array, random_streams, zeros
 from ....compiled.compiler import inline, kernel
 from ....compiled.doubles import put_record
-from ....compiled.intrinsics import rarely
+from ....compiled.intrinsics import CACHED, prefetch, rarely
 from ....compiled.roots import root
 from ....compiled.vectors import WIDTH
 from ....neighbours.verlet_lists import (
@@ -93,6 +94,18 @@ def _move(g: VerletLists, s: State, i: int, there: Point) -> None:
 
 
 @inline
+def _fetch_neighbours(g: VerletLists, s: State, i: int) -> None:
+    """One of them is the next to be active, which in a large box would wait for memory."""
+    room, length = g.lists.room, len(g.shape)
+    for k in range(min(room, WIDTH * (g.dimension - 1))):
+        j = int64(g.lists.members[uint64(i * room + k)])
+        prefetch(g.lists.members, j * room)
+        prefetch(g.lists.counts, j)
+        prefetch(g.anchors, j * length)
+        prefetch(s.velocities, j * length * (s.rule == NEWTONIAN))
+
+
+@inline
 def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     """It runs for up to `ticks` within one chain and epoch. Gives the ticks that are left, and how it went."""
     chain, per_box = s.chain[0], 1 / s.tick
@@ -102,6 +115,8 @@ def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     while time < until and events < BURST:
         here = record(g, g.points, i)
         flight, j = first_hit(g, i, here, v)
+        if len(s.slots) > 2 * CACHED:
+            _fetch_neighbours(g, s, i)
         hits = flight * flight * dot(g, v, v) < longest * longest
         if rarely(not hits):  # as branches, these two checks do not delay the next event
             flight = longest / math.sqrt(dot(g, v, v))
