@@ -38,9 +38,9 @@ SAMPLERS = {
 
 
 def nanoseconds(sim):
-    """Chains are timed over whole rounds of their directions."""
+    """Chains are timed over whole rounds of their directions, and soft dynamics over a round of swaps."""
     p = sim._sampler.parameters
-    sweeps = 4 * p.dimension if p.sampler == "ecmc" else 4 if p.model.is_soft and p.sampler == "md" else 1
+    sweeps = 4 * p.dimension if p.sampler == "ecmc" else 16 if p.model.is_soft and p.sampler == "md" else 1
     sweeps *= max(1, 5e7 // (sweeps * sim.N * event_nanoseconds(p)))
     sim.run(min(sweeps, 4.01))
     times = []
@@ -57,7 +57,7 @@ def main():
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     parser.add_argument("--samplers", nargs="+", choices=SAMPLERS, default=SAMPLERS)
     options = parser.parse_args()
-    print(f"N = {options.sizes}. This machine takes {slowness():.2f} of the time of that in the manual.")
+    print(f"N = {options.sizes}. This machine takes {slowness():.2f} of the time that the formulas assume.")
     for model in options.models:
         starts = [Simulation(N, **MODELS[model], warmup=12) for N in options.sizes]
         for sampler in options.samplers:

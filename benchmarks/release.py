@@ -20,13 +20,14 @@ DISKS = {"N": 64**2, "eta": 0.67}
 MIXTURE = {"N": 64**2, "eta": 0.72, "diameters": "power 2.219", "swaps": 0.2}
 SPHERES = {"N": 16**3, "eta": 0.4, "dimension": 3}
 SOFT = {"N": 64**2, "rho": 0.9, "potential": "power 12"}
-LIQUID = {"N": 16**3, "rho": 0.75, "potential": "lj", "dimension": 3}
+LIQUID = {"N": 4000, "rho": 0.75, "potential": "lj", "dimension": 3}
 CASES = [
     *(DISKS | {"N": N, "h_ff": h_ff} for N in (64**2, 256**2) for h_ff in (0, "optimal")),
     *(DISKS | {"directions": "x", "h_ff": h_ff} for h_ff in (0, "optimal")),
     *(DISKS | keys for keys in ({"w_lane": 3}, {"h_side": "optimal"}, {"measure": "psi6_sq"})),
     *(DISKS | {"dimension": 1, "h_ff": h_ff} for h_ff in (0, "optimal")),
     *(model | {"h_ff": h_ff} for model in (MIXTURE, SPHERES, SOFT, LIQUID) for h_ff in (0, "optimal")),
+    SPHERES | {"N": 64**3, "h_ff": "optimal"},
     *(model | {"sampler": "metropolis"} for model in (DISKS, MIXTURE, SPHERES, SOFT, LIQUID)),
     *(model | {"sampler": "md"} for model in (DISKS, MIXTURE, SPHERES, SOFT, LIQUID)),
     *(model | {"sampler": name} for name in ("reflective", "forward", "newtonian") for model in (DISKS, SPHERES)),
@@ -45,7 +46,7 @@ def turns(case, rectangle):
 
     keys = case | ({"box": "2:1:1" if "dimension" in case else "2:1"} if rectangle else {})
     name = keys.pop("measure", None)
-    sim = Simulation(seed=1, warmup=200, **keys)
+    sim = Simulation(seed=1, warmup=200 if keys["N"] < 10**5 else 24, **keys)
     slowness = 16 if "potential" in keys or keys.get("sampler") == "md" else 4 if "sampler" in keys else 1
     slowness = 1 / 8 if keys.get("dimension") == 1 else slowness  # so that each turn is as long as a call in a study
     twin, count = Simulation.from_state(sim.state()), 24 * max(1, int(2**16 / slowness / sim.N))  # whole rounds of legs

@@ -74,6 +74,11 @@ while True:
     print(flush=True)
     sim.run(40)
 """
+    subprocess.run(
+        run_command(folder, "compile", 'N = "192^2"\neta = 0.67', "sweeps = 4000\nwarmup = 8"),
+        capture_output=True,
+        check=True,
+    )
     logs = [folder / name for name in "ab"]
     kernels = [psutil.Popen([sys.executable, "-c", bare], stdout=log.open("w")) for log in logs]
     while not all(log.stat().st_size for log in logs):

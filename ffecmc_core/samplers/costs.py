@@ -1,7 +1,7 @@
 """Rough figures for each kernel: its costs and correlation times, to size calls and to plan; and where shortcuts pay.
 
-They were fitted with benchmarks/estimates.py. No trajectory depends on them. They shape `sample_every` and the
-lengths of a run to a target, and a store keeps what those came to.
+They were fitted with benchmarks/estimates.py, and are the times of an AMD EPYC (Zen 3). No trajectory depends on them.
+They shape `sample_every` and the lengths of a run to a target, and a store keeps what those came to.
 """
 
 import math
@@ -46,6 +46,11 @@ def neighbours(p: Parameters) -> float:
     return float(p.density * power((p.cutoff or 1) * p.model.largest, p.dimension) * (1.05 + 1.05 * p.dimension))
 
 
+def _pairs_met(p: Parameters) -> float:
+    """Those that a search meets: in a mixture, fewer than the largest particle's `neighbours`."""
+    return neighbours(p) / math.sqrt(power(p.model.largest / p.model.particles.moment(1), p.dimension))
+
+
 def _lookups(p: Parameters) -> float:
     """The cost of a potential, over that of a formula."""
     return 1.25 if p.model.pairs.tabulated else 1
@@ -81,24 +86,26 @@ def _column_chains(p: Parameters) -> Costs:
 def _soft_chains(p: Parameters) -> Costs:
     assert isinstance(p.model, Soft)
     flights = min(1200 if p.model.closest else 100, 20 / p.packing_fraction)  # a weak potential is no thin gas
-    event = ((40 if p.dimension == 2 else 230) + 10.8 * neighbours(p) + flights) * _lookups(p)
+    event = ((85 if p.dimension == 2 else 190) + 2.8 * neighbours(p) + flights) * (
+        1.4 if p.model.pairs.tabulated else 1
+    )
     slow_side, slowness = _across(p) if p.h_ff == "0" else 0, 2 if p.model.pairs.attracts else 1
     return Costs(
-        nanoseconds=event * (1 + 3 * p.swaps) + 30 / p.turn_every,
+        nanoseconds=event + p.swaps * (100 + 110 * neighbours(p)) + 30 / p.turn_every,
         tau_int=slowness * max(27, 1.3 * slow_side),
         sample_every=1 if p.directions == "x" else 4 * max(slowness, slow_side // 32),
-        beyond_cache=0.4,
+        beyond_cache=0.15,
         bytes_per_particle=200,
     )
 
 
 def _oblique_chains(order_factor: float, p: Parameters) -> Costs:
-    crowded = (50 if p.dimension == 2 else 85) / max(0.04, p.packing_fraction) * _crowding(p)
+    crowded = (45 if p.dimension == 2 else 70) / max(0.04, p.packing_fraction) * _crowding(p)
     return Costs(
         nanoseconds=crowded * (1.4 if p.model.is_mixed else 1) + 150 * p.swaps,
         tau_int=max(10, order_factor * (0.6 if p.dimension == 2 else 2.4) * p.packing_fraction * power(_across(p), 2)),
         sample_every=max(2, _across(p) // 8),
-        beyond_cache=1.2,
+        beyond_cache=0.6 if p.dimension == 2 else 1.2,
         bytes_per_particle=300 if p.dimension == 2 else 500,
         order_factor=order_factor,
     )
@@ -107,14 +114,14 @@ def _oblique_chains(order_factor: float, p: Parameters) -> Costs:
 def _disk_metropolis(p: Parameters) -> Costs:
     area = p.N * p.model.box.proportions[0] ** 2
     tau, spacing = 0.9 * p.packing_fraction * area, max(1, round(area) // 64)
-    return Costs(25 if has_sites(p) else 60, tau, sample_every=spacing, beyond_cache=0.7, order_factor=5)
+    return Costs(25 if has_sites(p) else 60, tau, sample_every=spacing, beyond_cache=0.4, order_factor=5)
 
 
 def _metropolis(p: Parameters) -> Costs:
     if p.model.is_soft:
-        trial, tau, least, misses = (90 if p.dimension == 2 else 380) + 26 * neighbours(p), 0.6, 4, 2.2
+        trial, tau, least, misses = (90 if p.dimension == 2 else 380) + 26 * _pairs_met(p), 0.6, 4, 0.6
     else:
-        trial, tau, least, misses = 70 if p.dimension == 2 else 85, 0.9 * p.packing_fraction, 1, 2.8
+        trial, tau, least, misses = 60 if p.dimension == 2 else 75, 0.9 * p.packing_fraction, 1, 0.7
     area = power(_across(p), 2)
     spacing = max(least, round(area) // 64)
     return Costs(
@@ -129,7 +136,7 @@ def _metropolis(p: Parameters) -> Costs:
 def _hard_dynamics(p: Parameters) -> Costs:
     """In a thin fluid, the time goes to new neighbour lists."""
     eta, equal_disks = p.packing_fraction, isinstance(p.model, Disks)
-    flights = 260 / math.sqrt(eta) if p.dimension == 2 else 230 / max(0.02, eta)
+    flights = 260 / math.sqrt(eta) if p.dimension == 2 else 170 + 140 / max(0.02, eta)
     return Costs(
         nanoseconds=flights * _crowding(p) * (1.3 if p.model.is_mixed else 1) + 300 * p.swaps,
         tau_int=(1.3 if equal_disks else 3) * eta * _across(p),
@@ -143,11 +150,12 @@ def _hard_dynamics(p: Parameters) -> Costs:
 def _soft_dynamics(p: Parameters) -> Costs:
     assert isinstance(p.model, Soft)
     steps = max(p.model.box.sides) / p.model.sound_speed / p.step  # in a period of the longest sound wave
+    lists = 1750 * (p.dimension - 1) * p.step * math.sqrt(p.model.temperature)  # made more often if the steps are long
     return Costs(
-        nanoseconds=(50 + 4.8 * neighbours(p)) * _lookups(p) * (1 + 5 * p.swaps),
+        nanoseconds=(40 + lists + 3.3 * _pairs_met(p)) * _lookups(p) + p.swaps * (100 + 110 * _pairs_met(p)),
         tau_int=(0.9 if p.model.pairs.attracts else 0.4) * steps,
         sample_every=max(1, steps // 32),
-        beyond_cache=0.7,
+        beyond_cache=0.5,
         bytes_per_particle=260 + 1.6 * neighbours(p),
     )
 

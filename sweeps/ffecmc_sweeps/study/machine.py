@@ -9,7 +9,7 @@ import numpy as np
 
 _ROUNDS, _LENGTH = 15, 2**13
 _REFERENCE = {"integers": 3.3, "latency": 4.2, "branches": 76.0, "stores": 1.6}
-"""What `probes` gives on the machine in docs/results/speed.md."""
+"""What `probes` gives on the machine whose times `samplers.costs` has."""
 
 
 def _seconds(task: Callable[[], object]) -> float:
@@ -33,5 +33,5 @@ def probes() -> dict[str, float]:
 
 @functools.cache
 def slowness() -> float:
-    """How many times as long this machine takes as the one in docs/results/speed.md."""
+    """How many times as long this machine takes as that one."""
     return statistics.geometric_mean(taken / _REFERENCE[name] for name, taken in probes().items())
