@@ -191,11 +191,12 @@ def test_compiling_is_not_counted_as_work():
     assert 0 <= working_seconds() - work < (time.thread_time() - total) / 2
 
 
-def test_a_long_wait_for_another_process_is_spent_on_a_chore(file):
+def test_the_wait_while_another_process_compiles_is_spent_on_a_chore(file):
     """Here the chore is to be that process, and let go of the lock."""
     seen = []
-    with next(file.parent.glob("*.lock")).open() as lock:
+    with next(file.parent.glob("*.lock")).open("a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
+        lock.truncate(1)
         with turns.rather_than_wait(lambda: (seen.append(turns.is_compiling()), lock.close())):
             assert is_loaded()
     assert seen == [True]

@@ -1,9 +1,13 @@
-"""Processes that share a cache take turns: one compiles a kernel, and the others wait for it or compile another."""
+"""Processes that share a cache take turns: one compiles a kernel, and the others wait for it or compile another.
+
+A kernel's lock file is empty while its holder only loads it, and has a byte once that process compiles.
+"""
 
 import contextlib
 import fcntl
 import gc
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -15,14 +19,19 @@ from numba.core import event
 from .folder import make_private
 
 _MOST_WAIT = 25  # seconds
-_LOADING = 0.1  # seconds, within which the other process may only be loading the kernel
 _BETWEEN = 0.5  # seconds of Python's own work between two kernels
 _in_this_process = threading.RLock()
 
 
 class _Thread(threading.local):
-    is_in_a_kernel = False
+    locks: Sequence[IO[str]] = ()
+    """Those of the kernels that it is in the middle of."""
     chores: Sequence[Callable[[], object]] = ()
+
+
+def _mark(lock: IO[str], size: int) -> None:
+    with contextlib.suppress(OSError):
+        lock.truncate(size)
 
 
 class _Activity(event.Listener):  # type: ignore[misc]
@@ -30,6 +39,8 @@ class _Activity(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         self.depth += 1
+        for lock in _thread.locks:
+            _mark(lock, 1)
 
     def on_end(self, _: object) -> None:
         self.depth, self.last = self.depth - 1, time.monotonic()
@@ -46,7 +57,7 @@ def is_compiling() -> bool:
 
 @contextlib.contextmanager
 def rather_than_wait(*chores: Callable[[], object]) -> Iterator[None]:
-    """Within this block, a long wait for a kernel is spent on the next chore, which compiles others."""
+    """Within this block, a wait for another process's compiler is spent on the next chore, which compiles others."""
     before, _thread.chores = _thread.chores, chores
     try:
         yield
@@ -56,12 +67,12 @@ def rather_than_wait(*chores: Callable[[], object]) -> Iterator[None]:
 
 def _wait_for(lock: IO[str]) -> None:
     began = time.monotonic()
-    while (waited := time.monotonic() - began) < _MOST_WAIT:
+    while time.monotonic() - began < _MOST_WAIT:
         with contextlib.suppress(BlockingIOError):
             return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if waited > _LOADING:
+        if os.fstat(lock.fileno()).st_size:
             _activity.last = time.monotonic()
-            if _thread.chores and not _thread.is_in_a_kernel:
+            if _thread.chores and not _thread.locks:
                 chore, *_thread.chores = _thread.chores
                 with contextlib.suppress(Exception):  # the work that needs those kernels will say what is wrong
                     chore()
@@ -74,9 +85,10 @@ def one_at_a_time(path: Path) -> Iterator[None]:
     with _in_this_process, contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             make_private(path.parent)
-            _wait_for(stack.enter_context(path.open("a")))
-        stack.callback(setattr, _thread, "is_in_a_kernel", _thread.is_in_a_kernel)
-        _thread.is_in_a_kernel = True
+            _wait_for(lock := stack.enter_context(path.open("a")))
+            stack.callback(_mark, lock, 0)
+            stack.callback(setattr, _thread, "locks", _thread.locks)
+            _thread.locks = [*_thread.locks, lock]
         if gc.isenabled():  # it would take a fifth of the time
             gc.disable()
             stack.callback(gc.enable)
