@@ -10,7 +10,7 @@ from ..compiled import Array, zeros
 from ..compiled.axes import of_axis, per_axis
 from ..compiled.compiler import inline, kernel
 from ..compiled.grid import Grid, units_apart
-from ..compiled.intrinsics import WINDOW, lowest_bit, pick, touching
+from ..compiled.intrinsics import WINDOW, lowest_bit, pick, prefetch, touching
 from ..compiled.roots import root
 from .cell_counts import in_proportion
 from .contact import Rule, Sizes, contact
@@ -214,6 +214,18 @@ def overlaps(b: CellList, i: int, place: Place) -> bool:
         if _overlaps_in(b, first + pick(k & 1 != 0, x[1], x[0]), i, place):
             return True
     return False
+
+
+@inline
+def fetch(b: CellList, i: int, place: Place) -> None:
+    """Ask for what `overlaps` reads first."""
+    cell = _cell(b, place)
+    for row in range(4):
+        prefetch(b.table, (4 * cell + row) * WINDOW)
+    for half in range(2):
+        prefetch(b.members, cell * WINDOW + half * WINDOW // 2)
+    prefetch(b.sizes, i)
+    prefetch(b.seats, i)
 
 
 @inline

@@ -10,10 +10,10 @@ from ...compiled import Array, random_streams, zeros
 from ...compiled.axes import of_axis
 from ...compiled.compiler import inline, kernel
 from ...compiled.grid import Grid
-from ...compiled.intrinsics import prefetch
+from ...compiled.intrinsics import CACHED, prefetch
 from ...compiled.random_streams import below, bookmark, go_back, uniform
 from ...compiled.roots import root
-from ...neighbours.cell_list import CellList, Place, fineness_for, overlaps, place_of, update
+from ...neighbours.cell_list import CellList, Place, fetch, fineness_for, overlaps, place_of, update
 from ...neighbours.contact import Sizes
 from ...settings.parameters import Parameters, Values
 from ..moves.cascades import Ranks, Swapping
@@ -21,7 +21,7 @@ from ..moves.swaps import EXCHANGED, REFUSED, both_may_overlap, exchange, swap_m
 
 _ACCEPTANCE = 0.35
 _TUNINGS, _SWEEPS_EACH = 32, 4
-_BATCH = 64  # trials that are drawn at once
+_BATCH, _AHEAD = 64, 2  # trials that are drawn at once; and whose cells are fetched before their turn
 
 _CLOCK = np.dtype([("trials", "<i8"), ("accepted", "<i8"), ("step", "<f8"), ("longest_step", "<f8")])
 
@@ -144,6 +144,9 @@ def _trials(b: CellList, s: State, batch: Array, trials: int) -> int:
         mark, due = bookmark(s.streams), s.swaps_due[0] if s.swaps else 0.0
         (n, swaps), k = _draw(b, s, batch, min(trials, _BATCH, until_tuning(clock, N))), 0
         while k < n and has_room:
+            if N > CACHED:
+                i, place = _trial(b, batch, min(k + _AHEAD, n - 1))
+                fetch(b, i, wrapped(b, place))
             (i, place), k = _trial(b, batch, k), k + 1
             has_room = overlaps(b, i, wrapped(b, place)) or settle(b, s, clock, i, place)
         if k < n:  # as if the others had not been drawn
