@@ -78,10 +78,14 @@ def _fetch_around(g: Layout, slot: Any, steps: tuple[int, ...], step_in_x: int) 
 @inline
 def _fetch_further(g: Layout, i: Any, field: bool) -> None:
     """About where the events after the next will be: on from the nearest targets, and back along the lane. By trial."""
-    for k in range(2):
-        _fetch_around(g, g.nodes[EIGHT * i + uint64(k)] & TAG, (-2, -1, 1, 2, 3, 4), 8)
-    for k in range(2, 2 * len(g.axes) - 2):
-        _fetch_around(g, g.nodes[EIGHT * i + uint64(k)] & TAG, (3,), 8)
+    for k in range(2 * len(g.axes) - 2):
+        target = g.nodes[EIGHT * i + uint64(k)] & TAG
+        if not field:
+            _fetch_around(g, target, (2, 3, 4, 5, 6, 7, 8, 9, 10, 11), 16)
+        elif k < 2:
+            _fetch_around(g, target, (-2, -1, 1, 2, 3, 4), 8)
+        else:
+            _fetch_around(g, target, (3,), 8)
     if field:
         _fetch_around(g, link(g, i, BEHIND), (-5, -4, -3, -2, -1, 1, 2), -8)
 
