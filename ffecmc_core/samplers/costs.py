@@ -79,7 +79,7 @@ def _column_chains(p: Parameters) -> Costs:
         nanoseconds=event + turn / min(p.turn_every, 8) + 100 * p.swaps,
         tau_int=max(35, (2 if p.dimension == 3 else 0.6) * slow_side),
         sample_every=1 if p.directions == "x" else 4 * max(1, slow_side // 64),
-        beyond_cache=0.9,
+        beyond_cache=2.2 if p.swaps else 0.9,
     )
 
 
