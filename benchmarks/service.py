@@ -109,6 +109,7 @@ while True:
         send(family := [driver, *driver.children(recursive=True)], signal.SIGSTOP)
         theirs += turn(kernels, 0.4)
         send(kernels, signal.SIGSTOP)
+    assert all(kernel.poll() is None for kernel in kernels), "a bare kernel has ended"
     send(kernels, signal.SIGKILL)
     assert driver.returncode == 0
     needed = sweeps * theirs / (40 * (statistics.mean(log.stat().st_size for log in logs) - before))
