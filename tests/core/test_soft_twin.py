@@ -68,6 +68,15 @@ def test_same_events_with_more_candidates_than_the_working_space_holds():
     assert follow(sim, 40).events > 20
 
 
+def test_a_slab_of_spheres_with_one_layer_of_columns_is_not_taken_for_disks():
+    """Without its distance along z, a pair would seem to be on the shoulder already."""
+    sim = Simulation(
+        343, rho=0.5, potential="shoulder 1.5", dimension=3, box="4:4:1", directions="x", w_lane=1.2, warmup=5
+    )
+    assert sim._sampler._present[1].search.distinct == 0b111
+    assert follow(sim, 300).events > 150
+
+
 def test_disks_look_at_no_column_above_or_below():
     """There are none. Their places would lie outside the arrays, far enough in a large box to crash."""
     g, state = Simulation(400, rho=0.9, potential="power 12", warmup=2)._sampler._present

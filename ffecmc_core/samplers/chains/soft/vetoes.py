@@ -124,7 +124,7 @@ def first_veto(g: Rings, f: Forces, s: Search, inverses: Array, m: Move, slot: A
 
     Disks that only repel have a short way: mostly the next WIDTH slots of three columns hold all that can veto.
     """
-    if not attracts and s.distinct == 0b111 and s.repulsion + m.length < BOX // 2:
+    if not attracts and g.dimension == 2 and s.distinct == 0b111 and s.repulsion + m.length < BOX // 2:
         own, columns, origin = strip_of(g, m.y, Y), of_axis(g.cuts, Y).columns, m.x >> g.shift << g.shift
         above, below = pick(own + 1 == columns, 0, own + 1), pick(own == 0, columns, own) - 1
         a, b, c = slot + 1, _first_ahead(g, above, origin), _first_ahead(g, below, origin)
