@@ -12,15 +12,22 @@ from ..compiled import Array
 from ..compiled.compiler import inline, kernel
 
 _UNIT = 2.0**30
+_BLOCK = 1024  # particles, whose terms stay in the first cache
 
 
 @inline
-def _sine_cosine(turns: float) -> tuple[Any, Any]:
-    """The sine and cosine of 2π·turns, to 3×10⁻⁶: Taylor series at a quarter of the angle, doubled twice.
+def _phase(turns: float) -> Any:
+    """What is left of them after the nearest whole turn."""
+    return float32(turns - np.rint(turns))
+
+
+@inline
+def _sine_cosine(phase: Any) -> tuple[Any, Any]:
+    """The sine and cosine of 2π·phase, to 3×10⁻⁶: Taylor series at a quarter of the angle, doubled twice.
 
     Single precision is far below any statistical error, and fits twice as many terms in a register.
     """
-    a = float32(turns - np.rint(turns)) * float32(np.pi / 2)
+    a = phase * float32(np.pi / 2)
     z, one = a * a, float32(1)
     sine = a * ((one - z * float32(1 / 6)) + z * z * (float32(1 / 120) - z * float32(1 / 5040)))
     cosine = (one - z * float32(1 / 2)) + z * z * (float32(1 / 24) - z * (float32(1 / 720) - z * float32(1 / 40320)))
@@ -29,17 +36,27 @@ def _sine_cosine(turns: float) -> tuple[Any, Any]:
 
 
 @kernel
-def structure_factors(frames: Array, L: float, out: Array) -> None:
-    """|Σ exp(2πi x/L)|²/N of each frame."""
+def _structure_factors(frames: Array, L: float, sines: Array, cosines: Array, out: Array) -> None:
+    """The series have a loop of their own: one that also held 64-bit numbers would fill only half of each register."""
     N = frames.shape[2]
     for k in range(len(frames)):
         real, imaginary = 0, 0
-        for i in range(N):
-            sine, cosine = _sine_cosine(frames[k, 0, i] * (1 / L))
-            real += int(np.int32(cosine * float32(_UNIT)))
-            imaginary += int(np.int32(sine * float32(_UNIT)))
+        for first in range(0, N, _BLOCK):
+            count = min(_BLOCK, N - first)
+            for i in range(count):
+                sines[i] = _phase(frames[k, 0, np.uint64(first + i)] * (1 / L))
+            for i in range(count):
+                sines[i], cosines[i] = _sine_cosine(sines[i])
+            for i in range(count):
+                real += int(np.int32(cosines[i] * float32(_UNIT)))
+                imaginary += int(np.int32(sines[i] * float32(_UNIT)))
         a, b = real / _UNIT, imaginary / _UNIT
         out[k] = (a * a + b * b) / N
+
+
+def structure_factors(frames: Array, L: float, out: Array) -> None:
+    """|Σ exp(2πi x/L)|²/N of each frame."""
+    _structure_factors(frames, L, *np.empty((2, _BLOCK), float32), out)
 
 
 @inline
@@ -56,7 +73,7 @@ def weighted_structure_factors(
     for k in range(len(frames)):
         real, imaginary, squares = 0, 0, 0
         for i in range(frames.shape[2]):
-            sine, cosine = _sine_cosine(frames[k, 0, i] * (1 / L))
+            sine, cosine = _sine_cosine(_phase(frames[k, 0, i] * (1 / L)))
             v = float32(_polynomial(weights, frames[k, last, i]) * scale)
             real += int(np.int32(cosine * v * float32(_UNIT)))
             imaginary += int(np.int32(sine * v * float32(_UNIT)))
@@ -73,7 +90,7 @@ def sine_wave(coordinates: Array, L: float, out: Array) -> None:
     """
     total, squares = 0.0, 0.0
     for i in range(len(out)):
-        out[i] = _sine_cosine(coordinates[i] / L)[0]
+        out[i] = _sine_cosine(_phase(coordinates[i] / L))[0]
         total += out[i]
     for i in range(len(out)):
         out[i] -= total / len(out)
