@@ -17,7 +17,7 @@ from ..samplers.pace import CALL_SECONDS
 from ..settings.parameters import Parameters, Values
 from . import pilot
 
-_BATCH_BYTES = 2**21  # of frames: enough to hide Python, few enough to stay in the cache
+_BATCH_BYTES = 2**23  # of frames: enough to hide Python, few enough to stay in the last cache
 
 
 def unstarted(p: Parameters, values: Values, diameters: Array | None) -> Sampler:
