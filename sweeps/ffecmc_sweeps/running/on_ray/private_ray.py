@@ -32,6 +32,16 @@ ENVIRONMENT = {
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # one for this process: Ray reads it only once
 }
 """For Ray's processes, and for the driver before it imports Ray."""
+_QUIET = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_event_stats": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_gcs_pull_resource_loads_period_milliseconds": "10000",
+    "RAY_report_worker_backlog_interval_ms": "10000",
+    "RAY_raylet_report_resources_period_milliseconds": "1000",
+    "RAY_raylet_check_gc_period_milliseconds": "5000",
+}
+"""Each timer interrupts a simulation. These serve a dashboard, an autoscaler or other nodes, and there are none."""
 
 
 def _listening() -> set[Any]:
@@ -57,8 +67,7 @@ class PrivateRay:
             key: value for key, value in os.environ.items() if key not in ("RAY_ADDRESS", "RAY_AUTH_TOKEN_PATH")
         }
         own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": import_path.for_child()}
-        own |= {"RAY_TMPDIR": self._folder}
-        own |= {"RAY_enable_metrics_collection": "0", "RAY_task_events_report_interval_ms": "0"}  # nobody reads them
+        own |= {"RAY_TMPDIR": self._folder} | _QUIET
         own |= {"RAY_enable_worker_prestart": "1", "RAY_prestart_worker_first_driver": "0"}  # before the driver asks
         code = f"from {__package__}.keeper import keep; keep({self._folder!r}, {self._most_cpus}, {lean})"
         self._keeper = subprocess.Popen(

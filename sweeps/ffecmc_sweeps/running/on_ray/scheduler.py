@@ -29,6 +29,7 @@ from .nodes import Nodes
 
 TICK = 0.1  # seconds
 POLLS_PER_TICK = 20
+_MOST_BETWEEN_POLLS = 1.5  # seconds, in a long run: each interrupts a worker
 MOST_LOSSES = 5
 """Workers that a job may lose in a row without reaching a new checkpoint."""
 _LEAST_IN_TANDEM = 2  # seconds
@@ -54,7 +55,7 @@ class Scheduler:
         self.attempts = self.failed_starts = 0
         self.crew, self.nodes = Crew(expected, private), Nodes(expected)
         self.hiring = Hiring(self.waiting, self.crew, self.nodes, tracker, private, max_workers or math.inf)
-        self.stopping = False
+        self.stopping, self._began = False, time.monotonic()
         self.error: SweepError | None = None
 
     def _urgency(self, job: Job) -> float:
@@ -223,11 +224,12 @@ class Scheduler:
     def _poll(self) -> None:
         """Ask the next few actors how far they are, and replace those that have long been silent."""
         now = time.monotonic()
+        every = min(_MOST_BETWEEN_POLLS, 0.5 + (now - self._began) / 60)
         for _ in range(min(POLLS_PER_TICK, len(self.crew.to_poll))):
             if (actor := self.crew.to_poll.popleft()) not in self.crew.actors:
                 continue
             self.crew.to_poll.append(actor)
-            if actor.asked is None and now - actor.heard > 0.5:
+            if actor.asked is None and now - actor.heard > every:
                 actor.asked = now
                 self.crew.ask(actor, actor.handle.report.remote(), self._reported)
             elif actor.ready and actor.asked is not None and now - actor.asked > self.silence:
