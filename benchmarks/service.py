@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import select
 import shutil
 import signal
 import statistics
@@ -93,22 +94,22 @@ while True:
                 process.send_signal(number)
 
     def turn(processes, seconds):
-        send(processes, signal.SIGCONT)
         start = time.perf_counter()
-        time.sleep(seconds)
+        send(processes, signal.SIGCONT)
+        select.select([ended], [], [], seconds)
+        send(processes, signal.SIGSTOP)
         return time.perf_counter() - start
 
     send(kernels, signal.SIGSTOP)
     before = statistics.mean(log.stat().st_size for log in logs)
     driver = psutil.Popen(command, stdout=subprocess.DEVNULL)
-    family, ours, theirs = [driver], 0, 0
+    ended, family, ours, theirs = os.pidfd_open(driver.pid), [driver], 0, 0
     while True:
         ours += turn(family, 1)
         if driver.poll() is not None:
             break
-        send(family := [driver, *driver.children(recursive=True)], signal.SIGSTOP)
+        send(family := [driver, *driver.children(recursive=True)], signal.SIGSTOP)  # some may be new
         theirs += turn(kernels, 0.4)
-        send(kernels, signal.SIGSTOP)
     assert all(kernel.poll() is None for kernel in kernels), "a bare kernel has ended"
     send(kernels, signal.SIGKILL)
     assert driver.returncode == 0
