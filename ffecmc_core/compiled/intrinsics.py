@@ -75,6 +75,22 @@ def rarely(_: Any, condition: Any) -> Any:
 
 
 @typed
+def viewed(_: Any, array: Any, dtype: Any) -> Any:
+    """`array.view(dtype)` of a contiguous row. Numba's own takes a third of a second to compile."""
+    kind = array.copy(dtype=dtype.instance_type)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        old, new = context.make_array(array)(context, builder, args[0]), context.make_array(kind)(context, builder)
+        size = old.itemsize.type(kind.dtype.bitwidth // 8)
+        length = builder.udiv(builder.mul(old.nitems, size.type(array.dtype.bitwidth // 8)), size)
+        data = builder.bitcast(old.data, new.data.type)
+        context.populate_array(new, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return new._getvalue()
+
+    return (kind(array, dtype), generate) if (array.ndim, array.layout) == (1, "C") else None
+
+
+@typed
 def load(_: Any, array: Any, index: Any) -> Any:
     """`array[index]` of 64-bit words, read even if `pick` then discards it, so that it waits for no condition."""
 

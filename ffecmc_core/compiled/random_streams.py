@@ -13,6 +13,7 @@ from numpy import uint64
 from . import Array
 from .compiler import inline, kernel
 from .grid import rounded
+from .intrinsics import viewed
 
 STREAMS = 32
 WAITS = 16 * STREAMS
@@ -118,7 +119,7 @@ def room_for_waits() -> Array:
 @kernel
 def fill_waits(streams: Array, waits: Array, mean: float) -> None:
     """With exponential times, rounded to whole ticks. Short loops overlap their rounds better than one long one."""
-    whole, rest = waits[WAITS : 2 * WAITS].view(np.float64), waits[2 * WAITS :].view(np.float64)
+    whole, rest = viewed(waits[WAITS : 2 * WAITS], np.float64), viewed(waits[2 * WAITS :], np.float64)
     for block in range(WAITS // STREAMS):
         for k in range(STREAMS):
             waits[uint64(block * STREAMS + k)] = _step(streams, k)

@@ -72,4 +72,4 @@ def _put_chosen(_: Any, array: Any, start: Any, values: Any, choice: Any, low: A
 @inline
 def put_chosen(array: Array, start: Any, values: Any, choice: Any) -> None:
     """Write the chosen elements of a wide vector to a uint32 array, floats as their bits. It spoils up to WIDE."""
-    _put_chosen(array, start, values, choice, places_of(choice & (2**WIDTH - 1)), places_of(choice >> WIDTH))
+    _put_chosen(array, start, values, choice, places_of(choice & ((1 << WIDTH) - 1)), places_of(choice >> WIDTH))

@@ -81,7 +81,8 @@ def add_sums(sums: Any, forward: Any, backward: Any) -> None:
 @inline
 def as_floats(sums: Any) -> tuple[float, float]:
     """The forward and the backward sum."""
-    return sums.forward_high * 2.0**_LOW + sums.forward_low, sums.backward_high * 2.0**_LOW + sums.backward_low
+    high = float(1 << _LOW)
+    return sums.forward_high * high + sums.forward_low, sums.backward_high * high + sums.backward_low
 
 
 @inline

@@ -9,7 +9,7 @@ from ....compiled import Array
 from ....compiled.axes import of_axis
 from ....compiled.compiler import inline, subroutine
 from ....compiled.grid import part, ticks_spanning
-from ....compiled.intrinsics import CACHED, prefetch
+from ....compiled.intrinsics import CACHED, prefetch, viewed
 from ....neighbours.linked_cells import starts
 from ....neighbours.sieve import rough_radius
 from .layout import BEHIND, IN_FRONT, ONE, SIZE, TAG, X0, Layout, Y, Z, as_length, fact, list_of, rough, tube_at
@@ -54,7 +54,7 @@ def _slots_by_new_x(g: Layout, k: int, turn: int) -> range:
 def _sort(g: Layout, turn: int) -> None:
     """Write rows of the turned x, y, z and the size to the nodes, in order of x and then of number."""
     N, rows = len(g.x), g.nodes
-    bins = g.nodes[4 * N : 6 * N].view(np.uint32)
+    bins = viewed(g.nodes[4 * N : 6 * N], np.uint32)
     bins[:] = 0
     lead = coming = N // of_axis(g.columns, Y) + 64  # the next slab's places are fetched in order
     for column in range(len(g.slot_ends)):
