@@ -163,15 +163,25 @@ def driver(*, events: Hook, turn: Hook, active_at: Hook, snapshot: Hook, words_o
         return bool(clock.outcome == GOING)
 
     @inline
+    def go_on(c: Call) -> None:
+        """To the next sample or turn. A chain may have only a few events, so the way from one to the next is short."""
+        chain, clock, (g, s) = c.states[0].chain[0], c.clock[0], present(c)
+        while True:
+            book(c, events(g, s, due(c), next_stretch(c, s)))
+            leg_ends = chain.chain_left == 0 and chain.leg_left <= 0
+            if leg_ends or clock.due == 0 or clock.outcome != GOING or chain.events > clock.last_event:
+                return
+
+    @inline
     def drive(c: Call) -> None:
-        chain, clock = c.states[0].chain[0], c.clock[0]
-        while prepare(c):
-            g, s = present(c)
-            while True:  # a chain may have only a few events, so the way from one to the next is kept short
-                book(c, events(g, s, due(c), next_stretch(c, s)))
-                leg_ends = chain.chain_left == 0 and chain.leg_left <= 0
-                if leg_ends or clock.due == 0 or clock.outcome != GOING or chain.events > clock.last_event:
-                    break
+        """The events are written first, and so compiled first: another process may still be compiling the turn."""
+        is_prepared = False
+        while True:
+            if is_prepared:
+                go_on(c)
+            is_prepared = prepare(c)
+            if not is_prepared:
+                return
 
     return drive, prepare
 

@@ -207,9 +207,9 @@ def _turn(old: Layout, g: Layout, s: State, by: int, swaps: int) -> None:
 
 @inline
 def _events(g: Layout, s: State, due: int, until: int) -> int:
+    time, events = _loop(g, s, min(due, until, 1 << (g.grid.bits - 1)))  # so that no idle arrow is reached
     if g.searches[0] > len(g.x):  # in a long leg, the particles have left their places in the lists far behind
         _turn(g, g, s, 0, 0)
-    time, events = _loop(g, s, min(due, until, 1 << (g.grid.bits - 1)))  # so that no idle arrow is reached
     return unless_jammed(time, events, tick_of(g.grid, 0))
 
 
