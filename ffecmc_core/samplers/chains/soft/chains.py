@@ -56,6 +56,8 @@ class State(NamedTuple):
     """The shortest mean one that the particles may have. It is in ticks, as are the reach and the longest move."""
     most_events: int
     forces: Forces
+    diameters: Array | None
+    """Those of the forces; None if they are equal."""
     attraction: Flag
     side: Side | None
     """It knows disks by their numbers."""
@@ -104,11 +106,17 @@ def _words_of(g: Rings, number: int) -> tuple[int, Any, Any]:
 
 
 @inline
+def _swap(g: Rings, s: State, diameters: Array | None, trials: int) -> None:
+    if diameters is not None:
+        swap((g, s.forces, s.reach), diameters, None, s.streams, trials)
+
+
+@inline
 def _turn(old: Rings, g: Rings, s: State, by: int, swaps: int) -> None:
     if by:
         turn(old, by)
         build(g)
-    swap((g, s.forces, s.reach), s.forces.diameters, None, s.streams, swaps)
+    _swap(g, s, s.diameters, swaps)
 
 
 @inline
@@ -205,6 +213,7 @@ class SoftChains(EventChains):
             free_path=self._shortest_free_path(axis),
             most_events=self.most_events,
             forces=forces._replace(tick=tick),
+            diameters=forces.diameters if forces.mixed else None,
             attraction=flag(self.model.pairs.attracts),
             side=self.side_fields[axis],
         )
