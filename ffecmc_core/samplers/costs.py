@@ -51,9 +51,14 @@ def _pairs_met(p: Parameters) -> float:
     return neighbours(p) / math.sqrt(power(p.model.largest / p.model.particles.moment(1), p.dimension))
 
 
-def _lookups(p: Parameters) -> float:
+def _lookups(p: Parameters, of_a_table: float = 1.25) -> float:
     """The cost of a potential, over that of a formula."""
-    return 1.25 if p.model.pairs.tabulated else 1
+    return of_a_table if p.model.pairs.tabulated else 1
+
+
+def _soft_swaps(p: Parameters, pairs: float) -> float:
+    """Their nanoseconds for each event, if each sums the energies of so many pairs."""
+    return p.swaps * (100 + 110 * pairs)
 
 
 def _rod_chains(p: Parameters) -> Costs:
@@ -86,12 +91,10 @@ def _column_chains(p: Parameters) -> Costs:
 def _soft_chains(p: Parameters) -> Costs:
     assert isinstance(p.model, Soft)
     flights = min(1200 if p.model.closest else 100, 20 / p.packing_fraction)  # a weak potential is no thin gas
-    event = ((85 if p.dimension == 2 else 190) + 2.8 * neighbours(p) + flights) * (
-        1.4 if p.model.pairs.tabulated else 1
-    )
+    event = ((85 if p.dimension == 2 else 190) + 2.8 * neighbours(p) + flights) * _lookups(p, of_a_table=1.4)
     slow_side, slowness = _across(p) if p.h_ff == "0" else 0, 2 if p.model.pairs.attracts else 1
     return Costs(
-        nanoseconds=event + p.swaps * (100 + 110 * neighbours(p)) + 30 / p.turn_every,
+        nanoseconds=event + _soft_swaps(p, neighbours(p)) + 30 / p.turn_every,
         tau_int=slowness * max(27, 1.3 * slow_side),
         sample_every=1 if p.directions == "x" else 4 * max(slowness, slow_side // 32),
         beyond_cache=0.15,
@@ -152,7 +155,7 @@ def _soft_dynamics(p: Parameters) -> Costs:
     steps = max(p.model.box.sides) / p.model.sound_speed / p.step  # in a period of the longest sound wave
     lists = 1750 * (p.dimension - 1) * p.step * math.sqrt(p.model.temperature)  # made more often if the steps are long
     return Costs(
-        nanoseconds=(40 + lists + 3.3 * _pairs_met(p)) * _lookups(p) + p.swaps * (100 + 110 * _pairs_met(p)),
+        nanoseconds=(40 + lists + 3.3 * _pairs_met(p)) * _lookups(p) + _soft_swaps(p, _pairs_met(p)),
         tau_int=(0.9 if p.model.pairs.attracts else 0.4) * steps,
         sample_every=max(1, steps // 32),
         beyond_cache=0.5,
