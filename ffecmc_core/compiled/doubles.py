@@ -40,12 +40,16 @@ def as_doubles(_: Any, words: Any) -> Any:
     return DOUBLES(WORDS), lambda context, builder, signature, args: builder.sitofp(args[0], DOUBLES.llvm)
 
 
+def _without_tags(builder: Any, values: Any) -> Any:
+    return builder.and_(builder.bitcast(values, _LONGS), _LONGS([~TAG] * WIDTH))
+
+
 @typed
 def tagged(_: Any, values: Any, tags: Any) -> Any:
     """Values that are not negative, with words for their last bits. They keep their order, and tags break ties."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        high = builder.and_(builder.bitcast(args[0], _LONGS), _LONGS([~TAG] * WIDTH))
+        high = _without_tags(builder, args[0])
         return builder.bitcast(builder.or_(high, builder.zext(args[1], _LONGS)), DOUBLES.llvm)
 
     return DOUBLES(DOUBLES, WORDS), generate
@@ -56,7 +60,7 @@ def untagged(_: Any, values: Any) -> Any:
     """With 0 for their last bits."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(builder.and_(builder.bitcast(args[0], _LONGS), _LONGS([~TAG] * WIDTH)), DOUBLES.llvm)
+        return builder.bitcast(_without_tags(builder, args[0]), DOUBLES.llvm)
 
     return DOUBLES(DOUBLES), generate
 
