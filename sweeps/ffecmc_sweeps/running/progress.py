@@ -33,7 +33,7 @@ class Tracker:
         """The jobs that have neither finished nor failed."""
         self.failures: dict[str, str] = {}
         self.running: dict[str, tuple[Job, Progress | None]] = {}
-        self._compiling: set[str] = set()
+        self.compiling: set[str] = set()
         """Those of them whose workers compile."""
         self.unsaved = 0
         """The replicas whose workers did not save when the run stopped."""
@@ -100,14 +100,14 @@ class Tracker:
 
     def note_compiling(self, job: Job, is_compiling: bool) -> None:
         if is_compiling and job.point.name in self.running:
-            self._compiling.add(job.point.name)
+            self.compiling.add(job.point.name)
             if not self._live and not in_notebook():
                 self.say_once(_COMPILING)
         else:
-            self._compiling.discard(job.point.name)
+            self.compiling.discard(job.point.name)
 
     def end(self, job: Job, finished: bool) -> None:
-        self._compiling.discard(job.point.name)
+        self.compiling.discard(job.point.name)
         self.running.pop(job.point.name, None)
         if finished:
             self.unfinished, self._has_finished_one = self.unfinished - 1, True
@@ -128,8 +128,8 @@ class Tracker:
         A worker that compiles says nothing about the pace. While half of them do, the last one is kept.
         """
         done, all_left = self._total - self.all_left, self.all_left + self._agenda.later_seconds
-        sampling, speed = len(self.running) - len(self._compiling), None
-        if self._compiling and len(self._compiling) >= sampling:
+        sampling, speed = len(self.running) - len(self.compiling), None
+        if self.compiling and len(self.compiling) >= sampling:
             self._history.clear()
         elif self._events or self._has_finished_one:
             self._history.append((now, self._events, done, min(self.cores, sampling)))
@@ -152,7 +152,7 @@ class Tracker:
         return self._targets[1]
 
     def _doing(self, job: Job, at: Progress | None) -> str:
-        if job.point.name in self._compiling:
+        if job.point.name in self.compiling:
             return _COMPILING
         return f"{at.phase}, {at.sweeps:,.0f} sweeps" if at else "analysis" if job.look else "starting"
 
@@ -166,7 +166,7 @@ class Tracker:
         running: dict[str, Any] = {
             name: ["analysis", 0] if job.look else at and [at.phase, at.sweeps]
             for name, (job, at) in self.running.items()
-        } | {name: ["compiling", 0] for name in self._compiling}
+        } | {name: ["compiling", 0] for name in self.compiling}
         self.lease.news = {
             "failures": dict(self.failures),
             "running": running,
@@ -175,7 +175,7 @@ class Tracker:
             "seconds_left": left,
         }
         line = f"{self._counts()}, {len(self.running)} running"
-        line += f" ({len(self._compiling)} compiling)" * bool(self._compiling)
+        line += f" ({len(self.compiling)} compiling)" * bool(self.compiling)
         line += f", {speed / 1e6:.3g} million events/s" if speed else ""
         line += (
             "" if left is None else f", {'roughly' if self._is_guess or not speed else 'about'} {duration(left)} left"

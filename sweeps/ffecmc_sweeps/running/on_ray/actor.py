@@ -1,6 +1,7 @@
 """What the driver knows of one of its actors."""
 
 import time
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,9 +28,8 @@ class Actor:
     """Since it was hired, or last got on."""
     held_up: str | None = None
     """By what, in its own words."""
-    is_compiling: bool = False
 
-    def hindrance(self, nodes: Nodes, silence: float) -> str:
+    def hindrance(self, nodes: Nodes, silence: float, compiling: Container[str]) -> str:
         if self.held_up:
             return f"a worker, which waits for {self.held_up}"
         if not self.jobs:
@@ -41,7 +41,7 @@ class Actor:
             return f"the worker of {self.jobs[0].point}, which does not answer; it is replaced after {silence:g} s"
         if self.jobs[0].look:
             return f"the analysis of {self.jobs[0].point.setting}"
-        if self.is_compiling:
+        if self.jobs[0].point.name in compiling:
             return f"the worker of {self.jobs[0].point}, which compiles its kernels"
         step = "a long step" if any(at.events for at in self.progress.values()) else "making or loading its state"
         return f"the worker of {self.jobs[0].point}, which is busy with {step}"

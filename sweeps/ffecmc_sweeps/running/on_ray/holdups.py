@@ -22,7 +22,7 @@ class Holdups:
         missed = [a for a in actors if not a.ready and (not working or a.memory in self.hiring.crowded_out)]
         for group in (working, missed if nodes.cpus else []):
             if actor := min(group, key=lambda actor: actor.wait.since, default=None):
-                actor.wait.what = actor.hindrance(nodes, self.silence)
+                actor.wait.what = actor.hindrance(nodes, self.silence, self.hiring.tracker.compiling)
                 actor.wait.mention()
 
     def _awaited_by(self, memory: int) -> str:

@@ -239,7 +239,6 @@ class Scheduler:
         actor.asked, actor.heard, actor.held_up = None, time.monotonic(), report.wait
         if report.progress != actor.progress:
             actor.progress, actor.wait = report.progress, Wait("") if report.progress else actor.wait
-        actor.is_compiling = report.is_compiling
         for job in actor.jobs:
             self.tracker.note_compiling(job, report.is_compiling)
             if progress := report.progress.get(job.epoch):
