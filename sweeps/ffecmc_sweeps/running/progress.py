@@ -21,7 +21,7 @@ from .rounds import words
 from .rounds.agenda import Agenda
 
 _PLAIN_EVERY = 10  # seconds between lines, at first, where there is no terminal
-_COMPILING = "compiling kernels, which are kept for later runs"
+_COMPILING = "compiling kernels; ffecmc keeps its own for later runs"
 
 
 class Tracker:
