@@ -72,9 +72,14 @@ def acceptance_of(sim):
 
 
 def our_run(sim, tally):
+    """As `their_run`."""
     sweeps, events, began = max(4, 4_000_000 // sim.N), sim.events, time.thread_time()
-    found = sim.measure("pressure", 1, sweeps)["pressure"][0] if tally == "pressure" else sim.run(sweeps)
-    return (sim.events - events) / (time.thread_time() - began), found or acceptance_of(sim)
+    if tally == "pressure":
+        [pressure] = sim.measure("pressure", 1, sweeps)["pressure"]
+    else:
+        sim.run(sweeps)
+    rate = (sim.events - events) / (time.thread_time() - began)
+    return rate, pressure if tally == "pressure" else acceptance_of(sim)
 
 
 def best_settings(theirs, sampler, acceptance):
