@@ -16,7 +16,7 @@ from ....compiled import Array, zeros
 from ....compiled.axes import of_axis, per_axis, stretched
 from ....compiled.compiler import inline
 from ....compiled.grid import nearest
-from ....compiled.intrinsics import highest_bit, lowest_bit, rarely
+from ....compiled.intrinsics import highest_bit, lowest_bit, pick, rarely
 from ....compiled.vectors import WIDE, packed, wide_words_at
 from ....models.soft import Soft
 from ....neighbours.cell_counts import cell_counts
@@ -161,7 +161,7 @@ def around(g: Rings, axis: int) -> range:
 def beside(g: Rings, ticks: Any, axis: int, k: int) -> Any:
     """Along one axis, the own strip (k = 0), the next or the one before."""
     strip, count = strip_of(g, ticks, axis) + (k == 1) - (k == 2), of_axis(g.cuts, axis).columns
-    return strip + count * ((strip < 0) - (strip == count))
+    return pick(k == 2 and strip < 0, count - 1, pick(k == 1 and strip == count, 0, strip))
 
 
 @inline

@@ -12,7 +12,7 @@ from typing import Any
 from numpy import float32, int64, uint64
 
 from ....compiled import Array
-from ....compiled.axes import of_axis, stretched
+from ....compiled.axes import stretched
 from ....compiled.compiler import inline
 from ....compiled.grid import nearest
 from ....compiled.intrinsics import lowest_bit, pick, rarely
@@ -23,7 +23,7 @@ from ...moves.soft_pairs import Forces, scale_of, size_of, strength_of
 from .candidates import ACROSS, AHEAD, NUMBERS, SIZES, Search, gather, spans_of
 from .gains import free_path, most_gain
 from .quick_paths import UNSURE, quick_path
-from .rings import BOX, NUMBER, SIZE, Move, Rings, X, Y, Z, apart, place_at, read, ring_of, strip_of
+from .rings import BOX, NUMBER, SIZE, Move, Rings, X, Y, Z, apart, beside, place_at, read, ring_of, strip_of
 
 _LOW = BOX - 1
 _AT_ONCE = 7 * WIDTH  # candidates, whose survivors are bits of one word
@@ -125,8 +125,8 @@ def first_veto(g: Rings, f: Forces, s: Search, inverses: Array, m: Move, slot: A
     Disks that only repel have a short way: mostly the next WIDTH slots of three columns hold all that can veto.
     """
     if not attracts and g.dimension == 2 and s.distinct == 0b111 and s.repulsion + m.length < BOX // 2:
-        own, columns, origin = strip_of(g, m.y, Y), of_axis(g.cuts, Y).columns, m.x >> g.shift << g.shift
-        above, below = pick(own + 1 == columns, 0, own + 1), pick(own == 0, columns, own) - 1
+        own, above, below = strip_of(g, m.y, Y), beside(g, m.y, Y, 1), beside(g, m.y, Y, 2)
+        origin = m.x >> g.shift << g.shift
         a, b, c = slot + 1, _first_ahead(g, above, origin), _first_ahead(g, below, origin)
         extent = min(_extent(g, own, a, origin), _extent(g, above, b, origin), _extent(g, below, c, origin))
         if extent > m.x + m.length + int(s.repulsion) - origin:
