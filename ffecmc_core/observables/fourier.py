@@ -56,7 +56,7 @@ def _structure_factors(frames: Array, L: float, sines: Array, cosines: Array, ou
 
 def structure_factors(frames: Array, L: float, out: Array) -> None:
     """|Σ exp(2πi x/L)|²/N of each frame."""
-    _structure_factors(frames, L, *np.empty((2, _BLOCK), float32), out)
+    _structure_factors(frames, L, np.empty(_BLOCK, float32), np.empty(_BLOCK, float32), out)
 
 
 @inline
