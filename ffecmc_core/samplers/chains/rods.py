@@ -8,7 +8,7 @@ from numpy import uint64
 from ...compiled import Array
 from ...compiled.compiler import Flag, flag, kernel, subroutine
 from ...compiled.grid import Grid
-from ...compiled.intrinsics import pick
+from ...compiled.intrinsics import pick, rarely
 from ...compiled.random_streams import WAITS
 from ...settings.parameters import Parameters, Values
 from .clocks import account
@@ -37,7 +37,9 @@ def _events(g: Ring, s: State, due: int, until: int) -> int:
     i, wait, used = chain.active, chain.wait_left, chain.waits_used
     left, events, forward, backward = time, 0, 0, 0
     while used < WAITS:
-        ahead, behind = pick(i == N - 1, 0, i + 1), pick(i == 0, N - 1, i - 1)
+        ahead, behind = i + 1, i - 1
+        if rarely(uint64(behind) >= uint64(N - 2)):  # at either end of the array
+            ahead, behind = ahead % N, behind % N
         here = x[uint64(i)]
         gap = (x[uint64(ahead)] - here - grid.diameter) & mask
         lift = field & (wait < gap)
