@@ -135,18 +135,3 @@ def add_to_record(_: Any, array: Any, index: Any, values: Any) -> Any:
         builder.store(builder.fadd(builder.load(place, align=8), _joined(builder, args[2], 4)), place, align=8)
 
     return types.void(array, types.int64, types.UniTuple(types.float64, 4)), generate
-
-
-@typed
-def add_to_records(_: Any, array: Any, indices: Any, start: Any, x: Any, y: Any, z: Any) -> Any:
-    """Add three vectors to the first three numbers of the records of four `indices[start : start + WIDTH]`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for k in range(WIDTH):
-            index = builder.load(address(context, builder, indices, args[1], builder.add(args[2], args[2].type(k))))
-            place = _record(context, builder, array, args[0], builder.zext(index, args[2].type), 4)
-            pairs = shuffled(builder, args[3], args[4], [k, WIDTH + k]), shuffled(builder, args[5], args[5], [k, k])
-            values = shuffled(builder, *pairs, range(4))
-            builder.store(builder.fadd(builder.load(place, align=8), values), place, align=8)
-
-    return types.void(array, indices, types.int64, DOUBLES, DOUBLES, DOUBLES), generate

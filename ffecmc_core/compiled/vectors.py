@@ -128,12 +128,6 @@ def wide_words_at(_: Any, array: Any, start: Any) -> Any:
 
 
 @typed
-def doubles_at(_: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + WIDTH]` of a float64 array."""
-    return _loading(DOUBLES, array)
-
-
-@typed
 def signed(_: Any, words: Any) -> Any:
     """The values of words, from −2³¹ on, as floats."""
     kind = words.of("float")

@@ -13,9 +13,9 @@ from numpy import int64, uint64
 from ...compiled import Array, zeros
 from ...compiled.axes import stretched
 from ...compiled.compiler import by_class, inline, subroutine
-from ...compiled.doubles import add_to_record, add_to_records, least, records_at, spread, total, wholes
+from ...compiled.doubles import add_to_record, least, records_at, spread, total, wholes
 from ...compiled.intrinsics import WINDOW, rarely
-from ...compiled.vectors import WIDTH, doubles_at, greater, put, where
+from ...compiled.vectors import WIDTH, greater, put, where
 from ...models.potentials.compiled import pair_virial
 from ...models.potentials.formula import Formula
 from ...models.tables.lookup import virials_at
@@ -55,7 +55,7 @@ class Lists(NamedTuple):
     def allocate(cls, N: int, room: int, most_pairs: int) -> Self:
         """With room for so many partners. The `ranks` are made with the cells."""
         lists = np.zeros(N, np.uint32), np.zeros(0, np.uint32), np.zeros(N, int64), np.zeros(room, np.int16)
-        space = np.zeros(N + WIDTH, np.uint32), zeros(3 * (N + WIDTH)), zeros(WIDTH), zeros(WIDTH, np.uint32)
+        space = np.zeros(N + WIDTH, np.uint32), np.zeros((3, N + WIDTH)), zeros(WIDTH), zeros(WIDTH, np.uint32)
         return cls(most_pairs, np.zeros(1, _PROGRESS), *lists, zeros(4 * N), zeros(4 * N), *space)
 
 
@@ -139,6 +139,7 @@ def _add_pairs(b: CellList, f: Forces, s: Lists, rank: int, count: int) -> tuple
     """The forces between a particle and those in `found`. Gives vectors: the sums of their virials, and the largest."""
     here = s.points[uint64(4 * rank) :]
     x, y, z, own = here[0], here[1], here[2], here[3]
+    along_x, along_y, along_z = s.pushes[0], s.pushes[1], s.pushes[2]
     fx = fy = fz = virials = largest = spread(0.0)
     for start in range(0, count, WIDTH):
         u, v, w, sizes = records_at(s.points, _RECORD, s.found, start)
@@ -153,11 +154,11 @@ def _add_pairs(b: CellList, f: Forces, s: Lists, rank: int, count: int) -> tuple
         push = virial / (greater(squared, 0.5) * f.tick)
         dx, dy, dz = wholes(push * dx), wholes(push * dy), wholes(push * dz)
         fx, fy, fz = fx - dx, fy - dy, fz - dz
-        for axis, part in enumerate((dx, dy, dz)):
-            put(s.pushes, 3 * start + axis * WIDTH, part)
-    for start in range(0, count, WIDTH):  # apart, or the reads above would wait for these writes
-        dx, dy = doubles_at(s.pushes, 3 * start), doubles_at(s.pushes, 3 * start + WIDTH)
-        add_to_records(s.forces, s.found, start, dx, dy, doubles_at(s.pushes, 3 * start + 2 * WIDTH))
+        put(along_x, start, dx)
+        put(along_y, start, dy)
+        put(along_z, start, dz)
+    for k in range(count):  # apart, or the reads above would wait for these writes
+        add_to_record(s.forces, int64(s.found[k]), (along_x[k], along_y[k], along_z[k], 0.0))
     add_to_record(s.forces, rank, (total(fx), total(fy), total(fz), 0.0))
     return virials, largest
 
