@@ -1,7 +1,5 @@
 """The entry point of the `ffecmc` command."""
 
-import atexit
-import gc
 import io
 import sys
 
@@ -13,7 +11,6 @@ from .terminal import say
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # batch systems often have no UTF-8
-    atexit.register(gc.freeze)  # Python's last search for garbage would take a third of a second
     try:
         app(prog_name="ffecmc")
     except SweepError as error:
