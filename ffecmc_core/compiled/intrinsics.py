@@ -231,3 +231,14 @@ def highest_bit(_: Any, word: Any) -> Any:
         return builder.sub(args[0].type(63), builder.ctlz(args[0], cgutils.false_bit))
 
     return types.int64(types.int64), generate
+
+
+@typed
+def take_ticket(_: Any, counter: Any) -> Any:
+    """`counter[0]` of an int64 array, which it raises by one. No two threads get the same number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = address(context, builder, counter, args[0], cgutils.intp_t(0))
+        return builder.atomic_rmw("add", first, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), generate

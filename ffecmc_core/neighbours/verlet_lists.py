@@ -33,6 +33,11 @@ def record_length(dimension: int, diameters: Array) -> int:
     return 4 if dimension == 3 or np.ptp(diameters) else 2
 
 
+def cell_width(largest: float, longest: float) -> float:
+    """The least, for particles up to that size and flights up to that length."""
+    return largest + 2 * _MARGIN * (_MARGIN * longest)
+
+
 class VerletLists(NamedTuple):
     shape: tuple[int, ...]
     """As long as a record."""
@@ -56,16 +61,31 @@ class VerletLists(NamedTuple):
     @classmethod
     def allocate(cls, L: float, sides: Sequence[float], diameters: Array, longest: float, room: float) -> Self:
         """For flights up to that length, and lists with at least that room. The sides are in units of L."""
-        N, D, radius, differ = len(diameters), len(sides), _MARGIN * longest, min(sides) < max(sides)
-        counts = [n if n >= 3 else 1 for n in cell_counts(sides, diameters.max() / L + 2 * _MARGIN * radius, N)]
+        N, length = len(diameters), record_length(len(sides), diameters)
+        counts = [n if n >= 3 else 1 for n in cell_counts(sides, cell_width(diameters.max() / L, longest), N)]
+        return cls.in_cells(L, sides, counts, zeros(N * length), length, longest, room, min(sides) < max(sides))
+
+    @classmethod
+    def in_cells(
+        cls,
+        L: float,
+        sides: Sequence[float],
+        counts: Sequence[int],
+        points: Array,
+        length: int,
+        longest: float,
+        room: float,
+        sides_differ: bool,
+    ) -> Self:
+        """The same with so many cells along each axis, and for these records of that length. None is anchored."""
+        N, D = len(points) // length, len(sides)
         cell_room = N if max(counts) == 1 else room / 2 * 3 ** counts.count(1)
         lists, cells = Bags.allocate(N, room), Bags.allocate(math.prod(counts), cell_room)
-        length = record_length(D, diameters)
         lists.members.reshape(N, -1)[:] = np.arange(N)[:, None]
-        points, anchors = zeros(N * length), zeros(N * length)
         near = np.zeros(3**D * cells.room + lists.room, np.uint32)
-        metric, along = per_axis([side * side for side in sides], differ, 1.0), per_axis(counts, differ, 1)
-        return cls((0,) * length, D, metric, 1 / L, radius, points, anchors, lists, along, cells, near)
+        metric, along = per_axis([side * side for side in sides], sides_differ, 1.0), per_axis(counts, sides_differ, 1)
+        shape, anchors = (0,) * length, zeros(N * length)
+        return cls(shape, D, metric, 1 / L, _MARGIN * longest, points, anchors, lists, along, cells, near)
 
     @classmethod
     def holding(
@@ -164,21 +184,24 @@ def _clearance(g: VerletLists, d: Point, slack: float) -> Any:
 
 
 @inline
-def _hits(g: VerletLists, here: Point, v: Point, start: int) -> Any:
+def _hits(g: VerletLists, here: Point, v: Point, start: int, base: int) -> Any:
     d = _to_each(g, here, g.points, g.lists.members, start)
     closing = dot(g, d, v)
     discriminant = closing * closing - _clearance(g, d, -0.0) * dot(g, v, v)  # adding −0 is no instruction
-    hits = tagged(greater(closing - roots(discriminant), 0.0), words_at(g.lists.members, start))
+    hits = tagged(greater(closing - roots(discriminant), 0.0), words_at(g.lists.members, start) - base)
     return where(lesser(closing, discriminant) > 0.0, hits, _FAR)
 
 
 @inline
-def first_hit(g: VerletLists, i: int, here: Point, v: Point) -> tuple[float, Any]:
-    """When slot i hits one on its list, and whom. The time is cut to 29 bits, and a tie goes to the lower slot."""
+def first_hit(g: VerletLists, i: int, here: Point, v: Point, base: int) -> tuple[float, Any]:
+    """When slot i hits one on its list, and whom, counted from the slot `base`.
+
+    The time is cut to 29 bits, and a tie goes to the lower slot.
+    """
     first = i * g.lists.room
-    hits = _hits(g, here, v, first)
+    hits = _hits(g, here, v, first, base)
     for start in range(first + WIDTH, first + g.lists.counts[uint64(i)], WIDTH):
-        hits = lesser(hits, _hits(g, here, v, start))
+        hits = lesser(hits, _hits(g, here, v, start, base))
     return least(untagged(hits)) * (1 / dot(g, v, v)), np.float64(least(hits)).view(int64) & TAG
 
 
@@ -240,17 +263,41 @@ def has_outgrown_list(g: VerletLists, i: int) -> Any:
 
 
 @inline
-def overlaps(g: VerletLists, i: int) -> bool:
-    """For a slot that has another size. Its list has the likely ones, but perhaps no longer all."""
-    here, members, first, found = record(g, g.points, i), g.lists.members, i * g.lists.room, 0
-    for start in range(first, first + g.lists.counts[i], WIDTH):
-        touch = _clearance(g, _to_each(g, here, g.points, members, start), 0.0) < 0.0
+def overlaps_listed(g: VerletLists, i: int, point: Point) -> Any:
+    """Whether slot i would overlap one on its list, at a point."""
+    members, first, found = g.lists.members, i * g.lists.room, 0
+    for start in range(first, first + g.lists.counts[uint64(i)], WIDTH):
+        touch = _clearance(g, _to_each(g, point, g.points, members, start), 0.0) < 0.0
         found |= packed(touch & (words_at(members, start) != i))
-    return found != 0 or (has_outgrown_list(g, i) and _find(g, g.points, here, 0.0) > 1)
+    return found != 0
 
 
 @inline
-def _join(g: VerletLists, i: int, point: Point) -> bool:
+def overlaps_any(g: VerletLists, i: int, point: Point) -> Any:
+    """The same for all other slots, by a search of the cells."""
+    n = _find(g, g.points, point, 0.0)
+    return n > 1 or (n == 1 and g.near[0] != i)
+
+
+@inline
+def overlaps(g: VerletLists, i: int) -> Any:
+    """For a slot that has another size. Its list has the likely ones, but perhaps no longer all."""
+    here = record(g, g.points, i)
+    return overlaps_listed(g, i, here) or (has_outgrown_list(g, i) and overlaps_any(g, i, here))
+
+
+@inline
+def empty_cells(g: VerletLists, block: tuple[int, int, int], size: tuple[int, ...]) -> None:
+    """One of the blocks that have `size` cells along each axis. Its slots must then `join` again."""
+    for z in range(block[2] * size[2], (block[2] + 1) * size[2]):
+        for y in range(block[1] * size[1], (block[1] + 1) * size[1]):
+            first = _cell(g, block[0] * size[0], y, z)
+            for cell in range(first, first + size[0]):
+                g.cells.counts[cell] = 0
+
+
+@inline
+def join(g: VerletLists, i: int, point: Point) -> bool:
     """Anchor a slot that is in no cell or list. False if there is no room."""
     lists, n = g.lists, _find(g, g.anchors, point, 2 * _MARGIN * g.radius)
     fits = n <= lists.room and add(g.cells, _cell_at(g, point), i)
@@ -270,13 +317,13 @@ def anchor(g: VerletLists, i: int, point: Point) -> bool:
         j = int64(g.lists.members[uint64(k)])
         remove(g.lists, j, i, j)
     remove(g.cells, _cell_at(g, record(g, g.anchors, i)), i, 0)
-    return _join(g, i, point)
+    return join(g, i, point)
 
 
 @kernel
 def _build(g: VerletLists) -> bool:
     """Anchor each slot where it is, in new `VerletLists`. False if there is no room."""
     for i in range(len(g.lists.counts)):  # noqa: SIM110
-        if not _join(g, i, record(g, g.points, i)):
+        if not join(g, i, record(g, g.points, i)):
             return False
     return True

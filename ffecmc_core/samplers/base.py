@@ -131,9 +131,13 @@ class Sampler(ABC):
     @cached_property
     def _pace(self) -> Pace:
         """A user's sampler keeps to its estimate: if each call has a high fixed cost, shorter ones would stall it."""
-        p = self.parameters
-        events = 1e9 * CALL_SECONDS / costs.event_nanoseconds(p, self.values)
-        return Pace(min(self.ticks(events / p.N), 2**62), adapts=not p.own)
+        return Pace(self._ticks_in_a_call, adapts=not self.parameters.own)
+
+    @property
+    def _ticks_in_a_call(self) -> int:
+        """By the estimate of its speed."""
+        events = 1e9 * CALL_SECONDS / costs.event_nanoseconds(self.parameters, self.values)
+        return min(self.ticks(events / self.parameters.N), 2**62)
 
     def timed_call(self, ticks: int) -> AbstractContextManager[None]:
         """Goes round a call for so many ticks, so that `ticks_per_call` follows the true speed."""

@@ -165,7 +165,7 @@ class MolecularDynamics(Swapping):
         if clock["epoch"] % clock["epochs_per_redraw"] == 0:
             # An energy of ½ for each degree of freedom that is left makes the virial give the canonical pressure.
             drawn, mean_square = np.empty((p.N, self._length)), D * (p.N - 1) / (p.N * p.L * p.L)
-            draw_velocities(self.verlet, drawn.ravel(), self.streams, mean_square)
+            draw_velocities(self.verlet, drawn.ravel(), self.streams, mean_square, True)
             self.system.velocities.reshape(-1, self._length)[self.slots] = drawn
         clock["now"], clock["epoch"] = 0, clock["epoch"] + 1
         if self.events - self._sorted_at > _SORT_EVERY * p.N:

@@ -20,10 +20,10 @@ from ..moves.cascades import Ranks, Swapping
 from ..moves.swaps import EXCHANGED, REFUSED, both_may_overlap, exchange, swap_move
 
 _ACCEPTANCE = 0.35
-_TUNINGS, _SWEEPS_EACH = 32, 4
+_TUNINGS, SWEEPS_EACH = 32, 4
 _BATCH, _AHEAD = 64, 2  # trials that are drawn at once; and whose cells are fetched before their turn
 
-_CLOCK = np.dtype([("trials", "<i8"), ("accepted", "<i8"), ("step", "<f8"), ("longest_step", "<f8")])
+CLOCK = np.dtype([("trials", "<i8"), ("accepted", "<i8"), ("step", "<f8"), ("longest_step", "<f8")])
 
 Trial = tuple[int, int, int, int]
 """A particle, and its step along each axis."""
@@ -81,14 +81,14 @@ def settle(b: CellList, s: State, clock: Any, i: int, place: Place) -> bool:
 @inline
 def until_tuning(clock: Any, N: int) -> int:
     """The trials that have the present step. It is frozen after the last tuning."""
-    batch = _SWEEPS_EACH * N
+    batch = SWEEPS_EACH * N
     return int(batch - clock.trials % batch) if clock.trials < _TUNINGS * batch else 2**62
 
 
 @inline
 def book(clock: Any, N: int, trials: int) -> None:
     """No more than `until_tuning`."""
-    clock.trials, batch = clock.trials + trials, _SWEEPS_EACH * N
+    clock.trials, batch = clock.trials + trials, SWEEPS_EACH * N
     if clock.trials <= _TUNINGS * batch and clock.trials % batch == 0:
         change = 1 + (clock.accepted / batch - _ACCEPTANCE) * (1 - clock.trials / (_TUNINGS * batch + batch))
         clock.step, clock.accepted = min(clock.step * change, clock.longest_step), 0
@@ -160,17 +160,23 @@ def _trials(b: CellList, s: State, batch: Array, trials: int) -> int:
     return -1 if has_room else trials
 
 
+def first_steps(p: Parameters, values: Values, unit: float) -> tuple[float, float]:
+    """The step with which the tuning begins; and the longest, which is the spacing of the particles."""
+    longest = p.L / root(p.N, p.dimension) / unit
+    return min(2 * values.sweep_time / p.N / unit, longest), longest
+
+
 class Metropolis(Swapping):
     """A trial moves a random particle within a square or cube, whose side is tuned to accept 35 %, but stays local."""
 
-    tuning_sweeps = _TUNINGS * _SWEEPS_EACH
+    tuning_sweeps = _TUNINGS * SWEEPS_EACH
 
     def __init__(self, parameters: Parameters, values: Values) -> None:
         super().__init__(parameters, values)
         self.ticks_per_sweep, self.grid = parameters.N, parameters.model.grid
         self.arrays = {
             "xy": zeros(parameters.N * parameters.dimension, np.int64).reshape(parameters.N, -1),
-            "clock": np.zeros(1, _CLOCK),
+            "clock": np.zeros(1, CLOCK),
             "streams": random_streams.seeded(np.random.SeedSequence(0)),
         }
         if parameters.swaps:
@@ -191,8 +197,7 @@ class Metropolis(Swapping):
         p, clock = self.parameters, self.arrays["clock"]
         self.arrays["xy"][:] = self.grid.to_ticks(positions)
         self.arrays["streams"][:] = random_streams.seeded(seed)
-        clock["longest_step"] = p.L / root(p.N, p.dimension) / self.grid.tick  # the spacing of the particles
-        clock["step"] = min(2 * self.values.sweep_time / p.N / self.grid.tick, clock["longest_step"][0])
+        clock["step"], clock["longest_step"] = first_steps(p, self.values, self.grid.tick)
         self._sort()
 
     def restore(self, state: Mapping[str, Array]) -> None:

@@ -48,14 +48,14 @@ def swap(g: VerletLists, slots: Array, diameters: Array, ranks: Ranks, streams: 
 
 
 @kernel
-def draw_velocities(g: VerletLists, velocities: Array, streams: Array, mean_square: float) -> None:
-    """Maxwell's, with no total momentum and exactly that mean square."""
+def draw_velocities(g: VerletLists, velocities: Array, streams: Array, mean_square: float, at_rest: bool) -> None:
+    """Maxwell's, with exactly that mean square; and with no total momentum, if the whole is `at_rest`."""
     N, total, squares = len(velocities) // len(g.shape), (0.0, 0.0, 0.0, 0.0), 0.0
     for i in range(N):
         x, y = two_normals(streams)
         v = from_lengths(g, x, y, two_normals(streams)[0] if g.dimension == 3 else 0.0)
         put_record(velocities, g.shape, i, v)
-        total, squares = along(total, 1.0, v), squares + dot(g, v, v)
+        total, squares = along(total, 1.0 if at_rest else 0.0, v), squares + dot(g, v, v)
     scale = math.sqrt(N * mean_square / (squares - dot(g, total, total) / N))
     for i in range(N):
         put_record(velocities, g.shape, i, scaled(scale, along(record(g, velocities, i), -1 / N, total)))

@@ -21,8 +21,6 @@ from ...compiled.compiler import inline
 from ...compiled.random_streams import below
 from ..base import Sampler
 
-_NONE = np.empty(0)
-
 
 class Ranks(NamedTuple):
     """There are none, and these arrays have no rows, unless the swaps are collective."""
@@ -46,6 +44,11 @@ class Ranks(NamedTuple):
         end = np.searchsorted(rising, np.maximum(lower + reach, rising[first]), side="right")
         return cls(holders, np.column_stack([first, end - first]).astype(np.int32), np.zeros(1, np.int64))
 
+    @classmethod
+    def none(cls) -> Self:
+        """For pair swaps."""
+        return cls(np.empty(0, np.int32), np.empty((0, 2), np.int32), np.zeros(1, np.int64))
+
 
 @inline
 def next_ranks(ranks: Ranks, streams: Array) -> tuple[int, int]:
@@ -62,7 +65,7 @@ class Swapping(Sampler):
     def ranks(self) -> Ranks:
         """They are made at the first use, when the sampler has been given its diameters."""
         p = self.parameters
-        return Ranks.of(self.diameters, p.auto["swap_reach"]) if p.swap_move == "collective" else Ranks.of(_NONE, 0)
+        return Ranks.of(self.diameters, p.auto["swap_reach"]) if p.swap_move == "collective" else Ranks.none()
 
     @property
     def _rank_arrays(self) -> dict[str, Array]:

@@ -114,7 +114,7 @@ def _flights(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     time, events, virial, outcome = 0, 0, chain.virial, _GOING
     while time < until and events < BURST:
         here = record(g, g.points, i)
-        flight, j = first_hit(g, i, here, v)
+        flight, j = first_hit(g, i, here, v, 0)
         if len(s.slots) > 2 * CACHED:
             _fetch_neighbours(g, s, i)
         hits = flight * flight * dot(g, v, v) < longest * longest
@@ -157,7 +157,7 @@ def _advance(g: VerletLists, s: State, ticks: int) -> tuple[int, int]:
     while ticks > 0 and outcome == _GOING:
         if chain.epoch_left == 0:
             if s.rule == NEWTONIAN and chain.epochs % chain.epochs_per_redraw == 0:
-                draw_velocities(g, s.velocities, s.streams, MEAN_SQUARE_SPEED[g.dimension - 2])
+                draw_velocities(g, s.velocities, s.streams, MEAN_SQUARE_SPEED[g.dimension - 2], True)
             chain.swaps_due += s.swaps * (chain.epochs > 0)
             chain.epochs, chain.epoch_left = chain.epochs + 1, chain.epoch_time
         if chain.swaps_due >= 1:
