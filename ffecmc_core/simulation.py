@@ -61,8 +61,9 @@ def parameters_from(keys: Mapping[str, Any]) -> Parameters:
         raise TypeError(f"unexpected keyword argument {name!r}; {key_suggestion(name, KEYS)}")
     own, keys = _own_sampler(keys.get("sampler")), with_definitions(keys)
     p = Parameters.read(own, **{**keys, "sampler": own.code.label} if own else keys)
-    move, swaps = (KEYS[name].read(keys.get(name, KEYS[name].default)) for name in ("swap_move", "swaps"))
-    checks.check_swap_moves([move], [swaps])
+    given = {name: [KEYS[name].read(keys.get(name, KEYS[name].default))] for name in ("swap_move", "swaps", "domains")}
+    checks.check_swap_moves(given["swap_move"], given["swaps"])
+    checks.check_domains(given["domains"], [p.entry])
     return p
 
 
@@ -88,6 +89,7 @@ class Simulation:
     `potential` a function, and `mixture` a dict with `fractions`, `sigma` and `epsilon`.
     Without `positions` the constructor makes a start and warms it up; with them it begins right there, unless
     `warmup` asks otherwise. In a mixture, `particle_diameters` or `particle_species` says what each of their rows is.
+    With `domains`, it uses the cores that its process may use, or as many threads as FFECMC_THREADS says.
     Bad arguments raise a ValueError that names them.
 
     >>> sim = Simulation(N=1024, eta=0.67, h_ff="optimal", seed=1)

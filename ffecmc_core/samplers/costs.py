@@ -136,6 +136,29 @@ def _metropolis(p: Parameters) -> Costs:
     )
 
 
+def _in_domains(uncut: Costs, nanoseconds: float, p: Parameters) -> Costs:
+    """What has to fit the cache is a domain, and not the box. Narrow ones slow all relaxation."""
+    misses = (0.4 if p.dimension == 2 else 1) * min(2, math.log10(max(1, p.N / p.domains / 4000)))
+    slowness = 1 / power(p.cut.moving_share, 3)
+    return Costs(
+        nanoseconds=nanoseconds * _crowding(p) * (1.5 if p.model.is_mixed else 1) * (1 + misses) + 200 * p.swaps,
+        tau_int=uncut.tau_int * slowness,
+        sample_every=uncut.sample_every,
+        bytes_per_particle=(300 if p.dimension == 2 and not p.model.is_mixed else 600) / p.cut.moving_share,
+        order_factor=uncut.order_factor * slowness,
+    )
+
+
+def _newtonian_in_domains(p: Parameters) -> Costs:
+    event = (40 if p.dimension == 2 else 80) / max(0.04, p.packing_fraction)
+    return _in_domains(_oblique_chains(0.15, p), event, p)
+
+
+def _metropolis_in_domains(p: Parameters) -> Costs:
+    uncut = _disk_metropolis(p) if isinstance(p.model, Disks) else _metropolis(p)
+    return _in_domains(uncut, (25 if p.dimension == 2 else 40) / max(0.15, p.packing_fraction), p)
+
+
 def _hard_dynamics(p: Parameters) -> Costs:
     """In a thin fluid, the time goes to new neighbour lists."""
     eta, equal_disks = p.packing_fraction, isinstance(p.model, Disks)
@@ -174,6 +197,8 @@ _BY_CLASS: dict[str, Callable[[Parameters], Costs]] = {
     "DiskMetropolis": _disk_metropolis,
     "Metropolis": _metropolis,
     "SoftMetropolis": _metropolis,
+    "NewtonianInDomains": _newtonian_in_domains,
+    "MetropolisInDomains": _metropolis_in_domains,
     "MolecularDynamics": _hard_dynamics,
     "SoftDynamics": _soft_dynamics,
     "Guarded": lambda p: Costs(10_000, math.sqrt(p.N), bytes_per_particle=400),

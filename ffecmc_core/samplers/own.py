@@ -38,7 +38,7 @@ def described(code: Code) -> OwnEntry:
         raise OwnCodeError(f"{code.label} is the name of one of ffecmc's samplers; give the class another")
     known = {
         "models": [*NAMES, ANY_BOX, *FEATURES],
-        "settings": [name for name, row in KEYS.items() if row.is_setting],
+        "settings": [name for name, row in KEYS.items() if row.is_setting and name != "domains"],
         "tallies": [name for name, observable in OBSERVABLES.items() if observable.is_tally],
     }
     declared: dict[str, Any] = {}

@@ -59,3 +59,9 @@ def check_swap_moves(moves: Iterable[str], swaps: Iterable[float]) -> None:
         raise ValueError(
             'swap_move: "collective" would change nothing with swaps = 0; give a number, such as swaps = 1'
         )
+
+
+def check_domains(counts: Iterable[int], entries: Iterable[Entry]) -> None:
+    """For all the samplers in a study, since one that has no domains may stand beside others."""
+    if max(counts, default=1) > 1 and not any("domains" in entry.settings for entry in entries):
+        raise ValueError('domains: they need hard disks or spheres, and sampler = "newtonian" or "metropolis"')

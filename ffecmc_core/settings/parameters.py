@@ -15,6 +15,7 @@ import numpy as np
 from ..compiled import Array
 from ..compiled.roots import root
 from ..models import Model, Pairs, Particles, mixtures, model_of
+from ..models.domains import Domains
 from ..models.mixtures import Mixture
 from ..models.tables.tabulated import Tabulated
 from ..own_code import Code
@@ -23,6 +24,7 @@ from .sampler_registry import Entry, OwnEntry, entry_for
 from .table import KEYS, Keys, with_one_spelling
 
 _OPEN = [name for name, row in KEYS.items() if row.default is None]
+_LEAST_FOR_A_THREAD = 1024  # particles; fewer would take less time than it does to wake the thread
 
 
 class Values(NamedTuple):
@@ -76,14 +78,20 @@ class Parameters(Keys):
         checks.check_settings(raw, raw.model, raw.entry)
         parameters = dataclasses.replace(raw, **with_one_spelling(raw.written | unused))
         parameters.values()
+        if parameters.domains > 1:
+            Domains.of(raw.model, parameters.domains)
         return parameters
 
     @classmethod
-    def warming(cls, model: Model, swap_move: str = "pair") -> Self:
+    def warming(cls, model: Model, swap_move: str = "pair", domains: int = 1) -> Self:
         """The parameters with which a model is warmed up. They are spelled out, to outlast a change of defaults."""
         chains = {"h_ff": "optimal", "tau_chain": "inf", "w_lane": 1, "directions": "all", "turn_every": 4}
         swaps = (0.5 if swap_move == "collective" else 0.2) * model.is_mixed
-        return cls.read(sampler="ecmc", **model.keys, **chains, swaps=swaps, swap_move=swap_move)
+        how = {"sampler": "ecmc", **chains}
+        if domains > 1:
+            how = {"sampler": "newtonian", "domains": domains}
+            how["tau_chain"] = f"{0.5 / root(domains, model.dimension):.2g} L"
+        return cls.read(**how, **model.keys, swaps=swaps, swap_move=swap_move)
 
     @cached_property
     def model(self) -> Model:
@@ -121,7 +129,18 @@ class Parameters(Keys):
 
     @cached_property
     def entry(self) -> Entry:
-        return entry_for(self.sampler, self.model, self.own)
+        entry = entry_for(self.sampler, self.model, self.own)
+        return dataclasses.replace(entry, path=entry.in_domains) if entry.in_domains and self.domains > 1 else entry
+
+    @cached_property
+    def cut(self) -> Domains:
+        """How the box is cut into its `domains`."""
+        return Domains.of(self.model, self.domains)
+
+    @property
+    def most_threads(self) -> int:
+        """That one replica can keep busy."""
+        return min(self.domains, max(1, self.N // _LEAST_FOR_A_THREAD))
 
     @property
     def own_code(self) -> Code | None:

@@ -74,6 +74,8 @@ class Entry:
     """A later one goes on from an earlier one's state, but along another trajectory."""
     chain: str = ""
     """For chains that have no legs: their default time. Their "inf" never ends."""
+    in_domains: str = ""
+    """The `path` that takes its place in a box that is cut into domains."""
     nanoseconds: Callable[[Any], float] | None = None
     """The rough cost of an event with some `Parameters`, for a sampler that `samplers.costs` does not know."""
 
@@ -102,6 +104,7 @@ _Straight = partial(
 )
 _Colliding = partial(_Ours, tallies=("pressure", *_DIAGONAL))
 _Virial = partial(_Ours, tallies=("pressure",))
+_Trials = partial(_Ours, in_domains="domains.metropolis.MetropolisInDomains")
 _Oblique = partial(_Colliding, settings=("tau_chain", *_SWAPS), chain="1 L")  # docs/results/beyond.md
 
 SAMPLERS: dict[tuple[str, Takes | str | int], Entry] = {
@@ -111,15 +114,19 @@ SAMPLERS: dict[tuple[str, Takes | str | int], Entry] = {
     ("ecmc", _EQUAL_DISKS): _Straight("chains.disks.chains.DiskChains"),
     ("ecmc", _HARD): _Straight("chains.columns.chains.ColumnChains"),
     ("ecmc", _SOFT): _Straight("chains.soft.chains.SoftChains"),
-    ("metropolis", _EQUAL_DISKS): _Ours("metropolis.sites.DiskMetropolis"),
-    ("metropolis", _HARD): _Ours("metropolis.hard.Metropolis", settings=_SWAPS),
+    ("metropolis", _EQUAL_DISKS): _Trials("metropolis.sites.DiskMetropolis", settings=("domains",)),
+    ("metropolis", _HARD): _Trials("metropolis.hard.Metropolis", settings=("domains", *_SWAPS)),
     ("metropolis", _SMOOTH): _Virial("metropolis.soft.SoftMetropolis", settings=("swaps",)),
     ("metropolis", _SOFT): _Ours("metropolis.soft.SoftMetropolis", settings=("swaps",)),
     ("md", _HARD): _Colliding("md.dynamics.MolecularDynamics", settings=("redraw_every", *_SWAPS), version=2),
     ("md", _SMOOTH): _Virial("md.soft.SoftDynamics", settings=("redraw_every", "time_step", "swaps")),
     ("reflective", _HARD): _Oblique("chains.oblique.chains.Reflective"),
     ("forward", _HARD): _Oblique("chains.oblique.chains.Forward"),
-    ("newtonian", _HARD): _Oblique("chains.oblique.chains.Newtonian", settings=("tau_chain", "redraw_every", *_SWAPS)),
+    ("newtonian", _HARD): _Oblique(
+        "chains.oblique.chains.Newtonian",
+        settings=("tau_chain", "redraw_every", "domains", *_SWAPS),
+        in_domains="domains.newtonian.NewtonianInDomains",
+    ),
 }
 """A row for each kernel, under the sampler's name and the models that it takes. The first row that fits is used.
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..models import mixtures, potentials
 from ..models.box import label as box_label
+from ..models.domains import MOST as MOST_DOMAINS
 from . import sampler_registry, spelling
 from .keys import key, keys_of
 
@@ -226,6 +227,18 @@ class Keys:
         unused="auto",
         comes_to=lambda p: p.step,
         words="dt delta_t step step_size",
+    )
+    domains: int = key(
+        lambda value: spelling.count(value, 1, MOST_DOMAINS),
+        'For `"newtonian"` and `"metropolis"` with hard particles: into how many [domains](domains.md) the box is cut, '
+        "so that several cores can work on it. The number of cores changes no result",
+        1,
+        section="grid",
+        axis="if named",
+        long_name="number of domains",
+        unused=1,
+        words="threads cores cpus n_threads num_threads ranks mpi parallel subdomains decomposition",
+        example=16,
     )
     dimension: int = key(
         lambda value: spelling.count(value, 1, 3),

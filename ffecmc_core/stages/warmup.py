@@ -1,8 +1,8 @@
 """From nothing to equilibrium.
 
 Whatever a point's own settings, it is warmed up by event chains in all directions with the optimal field, and a
-mixture with swaps, because nothing else is as fast. The pressure, any energy and the orientational order are watched
-for drift.
+mixture with swaps, because nothing else is as fast on one core. Only a box that is cut into domains takes Newtonian
+chains in those, so that all its cores work. The pressure, any energy and the orientational order are watched for drift.
 """
 
 import dataclasses
@@ -29,11 +29,12 @@ _MOST_SAMPLES = 8 * _SAMPLES
 _warming = functools.lru_cache(maxsize=64)(Parameters.warming)
 
 
-def warming(p: Parameters) -> Parameters:
-    """The parameters with which a point is warmed up."""
-    if (swap_move := p.auto.get("warmup_swap_move", "pair")) == "pair":
-        return _warming(p.model)
-    return dataclasses.replace(_warming(p.model, swap_move), kept={"swap_reach": p.auto["swap_reach"]})
+def warming(p: Parameters, *, uncut: bool = False) -> Parameters:
+    """The parameters with which a point is warmed up; or with which it would be, if its box were `uncut`."""
+    swap_move, domains = p.auto.get("warmup_swap_move", "pair"), 1 if uncut else p.domains
+    names = ["swap_reach"] * (swap_move != "pair") + ["domain_period"] * (domains > 1)
+    warm = _warming(p.model, swap_move, domains)
+    return dataclasses.replace(warm, kept={name: p.auto[name] for name in names}) if names else warm
 
 
 def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Configuration:
@@ -44,7 +45,7 @@ def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Config
 
     assert isinstance(p.model, Hard)
     tile = p.model.tile(tiles)
-    small = dataclasses.replace(warming(p), N=tile.N, eta=tile.eta)
+    small = dataclasses.replace(warming(p, uncut=True), N=tile.N, eta=tile.eta)
     sampler = started(small, Configuration(tile.start("ordered", rng), tile.particle_diameters), seed.spawn(1)[0])
     for ticks in sampler.calls(sampler.ticks(p.auto["tile_warmup"])):
         sampler.advance(ticks)
@@ -135,8 +136,7 @@ class Warmup:
         p, measured, diagonal = self.parameters, self._measured(), None
         if self.recorder is not None:
             sampler, self.recorder = self.recorder.sampler, None  # each step frees some memory for the next
-            assert isinstance(sampler, EventChains)
-            reached, diagonal = sampler.configuration, sampler.diagonal
+            reached, diagonal = sampler.configuration, sampler.diagonal if isinstance(sampler, EventChains) else None
             del sampler
             self.start = _in_rows_of(self.start.diameters, reached) if p.model.is_mixed and not p.swaps else reached
         start, self.start = self.start, self.start._replace(positions=np.empty(0))

@@ -23,6 +23,7 @@ BROUGHT_BY = {
     "mixture": ("mixture", "particle_species"),
     "nonadditivity": ("nonadditivity",),
     "swap_move": ("swap_move",),
+    "domains": ("domains",),
 }
 """The names that a Dataset has only if its study has a key. An earlier release let a user's observable have them."""
 TAKEN = {
@@ -40,7 +41,7 @@ TAKEN = {
 
 def _frames(p: Parameters) -> list[Configuration]:
     """Off the lattice, on which many a right function divides by zero."""
-    sim = Simulation(**warming(p).arguments, warmup=min(200, 1 + 2e7 // p.N))
+    sim = Simulation(**warming(p, uncut=True).arguments, warmup=min(200, 1 + 2e7 // p.N))
     first = Configuration(sim.positions, sim.diameters)
     sim.run(8)
     return [first, Configuration(sim.positions, sim.diameters)]
