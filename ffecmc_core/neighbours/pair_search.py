@@ -1,18 +1,19 @@
 """The near neighbours in a fixed configuration of disks or spheres, and its overlaps."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ..compiled import Array
+from ..compiled import Array, threads
 from ..compiled.compiler import inline, kernel
 from .cell_counts import cell_counts
 from .contact import Rule, Sizes, pair_diameter
 
 _SLAB = 2**15  # particles, at least
+_LEAST_SHARE = 2**12  # particles, for which another thread pays
+T = TypeVar("T")
 
 
 class Cells(NamedTuple):
@@ -139,16 +140,30 @@ def push_apart(c: Cells, to: float, shifts: Array) -> tuple[float, int, int]:
     return closest
 
 
-def slabs(frame: Array, L: float, reach: float) -> Iterator[tuple[Array, float, float]]:
-    """A large frame in parts, to bound the memory of a sum over its particles. `L` is the side along y.
+def in_slabs(
+    function: Callable[[Array, float, float], T], frame: Array, L: float, reach: float, most_threads: int = 1
+) -> list[T]:
+    """A function of each part of a large frame, which bounds its memory, and lets threads share it.
 
-    Each has those with a y from `low` to under `high`, and all others within `reach` of them.
+    It is given `(part, low, high)`: the particles with a y from `low` to under `high`, and all others within `reach` of
+    them. `L` is the side along y.
     """
-    count, margin = min(frame.shape[1] // _SLAB, 32), math.ceil(reach / L * 256) + 1  # in 256ths of the box
-    if count < 4 or margin > 32:
-        yield frame, -math.inf, math.inf
-        return
-    slices = np.multiply(frame[1], 256 / L, out=np.empty(frame.shape[1], np.int16), casting="unsafe").astype(np.uint8)
-    for low, high in itertools.pairwise(256 * k // count for k in range(count + 1)):
+    N, margin = frame.shape[1], math.ceil(reach / L * 256) + 1  # in 256ths of the box
+    count, sharing = min(N // _SLAB, 32), min(threads.count(most_threads), N // _LEAST_SHARE, 64)
+    if (count < 4 and sharing < 2) or margin > 32:
+        return [function(frame, -math.inf, math.inf)]
+    count = sharing * math.ceil(count / sharing) if count > sharing > 1 else max(count, sharing)
+    slices = np.empty(N, np.uint8)
+
+    def sort(some: slice) -> None:
+        out = np.empty(some.stop - some.start, np.int16)
+        slices[some] = np.multiply(frame[1, some], 256 / L, out=out, casting="unsafe")
+
+    def of_slab(k: int) -> T:
+        low, high = 256 * k // count, 256 * (k + 1) // count
         near = np.flatnonzero(slices - np.uint8((low - margin) % 256) < high - low + 2 * margin)
-        yield frame.take(near, axis=1), L * low / 256 if low else -math.inf, L * high / 256 if high < 256 else math.inf
+        bounds = L * low / 256 if low else -math.inf, L * high / 256 if high < 256 else math.inf
+        return function(frame.take(near, axis=1), *bounds)
+
+    threads.each(sort, threads.shares(N, most_threads), most_threads)
+    return threads.each(of_slab, range(count), most_threads)

@@ -16,7 +16,7 @@ __all__ = ["OBSERVABLES", "Observable", "label"]
 def _structure_factor(p: Parameters, _: Array) -> Measure:
     from .fourier import structure_factors
 
-    return lambda frames, out: structure_factors(frames, p.model.box.sides[0], out)
+    return lambda frames, out: structure_factors(frames, p.model.box.sides[0], out, p.most_threads)
 
 
 def _volume_structure_factor(p: Parameters, origin: Array) -> Measure:
@@ -24,8 +24,8 @@ def _volume_structure_factor(p: Parameters, origin: Array) -> Measure:
 
     if not p.model.is_mixed:
         return _structure_factor(p, origin)
-    weights = p.model.volume_weights
-    return lambda frames, out: weighted_structure_factors(frames, p.model.box.sides[0], weights, p.model.largest, out)
+    wave = p.model.box.sides[0], p.model.volume_weights, p.model.largest
+    return lambda frames, out: weighted_structure_factors(frames, *wave, out, p.most_threads)
 
 
 def _mode(axis: int, p: Parameters, origin: Array) -> Measure:
@@ -39,7 +39,7 @@ def _mode(axis: int, p: Parameters, origin: Array) -> Measure:
 def _psi6(p: Parameters, _: Array) -> Measure:
     from .psi6 import psi6_of
 
-    return psi6_of(p.model)
+    return psi6_of(p.model, p.most_threads)
 
 
 def _psi6_sq(p: Parameters, origin: Array) -> Measure:
@@ -56,7 +56,7 @@ def _q6(p: Parameters, _: Array) -> Measure:
     from .orientation import global_q6
 
     def measure(frames: Array, out: Array) -> None:
-        out[:] = [global_q6(frame, p.model) for frame in frames]
+        out[:] = [global_q6(frame, p.model, p.most_threads) for frame in frames]
 
     return measure
 
@@ -91,13 +91,13 @@ def _pressure_along(axis: int) -> Observable:
 def _clumping(p: Parameters, _: Array) -> Measure:
     from .clumping import clumping
 
-    return partial(clumping, p.model)
+    return partial(clumping, p.model, p.most_threads)
 
 
 def _composition(p: Parameters, _: Array) -> Measure:
     from .clumping import composition_factors
 
-    return partial(composition_factors, p.model)
+    return partial(composition_factors, p.model, p.most_threads)
 
 
 def _mixing_time(p: Parameters) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..compiled import Array
 from ..models import Model
 from ..models.hard import Hard
-from .fourier import structure_factors, weighted_structure_factors
+from .fourier import Weights, structure_factors, weighted_structure_factors
 
 _SHORTEST = 10  # mean diameters; shorter waves show the structure of a fluid
 _MOST, _TIMES_HARD = 5, 18
@@ -33,8 +33,8 @@ def _largest_wave(
     return largest
 
 
-def _weighted(weights: tuple[float, float, float, float], largest: float, rows: Array, side: float, out: Array) -> None:
-    weighted_structure_factors(rows, side, weights, largest, out)
+def _weighted(weights: Weights, largest: float, most_threads: int, rows: Array, side: float, out: Array) -> None:
+    weighted_structure_factors(rows, side, weights, largest, out, most_threads)
 
 
 def _of_density(model: Model, frames: Array) -> Array:
@@ -45,7 +45,7 @@ def _of_density(model: Model, frames: Array) -> Array:
     assert isinstance(hard, Hard)
     compressibility = hard.density_at(step) / (hard.pressure_at(hard.eta) - hard.pressure_at(hard.eta - step))
     # The weights keep the waves of the composition out, but less well if they are for other pairs.
-    factors = partial(_weighted, model.volume_weights, model.largest) if model.is_mixed else structure_factors
+    factors = partial(_weighted, model.volume_weights, model.largest, 1) if model.is_mixed else structure_factors
     most = min(_MOST, _TIMES_HARD * max(compressibility, 0.01 if model.pairs.is_plain else 0.05))
     return _largest_wave(model, frames, frames[:, -1], factors) / (model.dimension * most)
 
@@ -62,23 +62,24 @@ def _contrasts(model: Model, frames: Array) -> list[Array]:
     return [(diameters - particles.moment(1)) / (particles.largest - particles.smallest)]
 
 
-def _of_composition(model: Model, frames: Array) -> Array:
+def _of_composition(model: Model, most_threads: int, frames: Array) -> Array:
     """It is 1 for a random mixture, and is divided by 5."""
-    each = [_largest_wave(model, frames, one, _weighted_by_last_row) for one in _contrasts(model, frames)]
+    factors = partial(_weighted_by_last_row, most_threads)
+    each = [_largest_wave(model, frames, one, factors) for one in _contrasts(model, frames)]
     waves: Array = np.max(each, axis=0)
     return waves / (model.dimension * _MOST)
 
 
-def composition_factors(model: Model, frames: Array, out: Array) -> None:
+def composition_factors(model: Model, most_threads: int, frames: Array, out: Array) -> None:
     """The structure factor of the composition at the longest wave along x; the mean, for three species or more."""
     each = np.empty((len(contrasts := _contrasts(model, frames)), len(frames)))
     for weights, row in zip(contrasts, each, strict=True):
-        _weighted_by_last_row(np.stack([frames[:, 0], weights], axis=1), model.box.sides[0], row)
+        _weighted_by_last_row(most_threads, np.stack([frames[:, 0], weights], axis=1), model.box.sides[0], row)
     out[:] = sum(each) / len(each)
 
 
-def clumping(model: Model, frames: Array, out: Array) -> None:
+def clumping(model: Model, most_threads: int, frames: Array, out: Array) -> None:
     """Over 1 if a fluid that attracts has separated into liquid and gas, or a mixture has demixed."""
     out[:] = _of_density(model, frames) if model.pairs.attracts else -math.inf
     if not model.pairs.is_plain:
-        out[:] = np.maximum(out, _of_composition(model, frames))
+        out[:] = np.maximum(out, _of_composition(model, most_threads, frames))

@@ -3,16 +3,19 @@
 Each term is rounded to an integer first. The sum then has the same bits in any order, and so on any CPU.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy import float32
 
-from ..compiled import Array
+from ..compiled import Array, threads
 from ..compiled.compiler import inline, kernel
 
 _UNIT = 2.0**30
 _BLOCK = 1024  # particles, whose terms stay in the first cache
+Weights = tuple[float, float, float, float]
 
 
 @inline
@@ -35,14 +38,25 @@ def _sine_cosine(phase: Any) -> tuple[Any, Any]:
     return (sine + sine) * cosine, one - (sine + sine) * sine
 
 
+def _added(add: Callable[[int, int, Array], None], frames: Array, most_threads: int) -> Array:
+    """The real parts, the imaginary parts and the squared weights of each frame, which threads `add` up in shares."""
+
+    def of_share(some: slice) -> Array:
+        add(some.start, some.stop, sums := np.zeros((3, len(frames)), np.int64))
+        return sums
+
+    first, *others = threads.each(of_share, threads.shares(frames.shape[2], most_threads), most_threads)
+    totals: Array = sum(others, first) / _UNIT
+    return totals
+
+
 @kernel
-def _structure_factors(frames: Array, L: float, sines: Array, cosines: Array, out: Array) -> None:
+def _add_waves(frames: Array, L: float, sines: Array, cosines: Array, start: int, stop: int, sums: Array) -> None:
     """The series have a loop of their own: one that also held 64-bit numbers would fill only half of each register."""
-    N = frames.shape[2]
     for k in range(len(frames)):
         real, imaginary = 0, 0
-        for first in range(0, N, _BLOCK):
-            count = min(_BLOCK, N - first)
+        for first in range(start, stop, _BLOCK):
+            count = min(_BLOCK, stop - first)
             for i in range(count):
                 sines[i] = _phase(frames[k, 0, np.uint64(first + i)] * (1 / L))
             for i in range(count):
@@ -50,36 +64,46 @@ def _structure_factors(frames: Array, L: float, sines: Array, cosines: Array, ou
             for i in range(count):
                 real += int(np.int32(cosines[i] * float32(_UNIT)))
                 imaginary += int(np.int32(sines[i] * float32(_UNIT)))
-        a, b = real / _UNIT, imaginary / _UNIT
-        out[k] = (a * a + b * b) / N
+        sums[0, k], sums[1, k] = real, imaginary
 
 
-def structure_factors(frames: Array, L: float, out: Array) -> None:
+def structure_factors(frames: Array, L: float, out: Array, most_threads: int = 1) -> None:
     """|Σ exp(2πi x/L)|²/N of each frame."""
-    _structure_factors(frames, L, np.empty(_BLOCK, float32), np.empty(_BLOCK, float32), out)
+
+    def add(start: int, stop: int, sums: Array) -> None:
+        _add_waves(frames, L, np.empty(_BLOCK, float32), np.empty(_BLOCK, float32), start, stop, sums)
+
+    a, b, _ = _added(add, frames, most_threads)
+    out[:] = (a * a + b * b) / frames.shape[2]
 
 
 @inline
-def _polynomial(c: tuple[float, float, float, float], x: float) -> float:
+def _polynomial(c: Weights, x: float) -> float:
     return c[0] + x * (c[1] + x * (c[2] + x * c[3]))
 
 
 @kernel
-def weighted_structure_factors(
-    frames: Array, L: float, weights: tuple[float, float, float, float], largest: float, out: Array
+def _add_weighted(
+    frames: Array, L: float, weights: Weights, largest: float, start: int, stop: int, sums: Array
 ) -> None:
-    """|Σ v exp(2πi x/L)|²/Σ v² of each frame, where v is a rising polynomial in its last row."""
     scale, last = 1 / _polynomial(weights, largest), frames.shape[1] - 1
     for k in range(len(frames)):
         real, imaginary, squares = 0, 0, 0
-        for i in range(frames.shape[2]):
+        for i in range(np.uint64(start), np.uint64(stop)):
             sine, cosine = _sine_cosine(_phase(frames[k, 0, i] * (1 / L)))
             v = float32(_polynomial(weights, frames[k, last, i]) * scale)
             real += int(np.int32(cosine * v * float32(_UNIT)))
             imaginary += int(np.int32(sine * v * float32(_UNIT)))
             squares += int(np.int32(v * v * float32(_UNIT)))
-        a, b = real / _UNIT, imaginary / _UNIT
-        out[k] = (a * a + b * b) / (squares / _UNIT)
+        sums[0, k], sums[1, k], sums[2, k] = real, imaginary, squares
+
+
+def weighted_structure_factors(
+    frames: Array, L: float, weights: Weights, largest: float, out: Array, most_threads: int = 1
+) -> None:
+    """|Σ v exp(2πi x/L)|²/Σ v² of each frame, where v is a rising polynomial in its last row."""
+    a, b, squares = _added(partial(_add_weighted, frames, L, weights, largest), frames, most_threads)
+    out[:] = (a * a + b * b) / squares
 
 
 @kernel

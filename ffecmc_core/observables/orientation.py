@@ -10,7 +10,7 @@ from ..models import Model
 from ..models.soft import Soft
 from ..neighbours.cell_counts import cell_counts
 from ..neighbours.contact import Sizes
-from ..neighbours.pair_search import Cells, collect, slabs
+from ..neighbours.pair_search import Cells, collect, in_slabs
 
 UNIT = 2.0**36
 BOND = 1.5
@@ -26,18 +26,18 @@ _DERIVATIVES = np.array(
 
 
 @kernel
-def _psi6(c: Cells) -> tuple[float, float]:
-    """The real and imaginary part of ψ₆, eq. 10 of the paper. A particle without neighbours counts as 0."""
+def _psi6(c: Cells, low: float, high: float) -> tuple[int, int]:
+    """A slab's terms of ψ₆, eq. 10 of the paper: real and imaginary. A particle without neighbours counts as 0."""
     real, imaginary = 0, 0
     for place in range(len(c.number)):
-        n, local = collect(c, place), 0j
+        n, local = collect(c, place) if low <= c.points[place, 1] < high else 0, 0j
         for k in range(n):
             z = complex(c.near[k, 0], c.near[k, 1])
             twice = z * z * (1 / (z.real * z.real + z.imag * z.imag + c.near[k, 2] * c.near[k, 2]))
             local += twice * twice * twice
         real += int(local.real * (UNIT / max(n, 1)))
         imaginary += int(local.imag * (UNIT / max(n, 1)))
-    return real / (UNIT * len(c.number)), imaginary / (UNIT * len(c.number))
+    return real, imaginary
 
 
 @kernel
@@ -79,13 +79,21 @@ def _cells(frame: Array, model: Model) -> Cells:
     return Cells.of(frame[: model.dimension], Sizes(diameters), model.box.sides, cutoff, counts)
 
 
-def global_psi6(frame: Array, model: Model) -> tuple[float, float]:
+def global_psi6(frame: Array, model: Model, most_threads: int = 1) -> tuple[float, float]:
     """The real and imaginary part of ψ₆. In any box and dimension; `psi6_of` is faster."""
-    return _psi6(_cells(frame, model))
+
+    def of_slab(part: Array, low: float, high: float) -> tuple[int, int]:
+        return _psi6(_cells(part, model), low, high)
+
+    real, imaginary = zip(*in_slabs(of_slab, frame, model.box.sides[1], _reach(model)[1], most_threads), strict=True)
+    return sum(real) / (UNIT * frame.shape[1]), sum(imaginary) / (UNIT * frame.shape[1])
 
 
-def global_q6(frame: Array, model: Model) -> float:
+def global_q6(frame: Array, model: Model, most_threads: int = 1) -> float:
     """Steinhardt, Nelson and Ronchetti, Phys. Rev. B 28, 784 (1983). It is 0 if there is no bond."""
-    sums, parts = np.zeros((7, 2), np.int64), slabs(frame, model.box.sides[1], _reach(model)[1])
-    bonds = sum(_harmonics(_cells(part, model), low, high, sums) for part, low, high in parts)
-    return math.sqrt(sum(int(part) ** 2 for part in sums.flat)) / (UNIT * max(1, bonds))
+
+    def of_slab(part: Array, low: float, high: float) -> tuple[int, Array]:
+        return _harmonics(_cells(part, model), low, high, sums := np.zeros((7, 2), np.int64)), sums
+
+    bonds, sums = zip(*in_slabs(of_slab, frame, model.box.sides[1], _reach(model)[1], most_threads), strict=True)
+    return math.sqrt(sum(int(part) ** 2 for part in np.sum(sums, axis=0).flat)) / (UNIT * max(1, sum(bonds)))

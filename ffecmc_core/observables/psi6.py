@@ -5,12 +5,13 @@ The result has the bits of `global_psi6`, so that a series goes on as it began: 
 otherwise is summed again in that one's order.
 """
 
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import int64, uint64
 
-from ..compiled import Array, zeros
+from ..compiled import Array, threads, zeros
 from ..compiled.axes import per_axis, stretched
 from ..compiled.compiler import inline, kernel, subroutine
 from ..compiled.doubles import add_to_record, put_record, records_at, wholes
@@ -20,12 +21,13 @@ from ..compiled.vectors import WIDTH, packed, put, signed, where, words_at
 from ..models import Model
 from ..neighbours.cell_counts import cell_counts
 from ..neighbours.linked_cells import starts
-from ..neighbours.pair_search import slabs, wrap
+from ..neighbours.pair_search import in_slabs, wrap
 from .base import Measure
 from .orientation import BOND, UNIT, bond_diameters, global_psi6
 
 _BATCH = 512  # pairs
 _WHOLE = 2**18  # disks; more are taken in slabs
+_SHARED = 2**14  # disks, from which slabs pay if there are threads to share them
 
 
 class Work(NamedTuple):
@@ -261,21 +263,26 @@ def _psi6(w: Work, frames: Array, out: Array) -> None:
         out[k] = complex(real / (UNIT * w.N), imaginary / (UNIT * w.N))
 
 
-def psi6_of(model: Model) -> Measure:
+def psi6_of(model: Model, most_threads: int = 1) -> Measure:
     """For spheres it is the part of Q₆ with m = 6."""
-    work = Work.allocate(model, model.N if model.N <= _WHOLE else 0) if model.dimension == 2 else None
+    if model.dimension == 3 or not (work := Work.allocate(model, model.N if model.N <= _WHOLE else 0)).fits:
+        return partial(_by_search, model, most_threads)
+
+    def of_slab(part: Array, low: float, high: float) -> tuple[int, int]:
+        return _sum(Work.allocate(model, part.shape[1]), part, low, high)
 
     def one(frame: Array) -> complex:
-        if work is None or not work.fits:
-            return complex(*global_psi6(frame, model))
-        parts = slabs(frame, model.box.sides[1], work.longest)
-        sums = [_sum(Work.allocate(model, part.shape[1]), part, low, high) for part, low, high in parts]
+        sums = in_slabs(of_slab, frame, model.box.sides[1], work.longest, most_threads)
         return complex(*(sum(terms) / (UNIT * model.N) for terms in zip(*sums, strict=True)))
 
     def measure(frames: Array, out: Array) -> None:
-        if work is not None and work.fits and model.N <= _WHOLE:
+        if model.N <= _WHOLE and (model.N < _SHARED or threads.count(most_threads) == 1):
             _psi6(work, frames, out)
         else:
             out[:] = [one(frame) for frame in frames]
 
     return measure
+
+
+def _by_search(model: Model, most_threads: int, frames: Array, out: Array) -> None:
+    out[:] = [complex(*global_psi6(frame, model, most_threads)) for frame in frames]

@@ -28,5 +28,5 @@ def measure(sampler: Sampler) -> Array:
     model = sampler.parameters.model
     frames, value = np.empty((1, model.dimension + model.is_mixed, model.N)), np.empty(1, complex)
     sampler.snapshot(frames[0])
-    psi6_of(model)(frames, value)
+    psi6_of(model, sampler.parameters.most_threads)(frames, value)
     return value.view(float)

@@ -222,6 +222,6 @@ def test_the_order_of_a_large_frame_is_the_same_in_slabs(keys, monkeypatch):
     OBSERVABLES[name].prepare(p, None)(frames, whole)
     monkeypatch.setattr(pair_search, "_SLAB", 1000)
     monkeypatch.setattr("ffecmc_core.observables.psi6._WHOLE", 0)
-    assert len(list(pair_search.slabs(frames[0], p.L, 2))) == 9
+    assert len(pair_search.in_slabs(lambda *_: None, frames[0], p.L, 2)) == 9
     OBSERVABLES[name].prepare(p, None)(frames, sliced)
     assert whole == sliced != 0
