@@ -32,7 +32,8 @@ _MOST_ATTEMPTS = 5
 class Pool(Protocol):
     """Where the jobs are done."""
 
-    def connection(self, jobs: int) -> contextlib.AbstractContextManager[object]: ...
+    def connection(self, demand: tuple[int, int]) -> contextlib.AbstractContextManager[object]:
+        """For at most so many workers at once, and so many threads in each."""
 
     def check(self, expected: Expectation) -> None:
         """Refuse the run if a node is unfit."""
@@ -127,8 +128,9 @@ class _Attempt:
                 say("nothing to do: the store holds all that the study asks")
                 return Result(saved, failures, agenda.scores)
 
+        demand = len(jobs) + agenda.replicas, agenda.most_threads
         with contextlib.ExitStack() as held:
-            with self.pool.connection(len(jobs) + agenda.replicas) if jobs else contextlib.nullcontext():
+            with self.pool.connection(demand) if jobs else contextlib.nullcontext():
                 self.stop.listen()
                 lease = self._take_lease(last, survey, bool(jobs))
                 held.callback(lease.release)

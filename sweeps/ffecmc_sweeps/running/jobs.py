@@ -33,6 +33,10 @@ class Job:
     """The key and checksum of the starting configuration, if the study gives one."""
     look: Subject | None = None
 
+    @property
+    def most_threads(self) -> int:
+        return 1 if self.look else self.point.parameters.most_threads
+
 
 class Progress(NamedTuple):
     phase: str

@@ -39,10 +39,13 @@ class Tracker:
         """The replicas whose workers did not save when the run stopped."""
         self.cores = 0
         """That the run may use now."""
+        self.lent = 0
+        """How many of them are lent to replicas in domains, beyond the one that each has."""
         self.waiting: Mapping[str, int] = {}
         """How many replicas wait, by what they wait for."""
         self._is_guess = agenda.is_open or any(job.point.precision for job in jobs)
         self._left: dict[str, float] = {}
+        self._most_threads: dict[str, int] = {}
         self._targets: tuple[int, list[str]] = -1, []
         replicas = (job.point for job in jobs if not job.look)
         self.replays = [lacks for point in replicas if (r := records[point.name]) and (lacks := r.lacks(point))]
@@ -77,7 +80,7 @@ class Tracker:
     def add(self, jobs: Sequence[Job]) -> None:
         for job in jobs:
             seconds = 0 if job.look else sum(seconds_left(job.point, self._agenda.records[job.point.name]))
-            self._left[job.point.name] = seconds
+            self._left[job.point.name], self._most_threads[job.point.name] = seconds, job.most_threads
             self._total, self.all_left = self._total + seconds, self.all_left + seconds
         self.unfinished += len(jobs)
 
@@ -132,13 +135,17 @@ class Tracker:
         if self.compiling and len(self.compiling) >= sampling:
             self._history.clear()
         elif self._events or self._has_finished_one:
-            self._history.append((now, self._events, done, min(self.cores, sampling)))
+            self._history.append((now, self._events, done, min(self.cores, sampling + self.lent)))
         if len(self._history) >= 3:
             then, events, before, _ = self._history[0]
             speed, busy = (self._events - events) / (now - then), statistics.fmean(row[3] for row in self._history)
             self._pace = (done - before) / (now - then) / busy if done > before and busy else 1.0
-        longest = max(map(self._left.__getitem__, self.running or self._left), default=0)  # those begin first
+        longest = max(map(self._wall_seconds, self.running or self._left), default=0)  # those begin first
         return speed, max(all_left / self.cores, longest) / self._pace if self.cores else None
+
+    def _wall_seconds(self, name: str) -> float:
+        """As the others end, a replica in domains takes over their cores."""
+        return self._left[name] / max(1, min(self.cores, self._most_threads[name]))
 
     def _counts(self) -> str:
         failed = f", {len(self.failures)} failed" * bool(self.failures)
@@ -175,6 +182,7 @@ class Tracker:
             "seconds_left": left,
         }
         line = f"{self._counts()}, {len(self.running)} running"
+        line += f" on {len(self.running) + self.lent} cores" * bool(self.lent)
         line += f" ({len(self.compiling)} compiling)" * bool(self.compiling)
         line += f", {speed / 1e6:.3g} million events/s" if speed else ""
         line += (

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ffecmc_core import __version__
+from ffecmc_core.compiled import threads
 from ffecmc_core.version import source_digest
 
 from ..errors import StorageError, SupersededError, SweepError
@@ -83,6 +84,8 @@ class Worker:
             os.environ["HOME"] = home  # a private Ray has a home of its own
         self._expected, self._stop = expected, threading.Event()
         self._replicas: dict[str, Replica] = {}
+        self._last_message, self._lock = 0, threading.Lock()
+        threads.allow(1)
 
     def introduce(self) -> tuple[str, str | None]:
         """The node's id, and why it cannot take part, if it cannot."""
@@ -107,6 +110,13 @@ class Worker:
             return Outcome("failed", f"{type(error).__name__}: {error}")
         finally:
             self._replicas.pop(job.epoch, None)
+
+    def use_threads(self, count: int, message: int) -> None:
+        """As many as Ray now holds CPUs for this worker. Messages are numbered, since one may overtake another."""
+        with self._lock:
+            if message > self._last_message:
+                self._last_message = message
+                threads.allow(count)
 
     def report(self) -> Report:
         progress = {epoch: one.progress for epoch, one in self._replicas.copy().items()}

@@ -18,6 +18,8 @@ class Actor:
     handle: Any
     memory: int
     ready: bool = False
+    node: str = ""
+    """Its id, once the actor is ready."""
     jobs: list[Job] = field(default_factory=list)
     """One, or two in tandem, or several short ones in a row."""
     asked: float | None = None
@@ -28,6 +30,10 @@ class Actor:
     """Since it was hired, or last got on."""
     held_up: str | None = None
     """By what, in its own words."""
+
+    @property
+    def most_threads(self) -> int:
+        return self.jobs[0].most_threads if self.jobs else 1
 
     def hindrance(self, nodes: Nodes, silence: float, compiling: Container[str]) -> str:
         if self.held_up:

@@ -77,7 +77,7 @@ class RayPool:
         return cls(address, max_workers)
 
     @contextlib.contextmanager
-    def connection(self, jobs: int) -> Iterator[None]:
+    def connection(self, demand: tuple[int, int]) -> Iterator[None]:
         address = self.address
         if is_connected():
             if address not in (None, "auto"):
@@ -89,7 +89,7 @@ class RayPool:
         with contextlib.ExitStack() as stack:
             options: dict[str, Any] = {}
             if address is None:
-                self.private, private = True, PrivateRay(most_cpus=jobs)
+                self.private, private = True, PrivateRay(*demand)
                 stack.callback(private.close)
                 os.environ.update(ENVIRONMENT)
             elif "://" in address:

@@ -18,12 +18,14 @@ Then = Callable[[Actor, Any], None]
 
 
 class Crew:
-    def __init__(self, expected: Expectation, private: bool) -> None:
+    def __init__(self, expected: Expectation, private: bool, spread: bool) -> None:
+        """To `spread` the actors over the nodes leaves each the most CPUs to borrow."""
         self.actors: set[Actor] = set()
         self.to_poll: collections.deque[Actor] = collections.deque()
         self._answers: queue.SimpleQueue[tuple[Actor, Then, Future[Any]]] = queue.SimpleQueue()
         self._arguments = expected, os.environ.get("HOME") if private else None
-        self._remote = ray.remote(num_cpus=1, max_concurrency=3, max_restarts=0)(Worker)
+        strategy = "SPREAD" if spread else "DEFAULT"
+        self._remote = ray.remote(num_cpus=1, max_concurrency=3, max_restarts=0, scheduling_strategy=strategy)(Worker)
 
     @property
     def at_work(self) -> int:

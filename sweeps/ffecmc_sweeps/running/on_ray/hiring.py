@@ -67,13 +67,22 @@ class Hiring:
                 self.tracker.fail(self.waiting[memory].pop(), cause)
         return error
 
+    @property
+    def _starting(self) -> collections.Counter[int]:
+        return collections.Counter(actor.memory for actor in self.crew.actors if not actor.ready)
+
+    @property
+    def unserved(self) -> int:
+        """The jobs that lack only a CPU, and for which no actor is starting."""
+        classes, starting = self.waiting.keys() - self.too_large - self.crowded_out, self._starting
+        return sum(max(0, len(self.waiting[memory]) - starting[memory]) for memory in classes)
+
     def wanted(self) -> Iterator[int]:
         """The memory of each actor to ask for: one for each free CPU, and on a cluster more, for its autoscaler.
 
         Those that wait for memory keep their place in Ray's queue, but leave the CPUs to smaller ones meanwhile.
         """
-        starting = collections.Counter(actor.memory for actor in self.crew.actors if not actor.ready)
-        blocked = self.too_large | self.crowded_out
+        starting, blocked = self._starting, self.too_large | self.crowded_out
         present = len(self.crew.actors) - sum(starting[memory] for memory in blocked)
         spare = 0 if self.private else min(100, max(2, self.nodes.cpus // 4))
         room = min(self.max_workers, self.nodes.cpus + spare) - present

@@ -26,16 +26,17 @@ def _tell(**answer: object) -> None:
 def _start(most_cpus: int, lean: bool) -> None:
     import ray
 
+    from ffecmc_core.compiled.threads import usable_cores
+
     from .ray_internals import cpu_quota, make_lean
 
     def announce(address: str) -> None:
         _tell(address=address, version=ray.__version__, is_known=is_known)
 
     is_known = lean and make_lean(announce)
-    cpus = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     context = ray.init(
         address="local",
-        num_cpus=max(1, int(min(cpus, cpu_quota(), most_cpus))),
+        num_cpus=max(1, int(min(usable_cores(), cpu_quota(), most_cpus))),
         include_dashboard=False,
         log_to_driver=False,
         object_store_memory=80 * 2**20,  # only small messages are passed

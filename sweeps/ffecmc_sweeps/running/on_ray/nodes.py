@@ -52,6 +52,7 @@ class Nodes:
         """The cause, by the node's id."""
         self.cpus, self.largest = 0, math.inf
         """All the CPUs, and the most memory on one node. Nodes that are known to be unfit do not count."""
+        self.cpus_by_node: dict[str, int] = {}
         self._others: list[dict[str, Any]] = []
         self._proofs: dict[str, tuple[dict[str, Any], Future[str | None]]] = {}
 
@@ -62,7 +63,8 @@ class Nodes:
                 if problem := _problem(node, proof):
                     self.unfit[key] = problem
         self._others = [node for node in _working() if node["NodeID"] not in self.unfit]
-        self.cpus = sum(int(node["Resources"]["CPU"]) for node in self._others)
+        self.cpus_by_node = {node["NodeID"]: int(node["Resources"]["CPU"]) for node in self._others}
+        self.cpus = sum(self.cpus_by_node.values())
         self.largest = max((node["Resources"].get("memory", 0) for node in self._others), default=math.inf)
 
     def suspect(self) -> None:

@@ -52,9 +52,13 @@ def _listening() -> set[Any]:
 
 
 class PrivateRay:
-    def __init__(self, most_cpus: int) -> None:
-        """Begin to start it; `address` waits for it. It starts a worker's process for each of its CPUs."""
-        self._most_cpus, self._listening_before = most_cpus, _listening()
+    def __init__(self, most_workers: int, most_threads: int = 1) -> None:
+        """Begin to start it; `address` waits for it.
+
+        If each worker has one thread, it starts a worker's process for each of its CPUs, before the driver asks.
+        """
+        self._most_cpus, self._prestart = most_workers * most_threads, most_threads == 1
+        self._listening_before = _listening()
         self._start(lean=True)
 
     def _start(self, lean: bool) -> None:
@@ -68,7 +72,7 @@ class PrivateRay:
         }
         own = {"HOME": self._folder, "PYTHONUSERBASE": site.getuserbase(), "PYTHONPATH": import_path.for_child()}
         own |= {"RAY_TMPDIR": self._folder} | _QUIET
-        own |= {"RAY_enable_worker_prestart": "1", "RAY_prestart_worker_first_driver": "0"}  # before the driver asks
+        own |= {"RAY_enable_worker_prestart": str(int(self._prestart)), "RAY_prestart_worker_first_driver": "0"}
         code = f"from {__package__}.keeper import keep; keep({self._folder!r}, {self._most_cpus}, {lean})"
         self._keeper = subprocess.Popen(
             [sys.executable, "-P", "-c", code],

@@ -25,6 +25,7 @@ from .actor import Actor
 from .crew import Crew
 from .hiring import Hiring, memory_class
 from .holdups import Holdups
+from .loans import Loans
 from .nodes import Nodes
 
 TICK = 0.1  # seconds
@@ -53,7 +54,7 @@ class Scheduler:
         self._queue(agenda.jobs)
         self.losses: collections.Counter[str] = collections.Counter()
         self.attempts = self.failed_starts = 0
-        self.crew, self.nodes = Crew(expected, private), Nodes(expected)
+        self.crew, self.nodes = Crew(expected, private, spread=agenda.most_threads > 1), Nodes(expected)
         self.hiring = Hiring(self.waiting, self.crew, self.nodes, tracker, private, max_workers or math.inf)
         self.stopping, self._began = False, time.monotonic()
         self.error: SweepError | None = None
@@ -88,7 +89,7 @@ class Scheduler:
 
     def work(self, stopped: Callable[[], bool]) -> None:
         """Until all jobs have ended, or until `stopped()` and all workers have saved."""
-        looked, holdups = -math.inf, Holdups(self.hiring, self.silence)
+        looked, holdups, loans = -math.inf, Holdups(self.hiring, self.silence), Loans(self.hiring)
         try:
             while self._has_work and not stopped() and self.error is None:
                 if time.monotonic() - looked > 1:
@@ -98,6 +99,7 @@ class Scheduler:
                 self._fill_idle_cores()
                 for memory in self.hiring.wanted():
                     self.crew.start(memory, self.nodes.selector, self._introduced)
+                loans.balance()
                 self._listen(TICK)
                 self._poll()
                 self.tracker.cores, self.tracker.waiting = self.hiring.cores, holdups.of_jobs()
@@ -106,6 +108,7 @@ class Scheduler:
         finally:
             for actor in list(self.crew.actors):
                 self.crew.dismiss(actor)
+            loans.end()
         if self.error is not None:
             raise self.error
 
@@ -127,7 +130,7 @@ class Scheduler:
             self.nodes.unfit[node] = problem
             self.crew.dismiss(actor)
         else:
-            actor.ready, self.failed_starts = True, 0
+            actor.ready, actor.node, self.failed_starts = True, node, 0
             actor.asked = actor.asked and time.monotonic()  # it could not answer before it had a node
             self._assign(actor)
 

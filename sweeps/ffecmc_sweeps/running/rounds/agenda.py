@@ -63,6 +63,8 @@ class Agenda:
         self.records, self._job, self._keys = records, job, dimension_keys([catalog])
         self.jobs: list[Job] = []
         """With which the run begins."""
+        self.most_threads = max(point.parameters.most_threads for point in catalog.asked)
+        """That one of the study's replicas can use."""
         self._points: dict[Parameters, _Point] = {}
         self._groups: list[_Group] = []
         self._holding: set[_Group] = set()
