@@ -80,6 +80,12 @@ def sampler_phrase(p: Parameters) -> Phrase:
     }.get(p.sampler, Phrase(f"the sampler {p.sampler}", sweep="N of its events"))
 
 
+def warmup_phrase(warming: Parameters) -> Phrase:
+    if warming.domains > 1:
+        return Phrase("Newtonian event chains in the point's domains", (_NEWTONIAN,))
+    return Phrase("event chains with the optimal factor field", (FACTOR_FIELD,))
+
+
 def start_phrase(p: Parameters, start_as: str) -> str:
     return {
         "exact": "an exact equilibrium sample",

@@ -14,13 +14,13 @@ from ffecmc_core.settings.table import KEYS
 from ffecmc_core.stages.warmup import warming
 from ffecmc_sweeps.commands.describing import (
     COLLECTIVE_SWAPS,
-    FACTOR_FIELD,
     Phrase,
     bonds_sentences,
     model_phrase,
     pressure_phrase,
     sampler_phrase,
     start_phrase,
+    warmup_phrase,
 )
 
 from ..running.rounds.pruning import CLEARLY
@@ -110,6 +110,12 @@ def _settings(parameters: Sequence[Parameters], cited: Cite) -> Iterator[str]:
         yield f"velocities were redrawn every {_values(redrawn)} sweeps"
     elif periods := [p.auto["redraw_periods"] for p in parameters if "redraw_periods" in p.auto]:
         yield f"velocities were redrawn every {_values(periods)} periods of the longest sound wave"
+    if cut := [p for p in parameters if p.domains > 1]:
+        yield (
+            f"the box was cut into {_values(p.domains for p in parameters)} domains, at a random offset that was drawn "
+            f"afresh at least every {_values(p.auto['domain_period'] for p in cut)} sweeps, with the particles in a "
+            "border of one contact distance standing still meanwhile"
+        )
     if any(p.swaps for p in parameters):
         kinds = "species" if all(p.model.pairs.mixture for p in parameters) else "diameters"
         yield f"each particle had {_values(p.swaps for p in parameters)} trial swaps of {kinds} a sweep"
@@ -175,13 +181,15 @@ def _runs(settings: Settings, saved: Sequence[Saved], cited: Cite) -> Iterator[s
     runs = "one run" if count == "1" else f"{count} independent runs"
     yield f"Each point had {runs} (seed {settings.seed}), begun from {start}."
     if any(record.warmup_sweeps for _, record in saved):
-        swapping = [warm for p in dict.fromkeys(point.parameters for point, _ in saved) if (warm := warming(p)).swaps]
+        warm = [warming(p) for p in dict.fromkeys(point.parameters for point, _ in saved)]
+        swapping = [p for p in warm if p.swaps]
         swaps = (f"{p.swaps:g}{' collective' * (p.swap_move == 'collective')}" for p in swapping)
-        chains = f"event chains with the optimal factor field{cited([FACTOR_FIELD])}"
+        chains = _listed((one.text + cited(one.sources) for one in map(warmup_phrase, warm)), "or")
         if swapping:
             chains += f", and in mixtures {_listed(sorted(swaps), 'or')} trial swaps for each particle and sweep"
         yield f"Runs were warmed up by {_span(record.warmup_sweeps for _, record in saved)} sweeps of {chains}."
-        yield from ["The settings of one model shared their warm-up."] * settings.same_start
+        sharing = "one model and number of domains" if any(p.domains > 1 for p in warm) else "one model"
+        yield from [f"The settings of {sharing} shared their warm-up."] * settings.same_start
     else:
         yield "There was no warm-up."
     yield (

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ffecmc_core.compiled.threads import usable_cores
 from ffecmc_core.samplers import refreshes
 from ffecmc_core.settings.parameters import Parameters
 
@@ -55,6 +56,8 @@ def _cell(p: Parameters, name: str) -> str:
     row, value = AXES[name], p.on_axis(name) if name == "box" else getattr(p, name)
     if row.is_setting and name not in p.entry.settings:
         return "-"
+    if name == "domains" and value > 1:
+        return f"{value} = {' × '.join(map(str, p.cut.counts))}"
     if row.comes_to is None:
         return as_text(value)
     if math.isnan(row.comes_to(p)) or value == "0":  # NaN if it depends on what the warm-up will measure
@@ -134,6 +137,18 @@ def _about_targets(study: Study, points: Sequence[Point], left: Sequence[float],
     return lines
 
 
+def _wall_times(points: Sequence[Point], left: Sequence[float]) -> str:
+    def on(cores: int) -> str:
+        longest = max(seconds / costs.speedup(point, cores) for point, seconds in zip(points, left, strict=True))
+        return duration(max(sum(left) / cores, longest))
+
+    here, most = usable_cores(), sum(point.parameters.most_threads for point in points)
+    return (
+        f"wall time: about {on(here)} on this machine's {here} core{'s' * (here > 1)}, and {on(most)} at best, if each "
+        "replica has its `cores` on one node"
+    )
+
+
 def plan_text(study: Study, storage: Storage | None) -> str:
     survey = Survey.of(study, storage)
     points, settings = _with_expected_lengths(survey.catalog.asked, survey.decisions), survey.catalog.settings
@@ -154,7 +169,7 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         if name in AXES and (comes_to := AXES[name].comes_to) and (AXES[name].axis == "always" or comes_to(p))
     }
     keys = [name for name in AXES if name in (*study.grid.axes, *used, "sampler")]
-    has_sides = "box" in keys
+    has_sides, is_cut = "box" in keys, any(point.parameters.domains > 1 for point in points)
     cells = [
         [
             *keys,
@@ -165,6 +180,7 @@ def plan_text(study: Study, storage: Storage | None) -> str:
             "sweeps",
             "sample_every",
             "CPU time",
+            *(["cores", "wall time"] if is_cut else []),
             "memory",
         ]
     ]
@@ -175,7 +191,8 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         point, starts = replicas[0], "+".join(dict.fromkeys(replica.start for replica in replicas))
         sweeps = "~" * is_guess + f"{costs.expected_sweeps(point):.6g}"
         lengths = [f"{costs.warmup_sweeps(point):.8g}", sweeps, f"{point.sample_every:g}"]
-        needs = [duration(sum(seconds)), size(costs.memory_bytes(point))]
+        wall = [str(p.most_threads), duration(max(seconds) / costs.speedup(point, math.inf))] if is_cut else []
+        needs = [duration(sum(seconds)), *wall, size(costs.memory_bytes(point))]
         box = [f"{p.L:.2f}", *([" × ".join(f"{side:.2f}" for side in p.sides)] if has_sides else [])]
         cells.append([*(_cell(p, name) for name in keys), *box, starts, *lengths, *needs])
     count = len(points) // study.grid.replicas
@@ -185,7 +202,8 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         f"seed {settings.seed}, directions {settings.shared['directions']}, "
         f"observables {', '.join(study.grid.observables)}",
         f"about {sum(left) / 3600:.3g} core-hours ({duration(sum(left))}) {whose}; "
-        f"the longest replica takes {duration(max(left))}",
+        f"the longest replica takes {duration(max(left))}{' on one core' * is_cut}",
+        *([_wall_times(points, left)] if is_cut else []),
         f"at most {size(max(map(costs.memory_bytes, points)))} of memory for each worker, "
         f"and about {size(sum(map(costs.disk_bytes, points)))} of disk",
     ]

@@ -13,6 +13,7 @@ LONG_ENOUGH = 50
 """Times of anything slow that a reliable run holds. The analysis has the same number, but is slow to import."""
 IN_TANDEM = 0.85
 """The time of two replicas in one loop, over that of one after the other."""
+_SERIAL_SHARE = 0.01  # in domains, with what uneven ones lose (docs/results/domains.md)
 _BONDS_VARIANCE = 40  # the squared relative error of the bonds' time from one origin, times N
 _BYTES_FOR_A_SAMPLE = 100  # while a point is analysed
 _WORKER_BYTES = 300e6  # Python, Ray and Numba
@@ -100,6 +101,13 @@ def modelled_sweep_seconds(point: Point) -> float:
     """Without anything that was timed on a machine, as the user's code is, so that decisions may rest on it."""
     p, ours = point.parameters, [name for name, observable in point.measured.items() if not observable.code]
     return 1e-9 * (p.N * costs.modelled_nanoseconds(p) + 300 / point.sample_every) + measuring_seconds(point, ours)
+
+
+def speedup(point: Point, cores: float) -> float:
+    """A replica's CPU time on one core, over its wall time on up to so many."""
+    p = point.parameters
+    turns = math.ceil(p.domains / min(cores, p.most_threads))
+    return 1 / (_SERIAL_SHARE + (1 - _SERIAL_SHARE) * turns / p.domains)
 
 
 def _in_tandem(point: Point) -> bool:
