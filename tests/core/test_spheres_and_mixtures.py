@@ -6,7 +6,7 @@ import pytest
 from measuring import mean_of, measure_until, series_of
 from test_pressure import check
 from test_relaxation import is_near
-from witnesses import pairs_within
+from witnesses import contact_pressure
 
 from ffecmc_analysis import correlation_time, equilibration
 from ffecmc_core import Simulation
@@ -57,13 +57,6 @@ def test_published_pressure_of_spheres_from_molecular_dynamics(N, precision):
     found = measure_until(sim, ["pressure"], precision, every=0.5)["pressure"]
     print(found, "against", expected := published(N, 0.4))
     assert abs(found[0] - expected[0]) < 4 * math.hypot(found[1], expected[1])
-
-
-def contact_pressure(frame):
-    """From the number of pairs at contact, to which a parabola over gaps of up to 4 % is extrapolated."""
-    (N, D), width = frame.positions.shape, 0.04
-    u = (pairs_within(frame, 1 + width)[2] - 1) / width
-    return (N + (9 - 36 * u + 30 * u * u).sum() / (width * D)) / frame.L**D
 
 
 @pytest.mark.parametrize("effort", [1, pytest.param(20, marks=SLOW)])

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trajectories
+from measuring import AARCH64, PLAIN_SSE2
 from trajectories import HUGE, LARGE, MODELS, SMALL
 
 HERE = Path(__file__).parent
 PINNED = json.loads((HERE / "trajectories.json").read_text())
-AARCH64 = HERE.parents[1] / ".venv-aarch64/python"
 
 
 def pinned(model, N):
@@ -48,17 +48,7 @@ def printed_by(python, **environment):
 @pytest.mark.verify
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="needs x86-64")
 def test_plain_sse2_gives_the_same_bits():
-    """Numba compiles for the first x86-64, and NumPy and the C library leave out their AVX and FMA loops."""
-    assert (
-        printed_by(
-            sys.executable,
-            NUMBA_CPU_NAME="x86-64",
-            NUMBA_CPU_FEATURES="",
-            NPY_DISABLE_CPU_FEATURES=" ".join(np.show_config("dicts")["SIMD Extensions"]["found"]),
-            GLIBC_TUNABLES="glibc.cpu.hwcaps=-AVX,-AVX2,-AVX512F,-FMA,-FMA4",
-        )
-        == PINNED
-    )
+    assert printed_by(sys.executable, **PLAIN_SSE2) == PINNED
 
 
 @pytest.mark.verify

@@ -86,9 +86,9 @@ class Cluster:
         node = self.start(sys.executable, "-c", START, "start", "--head", "--block", *flags)
         assert any("will now block" in line for line in node.stdout)
 
-    def add(self, memory=None, prefix=()):
+    def add(self, memory=None, prefix=(), cpus=1):
         """As `ray.cluster_utils` does it, but in a process of its own: `ray start` joins no cluster on loopback."""
-        options = {"gcs_address": self.address, "node_ip_address": "127.0.0.1", "num_cpus": 1, "memory": memory}
+        options = {"gcs_address": self.address, "node_ip_address": "127.0.0.1", "num_cpus": cpus, "memory": memory}
         options |= {"object_store_memory": 80_000_000, "dashboard_agent_listen_port": free_port()}
         options["temp_dir"] = tempfile.mkdtemp(prefix="", dir=self.home)  # or nodes delete each other's code
         node = self.start(

@@ -1,9 +1,20 @@
-"""Means and times of a `Simulation`, and values of LAMMPS to compare them with, for the tests of the physics."""
+"""Means and times of a `Simulation`, values of LAMMPS to compare them with, and other CPUs to run it on."""
+
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ffecmc_analysis import correlation_time, mean
+
+AARCH64 = Path(__file__).parents[2] / ".venv-aarch64/python"
+PLAIN_SSE2 = {
+    "NUMBA_CPU_NAME": "x86-64",
+    "NUMBA_CPU_FEATURES": "",
+    "NPY_DISABLE_CPU_FEATURES": " ".join(np.show_config("dicts")["SIMD Extensions"].get("found", ())),
+    "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-AVX,-AVX2,-AVX512F,-FMA,-FMA4",
+}
+"""Numba compiles for the first x86-64, and NumPy and the C library leave out their AVX and FMA loops."""
 
 
 def mean_of(values):

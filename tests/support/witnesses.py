@@ -23,3 +23,10 @@ def pairs_within(frame, cutoff):
     apart = (positions[pairs[:, 1]] - positions[pairs[:, 0]] + L / 2) % L - L / 2
     scaled = np.linalg.norm(apart, axis=1) / diameters[pairs].mean(axis=1)
     return pairs[scaled < cutoff], apart[scaled < cutoff], scaled[scaled < cutoff]
+
+
+def contact_pressure(frame):
+    """From the number of pairs at contact, to which a parabola over gaps of up to 4 % is extrapolated."""
+    (N, D), width = frame.positions.shape, 0.04
+    u = (pairs_within(frame, 1 + width)[2] - 1) / width
+    return (N + (9 - 36 * u + 30 * u * u).sum() / (width * D)) / frame.L**D
