@@ -21,6 +21,7 @@ MODELS = {
     "spheres": {"N": 64**3, "eta": 0.49, "dimension": 3},
     "small": {"N": 64**2, "eta": 0.69},
 }
+STRAIGHT = {"straight": {"h_ff": 0, "tau_chain": "inf"}, "field": {}}
 
 
 def serve(root, start):
@@ -53,6 +54,7 @@ def main():
     parser.add_argument("--model", choices=MODELS, default="disks")
     parser.add_argument("--sampler", default="newtonian")
     parser.add_argument("--domains", type=int, nargs="+", default=[1, 4, 16, 64, 256, 1024])
+    parser.add_argument("--straight", action="store_true", help="also straight chains, which have no domains")
     parser.add_argument("--rounds", type=int, default=11)
     parser.add_argument("--serve", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -68,18 +70,19 @@ def main():
             subprocess.Popen([sys.executable, __file__, root, "--serve", start], stdin=-1, stdout=-1, text=True)
             for root in (options.other.resolve(), Path(__file__).resolve().parents[2])
         )
-        cases = [(n, used) for n in options.domains for used in sorted({1, min(2, n), min(len(cores), n)})]
+        cases = [({"domains": n}, used) for n in options.domains for used in sorted({1, min(2, n), min(len(cores), n)})]
+        cases += [({"sampler": "ecmc"} | chains, 1) for chains in STRAIGHT.values() if options.straight]
         rounds = [
-            [turn(theirs, keys, cores[-1:]), *(turn(ours, keys | {"domains": n}, cores[-used:]) for n, used in cases)]
+            [turn(theirs, keys, cores[-1:]), *(turn(ours, keys | case, cores[-used:]) for case, used in cases)]
             for _ in range(options.rounds)
         ]
         for server in (theirs, ours):
             server.communicate()
     print(f"the other checkout: {statistics.median(times[0] for times in rounds):.1f} ns an event")
-    for k, (n, used) in enumerate(cases, 1):
+    for k, (case, used) in enumerate(cases, 1):
         low, ratio, high = statistics.quantiles(times[0] / times[k] for times in rounds)
         each = statistics.median(times[k] for times in rounds)
-        print(f"{n} domains on {used}: {each:.1f} ns, {ratio:.2f} times as fast (quartiles {low:.2f}, {high:.2f})")
+        print(f"{case} on {used}: {each:.1f} ns, {ratio:.2f} times as fast (quartiles {low:.2f}, {high:.2f})")
 
 
 if __name__ == "__main__":

@@ -9,11 +9,11 @@ import time
 
 import numpy as np
 import xarray as xr
+from rates import STRAIGHT
 
 from ffecmc_analysis import correlation_time
 from ffecmc_core import Simulation
 
-STRAIGHT = {"straight": {"h_ff": 0, "tau_chain": "inf"}, "field": {}}
 NAMES, EVERY = ["psi6_sq", "structure_factor"], 64
 
 

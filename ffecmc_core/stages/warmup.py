@@ -1,8 +1,11 @@
 """From nothing to equilibrium.
 
 Whatever a point's own settings, it is warmed up by event chains in all directions with the optimal field, and a
-mixture with swaps, because nothing else is as fast on one core. Only a box that is cut into domains takes Newtonian
-chains in those, so that all its cores work. The pressure, any energy and the orientational order are watched for drift.
+mixture with swaps, because nothing else is as fast on one core. The pressure, any energy and the orientational order
+are watched for drift.
+
+A box that is cut into domains takes Newtonian chains in those, so that all its cores work. They would need a time ∝ L²
+for the longest waves, which a start lacks. So a short *prelude* of chains with the field comes first, on one core.
 """
 
 import dataclasses
@@ -24,6 +27,7 @@ from .rehearsal import rehearsals
 
 _SAMPLES = 32  # in the first round; each further round doubles the total
 _MOST_SAMPLES = 8 * _SAMPLES
+_PRELUDE = 512  # sweeps, or about ten correlation times of the longest wave
 
 
 _warming = functools.lru_cache(maxsize=64)(Parameters.warming)
@@ -35,6 +39,11 @@ def warming(p: Parameters, *, uncut: bool = False) -> Parameters:
     names = ["swap_reach"] * (swap_move != "pair") + ["domain_period"] * (domains > 1)
     warm = _warming(p.model, swap_move, domains)
     return dataclasses.replace(warm, kept={name: p.auto[name] for name in names}) if names else warm
+
+
+def prelude_sweeps(p: Parameters, sweeps: float) -> float:
+    """They come before a warm-up that begins with so many."""
+    return min(_PRELUDE, sweeps) if p.domains > 1 else 0
 
 
 def _first(p: Parameters, seed: np.random.SeedSequence, start_as: str) -> Configuration:
@@ -92,12 +101,15 @@ class Warmup:
         self.every = (p.auto["warmup"] if sweeps is None else sweeps) / _SAMPLES
         self.series = np.empty((len(self._watched), 0))
         self.recorder: Recorder | None = None
-        with rather_than_wait(*rehearsals(warming(p)) if self.every else ()):
+        prelude, first = prelude_sweeps(p, self.every * _SAMPLES), warming(p, uncut=True)
+        self._later_seed = move.spawn(1)[0].generate_state(4) if prelude else None
+        """For the chains in domains, while the prelude lasts."""
+        with rather_than_wait(*rehearsals(first) if self.every else ()):
             self.start = start or _first(p, place, start_as)
             if self.every:
-                sampler = started(warming(p), p.model.eased(self.start), move)
+                sampler = started(first, p.model.eased(self.start), move)
                 self.start = self.start._replace(positions=np.empty(0))
-                self.recorder = Recorder(sampler, self._watched, self.every)
+                self.recorder = Recorder(sampler, self._watched, prelude or self.every)
 
     @property
     def _watched(self) -> dict[str, Observable]:
@@ -123,7 +135,12 @@ class Warmup:
 
     def step(self) -> None:
         assert self.recorder is not None
-        if samples := self.recorder.step(_SAMPLES - self.series.shape[1] % _SAMPLES):
+        if self._later_seed is not None:
+            if self.recorder.step(1):
+                reached, self.recorder = self.recorder.sampler.configuration, None
+                sampler = started(warming(self.parameters), reached, np.random.SeedSequence(self._later_seed))
+                self.recorder, self._later_seed = Recorder(sampler, self._watched, self.every), None
+        elif samples := self.recorder.step(_SAMPLES - self.series.shape[1] % _SAMPLES):
             self.series = np.hstack([self.series, [samples[name] for name in self._watched]])
 
     def production(self, seed: np.random.SeedSequence) -> Sampler:
@@ -156,6 +173,7 @@ class Warmup:
     def state(self) -> dict[str, Array]:
         assert self.recorder is not None
         state = self.recorder.state() | {"watched": self.series, "plan": np.array([self.every, self.automatic])}
+        state |= {} if self._later_seed is None else {"later_seed": self._later_seed}
         return state | {"first_diameters": self.start.diameters} if self.parameters.model.is_mixed else state
 
     @classmethod
@@ -164,5 +182,6 @@ class Warmup:
         self.parameters, self.series = p, state["watched"]
         self.every, self.automatic = float(state["plan"][0]), bool(state["plan"][1])
         self.start = Configuration(np.empty(0), state.get("first_diameters", p.model.particle_diameters))
-        self.recorder = Recorder.from_state(warming(p), self._watched, state)
+        self._later_seed = state.get("later_seed")
+        self.recorder = Recorder.from_state(warming(p, uncut="later_seed" in state), self._watched, state)
         return self

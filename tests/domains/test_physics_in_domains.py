@@ -9,6 +9,7 @@ from witnesses import contact_pressure
 
 from ffecmc_core import Simulation, check_sampler
 from ffecmc_core.models.domains import Domains
+from ffecmc_core.models.equation_of_state import disk_pressure
 from ffecmc_core.settings.parameters import Parameters
 
 SLOW = pytest.mark.verify
@@ -93,6 +94,19 @@ def test_a_mixture_with_swaps_has_the_pressure_of_an_independent_program(precisi
     sim = Simulation(1024, 0.7, **COLLECTIVE, sampler="newtonian", domains=4, seed=1, warmup=2000)
     print(found := measure_until(sim, ["pressure"], precision, every=1 if precision > 1e-3 else 16))
     assert_agree(found["pressure"], 9.401, 0.002)
+
+
+@pytest.mark.parametrize("count", [12, pytest.param(200, marks=SLOW)])
+def test_a_warm_up_in_domains_ends_with_the_longest_waves(count):
+    """The start is tiled, and has none. In equilibrium each has an exponential distribution, with the mean ∂ρ/∂βP."""
+    waves, N, eta = [], 128**2, 0.6
+    for seed in range(count):
+        sim = Simulation(N, eta, sampler="newtonian", domains=64, seed=seed, warmup=128)
+        phases = sim.positions @ (2j * np.pi / sim.L * np.array([[1, 0, 1, 1], [0, 1, 1, -1]]))
+        waves += list(np.abs(np.exp(phases).sum(axis=0)) ** 2 / N)
+    expected = 1e-5 * 4 / math.pi / (disk_pressure(eta + 5e-6) - disk_pressure(eta - 5e-6))
+    print(np.mean(waves), "against", expected)
+    assert abs(np.mean(waves) / expected - 1) < 4 / math.sqrt(len(waves))
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)

@@ -1,10 +1,12 @@
 """Models and samplers in the words of a paper's methods section, with what to cite for them."""
 
+import math
 from typing import NamedTuple
 
 from ffecmc_core.models.potentials import KINDS
 from ffecmc_core.models.soft import Soft
 from ffecmc_core.settings.parameters import Parameters
+from ffecmc_core.stages.warmup import prelude_sweeps
 
 from .potentials import shape_of, species_of
 
@@ -82,7 +84,8 @@ def sampler_phrase(p: Parameters) -> Phrase:
 
 def warmup_phrase(warming: Parameters) -> Phrase:
     if warming.domains > 1:
-        return Phrase("Newtonian event chains in the point's domains", (_NEWTONIAN,))
+        prelude = f"after up to {prelude_sweeps(warming, math.inf):g} with the optimal factor field"
+        return Phrase(f"Newtonian event chains in the point's domains, {prelude}", (_NEWTONIAN, FACTOR_FIELD))
     return Phrase("event chains with the optimal factor field", (FACTOR_FIELD,))
 
 

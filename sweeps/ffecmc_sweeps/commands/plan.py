@@ -3,7 +3,7 @@
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -137,10 +137,9 @@ def _about_targets(study: Study, points: Sequence[Point], left: Sequence[float],
     return lines
 
 
-def _wall_times(points: Sequence[Point], left: Sequence[float]) -> str:
+def _wall_times(points: Sequence[Point], all_left: float, wall: Callable[[Point, float], float]) -> str:
     def on(cores: int) -> str:
-        longest = max(seconds / costs.speedup(point, cores) for point, seconds in zip(points, left, strict=True))
-        return duration(max(sum(left) / cores, longest))
+        return duration(max(all_left / cores, *(wall(point, cores) for point in points)))
 
     here, most = usable_cores(), sum(point.parameters.most_threads for point in points)
     return (
@@ -162,6 +161,13 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         replays.append(replay)
         left.append(replay + (0 if record and record.has_run(point) else rest))
         added |= set(record.lacks(point) if record else ())
+    saved = {point.name: (record, seconds) for point, record, seconds in zip(points, records, left, strict=True)}
+
+    def wall(point: Point, cores: float) -> float:
+        record, seconds = saved[point.name]
+        is_warm = record and record.samples and not record.lacks(point)
+        return costs.wall_seconds(point, seconds, 0 if is_warm else slowness * costs.prelude_seconds(point), cores)
+
     used = {
         name
         for p in {point.parameters for point in points}
@@ -191,8 +197,8 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         point, starts = replicas[0], "+".join(dict.fromkeys(replica.start for replica in replicas))
         sweeps = "~" * is_guess + f"{costs.expected_sweeps(point):.6g}"
         lengths = [f"{costs.warmup_sweeps(point):.8g}", sweeps, f"{point.sample_every:g}"]
-        wall = [str(p.most_threads), duration(max(seconds) / costs.speedup(point, math.inf))] if is_cut else []
-        needs = [duration(sum(seconds)), *wall, size(costs.memory_bytes(point))]
+        at_best = [str(p.most_threads), duration(max(wall(one, math.inf) for one in replicas))] if is_cut else []
+        needs = [duration(sum(seconds)), *at_best, size(costs.memory_bytes(point))]
         box = [f"{p.L:.2f}", *([" × ".join(f"{side:.2f}" for side in p.sides)] if has_sides else [])]
         cells.append([*(_cell(p, name) for name in keys), *box, starts, *lengths, *needs])
     count = len(points) // study.grid.replicas
@@ -203,7 +209,7 @@ def plan_text(study: Study, storage: Storage | None) -> str:
         f"observables {', '.join(study.grid.observables)}",
         f"about {sum(left) / 3600:.3g} core-hours ({duration(sum(left))}) {whose}; "
         f"the longest replica takes {duration(max(left))}{' on one core' * is_cut}",
-        *([_wall_times(points, left)] if is_cut else []),
+        *([_wall_times(points, sum(left), wall)] if is_cut else []),
         f"at most {size(max(map(costs.memory_bytes, points)))} of memory for each worker, "
         f"and about {size(sum(map(costs.disk_bytes, points)))} of disk",
     ]

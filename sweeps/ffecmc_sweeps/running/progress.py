@@ -97,7 +97,7 @@ class Tracker:
     def update(self, job: Job, now: Progress) -> None:
         name = job.point.name
         if (before := self.running.get(name, (job, None))[1]) is not None:
-            self._events += now.events - before.events * (before.phase == now.phase)
+            self._events += max(0, now.events - before.events * (before.phase == now.phase))
         self.running[name] = job, now
         self._set_left(job, sum(seconds_left(job.point, self._agenda.records[name], (now.phase, now.sweeps))))
 

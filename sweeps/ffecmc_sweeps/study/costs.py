@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ffecmc_core.samplers import costs, refreshes
 from ffecmc_core.stages.slow_order import watch_every
-from ffecmc_core.stages.warmup import warming
+from ffecmc_core.stages.warmup import prelude_sweeps, warming
 
 from .points import Point
 
@@ -72,11 +72,18 @@ def warmup_sweeps(point: Point) -> float:
     return float(point.auto["warmup"]) if point.settings.warmup is None else point.settings.warmup
 
 
+def prelude_seconds(point: Point) -> float:
+    """The part of a warm-up in domains that only one core works on."""
+    if not (sweeps := prelude_sweeps(point.parameters, warmup_sweeps(point))):
+        return 0
+    return sweeps * 1e-9 * point.parameters.N * costs.event_nanoseconds(warming(point.parameters, uncut=True))
+
+
 def warmup_seconds(point: Point, done: float = 0) -> float:
     """After some sweeps are `done`."""
     p = warming(point.parameters)
-    tile = 0.2 if point.auto["tiles"] > 1 and not done else 0
-    return OVERHEAD_SECONDS + tile + max(0, warmup_sweeps(point) - done) * 1e-9 * p.N * costs.event_nanoseconds(p)
+    first = 0 if done else 0.2 * (point.auto["tiles"] > 1) + prelude_seconds(point)
+    return OVERHEAD_SECONDS + first + max(0, warmup_sweeps(point) - done) * 1e-9 * p.N * costs.event_nanoseconds(p)
 
 
 def measuring_seconds(point: Point, names: Iterable[str]) -> float:
@@ -103,11 +110,10 @@ def modelled_sweep_seconds(point: Point) -> float:
     return 1e-9 * (p.N * costs.modelled_nanoseconds(p) + 300 / point.sample_every) + measuring_seconds(point, ours)
 
 
-def speedup(point: Point, cores: float) -> float:
-    """A replica's CPU time on one core, over its wall time on up to so many."""
-    p = point.parameters
-    turns = math.ceil(p.domains / min(cores, p.most_threads))
-    return 1 / (_SERIAL_SHARE + (1 - _SERIAL_SHARE) * turns / p.domains)
+def wall_seconds(point: Point, seconds: float, serial: float, cores: float) -> float:
+    """For so many CPU seconds of a replica, of which some are `serial`, on up to so many cores."""
+    p, serial = point.parameters, min(seconds, serial + _SERIAL_SHARE * seconds)
+    return serial + (seconds - serial) * math.ceil(p.domains / min(cores, p.most_threads)) / p.domains
 
 
 def _in_tandem(point: Point) -> bool:

@@ -7,6 +7,7 @@ replica ever waits for a node with many free CPUs.
 
 import collections
 import itertools
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -62,6 +63,8 @@ def _give_back(*loans: _Loan | None) -> None:
 class Loans:
     def __init__(self, hiring: Hiring) -> None:
         self.hiring, self._accounts, self._messages = hiring, dict[Actor, _Account](), itertools.count(1)
+        self._free, self._looked = 0, -math.inf
+        """The CPUs that nobody holds in the whole cluster, and when Ray said so."""
 
     def _shares(self) -> dict[Actor, int]:
         """Jobs that wait come first."""
@@ -113,8 +116,10 @@ class Loans:
         """For no more than is free, or an autoscaler would add nodes that are of no use."""
         if account.refused and time.monotonic() - account.refused.asked < _PAUSE:
             cpus = min(cpus, account.refused.cpus // 2)
-        if cpus and not self.hiring.private:
-            cpus = min(cpus, int(self.hiring.nodes.free()[0]))
+        if not self.hiring.private:
+            if time.monotonic() - self._looked > 1:
+                self._free, self._looked = int(self.hiring.nodes.free()[0]), time.monotonic()
+            self._free -= (cpus := min(cpus, self._free))
         if cpus:
             with waiting("Ray's head to answer"):
                 group = ray.util.placement_group(
