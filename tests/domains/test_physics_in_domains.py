@@ -70,7 +70,7 @@ def assert_agree(found, value, error):
     + [pytest.param(name, n, 3e-4, marks=SLOW) for name in PUBLISHED for n in (4, 12 if name == "a crystal" else 16)],
 )
 def test_published_pressure(name, domains, precision):
-    """Without the collisions with standing particles, it would be 7 % too low for 870 disks in 16 domains."""
+    """Without the collisions with standing particles, it would be 16 % too low for 870 disks in 16 domains."""
     keys, *expected = PUBLISHED[name]
     sim, names = Simulation(**keys, sampler="newtonian", domains=domains, seed=1), ["pressure", "pressure_x"]
     found = measure_until(sim, names, precision, every=16)
@@ -96,12 +96,12 @@ def test_a_mixture_with_swaps_has_the_pressure_of_an_independent_program(precisi
     assert_agree(found["pressure"], 9.401, 0.002)
 
 
-@pytest.mark.parametrize("count", [12, pytest.param(200, marks=SLOW)])
+@pytest.mark.parametrize("count", [10, pytest.param(150, marks=SLOW)])
 def test_a_warm_up_in_domains_ends_with_the_longest_waves(count):
     """The start is tiled, and has none. In equilibrium each has an exponential distribution, with the mean ∂ρ/∂βP."""
-    waves, N, eta = [], 128**2, 0.6
+    waves, N, eta = [], 256**2, 0.6
     for seed in range(count):
-        sim = Simulation(N, eta, sampler="newtonian", domains=64, seed=seed, warmup=128)
+        sim = Simulation(N, eta, sampler="newtonian", domains=256, seed=seed, warmup=64)
         phases = sim.positions @ (2j * np.pi / sim.L * np.array([[1, 0, 1, 1], [0, 1, 1, -1]]))
         waves += list(np.abs(np.exp(phases).sum(axis=0)) ** 2 / N)
     expected = 1e-5 * 4 / math.pi / (disk_pressure(eta + 5e-6) - disk_pressure(eta - 5e-6))
