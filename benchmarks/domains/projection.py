@@ -44,7 +44,7 @@ def waking_seconds(sampler, cores):
 
     def call():
         tickets = np.zeros(1, np.int64)
-        newtonian._advance(sampler.lists(), sampler.tiles, tickets, sampler.rows, chains, 0)
+        newtonian._advance(sampler.box.lists(), sampler.box.tiles, tickets, sampler.box.rows, chains, 0)
 
     pool = threads._pool(cores - 1)
     list(pool.map(time.sleep, [0.05] * cores))  # so that it has all its threads
@@ -53,7 +53,7 @@ def waking_seconds(sampler, cores):
 
 def project(sim, cores):
     sampler, calls, spreads = sim._sampler, [], []
-    p, in_threads = sampler.parameters, sampler.in_threads
+    p, in_threads = sampler.parameters, sampler.box.in_threads
 
     def each(function, items, _):
         results, seconds = zip(*(timed(function, item) for item in items), strict=True)
@@ -63,7 +63,7 @@ def project(sim, cores):
     def shared(kernel, *arguments):
         before = sampler.own["events"].copy()
         result, seconds = timed(in_threads, kernel, *arguments)
-        work = sampler.rows.used
+        work = sampler.box.rows.used
         if kernel is newtonian._advance:
             work, batches = sampler.own["events"] - before, arguments[-1]
             spreads.append((work.std() / work.mean(), work.max() / work.mean() - 1))
@@ -82,7 +82,8 @@ def project(sim, cores):
     events = sim.events
     with (
         mock.patch.multiple(threads, together=lambda task, _: [task()], each=each),
-        mock.patch.multiple(sampler, in_threads=shared, timed_call=lambda _: contextlib.nullcontext()),
+        mock.patch.object(sampler.box, "in_threads", shared),
+        mock.patch.object(sampler, "timed_call", contextlib.nullcontext),
     ):
         whole = timed(record)[1]
     parallel, waking = sum(map(sum, calls)), len(calls) * waking_seconds(sampler, cores) if cores > 1 else 0

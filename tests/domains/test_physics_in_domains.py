@@ -120,7 +120,7 @@ def test_a_border_stands_still_for_a_period_and_a_sweep_has_n_events(sampler):
         sim.run(p.auto["domain_period"])
         moved = np.abs(p.model.box.nearest_image(sim.positions - before)).max(axis=1) > 1e-9
         ever_moved |= moved
-        counts.append(sim._sampler.rows.moving.sum() / sim.N)
+        counts.append(sim._sampler.box.rows.moving.sum() / sim.N)
         assert counts[-1] / 2 < moved.mean() <= counts[-1]  # a particle may have all its trials rejected
         events.append((sim.events - made) / sim.N / p.auto["domain_period"])
     assert ever_moved.all()

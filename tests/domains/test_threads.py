@@ -18,7 +18,7 @@ from ffecmc_core import Simulation
 from ffecmc_core.compiled import compiler, threads
 from ffecmc_core.neighbours import pair_search
 from ffecmc_core.observables import OBSERVABLES, psi6
-from ffecmc_core.samplers.domains import driver, newtonian
+from ffecmc_core.samplers.domains import cut_box, driver, newtonian
 
 PINNED = json.loads(Path(__file__).with_name("digests.json").read_text())
 
@@ -35,16 +35,16 @@ def test_one_two_and_five_threads_give_the_pinned_bits(run, count, monkeypatch):
 
 @pytest.mark.parametrize("run", digests.RUNS)
 def test_arrays_that_keep_running_out_of_room_leave_no_trace(run, monkeypatch):
-    """The rows have no slack, and the lists fall back to their least room whenever they have been made."""
-    grown, grow, rows = [], driver.InDomains._grow_lists, driver.InDomains._begin_epoch
+    """The rows have no slack, and the lists fall back to their least room at each epoch."""
+    grown, grow, begin = [], cut_box.CutBox.grow_lists, driver.InDomains._begin_epoch
 
     def tight(self):
-        self._list_room = 8
-        self._list()
-        rows(self)
+        self.box._list_room = 8
+        self.box._list()
+        begin(self)
 
-    monkeypatch.setattr(driver, "_with_slack", lambda count: int(np.ceil(count)))
-    monkeypatch.setattr(driver.InDomains, "_grow_lists", lambda self: grown.append(grow(self)))
+    monkeypatch.setattr(cut_box, "_with_slack", lambda count: int(np.ceil(count)))
+    monkeypatch.setattr(cut_box.CutBox, "grow_lists", lambda self: grown.append(grow(self)))
     monkeypatch.setattr(driver.InDomains, "_begin_epoch", tight)
     monkeypatch.setattr(newtonian, "_LANES", {2: 3, 3: 1})
     assert digests.digest(run) == PINNED[run]

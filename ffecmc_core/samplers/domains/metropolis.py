@@ -93,6 +93,6 @@ class MetropolisInDomains(InDomains):
         self.own["trials"] = self.own["accepted"] = 0
 
     def _run(self) -> bool:
-        steps = tuple(float(self.tuning["step"][0]) / side for side in self.tiles.sides)
-        now = int(self.clock["passed"][0]) / (self.parameters.N * self.domains.moving_share)
-        return all(self.in_threads(_advance, self.rows, Trials(self.own, self.streams, steps, now)))
+        steps = tuple(float(self.tuning["step"][0]) / side for side in self.box.tiles.sides)
+        now = int(self.clock["passed"][0]) / (self.parameters.N * self.parameters.cut.moving_share)
+        return all(self.box.in_threads(_advance, self.box.rows, Trials(self.own, self.streams, steps, now)))

@@ -166,6 +166,7 @@ def _bring_up(g: VerletLists, tiles: Tiles, rows: Rows, s: Chains, batch: range)
 
 @kernel
 def _advance(g: VerletLists, tiles: Tiles, tickets: Array, rows: Rows, s: Chains, batches: int) -> None:
+    """The domains are taken in so many batches, each of which one thread steps in turn."""
     k = take_ticket(tickets)
     while k < batches:
         _bring_up(g, tiles, rows, s, range(k * len(s.own) // batches, (k + 1) * len(s.own) // batches))
@@ -190,7 +191,7 @@ class NewtonianInDomains(InDomains):
         p, every = parameters, parameters.redraw_every
         assert isinstance(p.model, Hard)
         # A collision with a standing particle is no event, so a sweep takes longer than in an uncut box.
-        self._tick = values.sweep_time / p.N / self.domains.moving_partners(p.model.collision_diameter)
+        self._tick = values.sweep_time / p.N / p.cut.moving_partners(p.model.collision_diameter)
         self._epochs_per_redraw = math.ceil(every / super()._epoch_sweeps()) if every else 0
         self.arrays["time_since_sample"] = np.zeros(1)
 
@@ -200,9 +201,9 @@ class NewtonianInDomains(InDomains):
 
     def start(self, positions: Array, seed: np.random.SeedSequence) -> None:
         super().start(positions, seed)
-        drawn = np.zeros((self.parameters.N, self.length))
-        draw_velocities(self.verlet, drawn.ravel(), self.streams[0], self._mean_square_speed, False)
-        self._records["velocities"][self.rows.in_use] = drawn
+        drawn = np.zeros((self.parameters.N, self.box.length))
+        draw_velocities(self.box.lists(), drawn.ravel(), self.streams[0], self._mean_square_speed, False)
+        self.box.records["velocities"][self.box.rows.in_use] = drawn
 
     @property
     def _mean_square_speed(self) -> float:
@@ -210,9 +211,9 @@ class NewtonianInDomains(InDomains):
 
     def _redraw(self, domain: int) -> None:
         """The moving particles keep their energy."""
-        first = domain * self.rows.room
-        if len(velocities := self._records["velocities"][first : first + self.rows.moving[domain]].ravel()):
-            draw_velocities(self.verlet, velocities, self.streams[domain], _mean_square(self.verlet, velocities), False)
+        first, g = domain * self.box.rows.room, self.box.lists()
+        if len(velocities := self.box.records["velocities"][first : first + self.box.rows.moving[domain]].ravel()):
+            draw_velocities(g, velocities, self.streams[domain], _mean_square(g, velocities), False)
 
     def _between_epochs(self) -> None:
         self.arrays["time_since_sample"] += math.fsum(self.own["goal"])
@@ -222,13 +223,11 @@ class NewtonianInDomains(InDomains):
 
     def _run(self) -> bool:
         p, clock = self.parameters, self.clock[0]
-        each = self._tick / (p.N * self.domains.moving_share)
+        each = self._tick / (p.N * p.cut.moving_share)
         times = self.values.tau_chain, p.chain.startswith("random"), each * clock["passed"], each * clock["epoch"]
-        count = threads.count(p.most_threads)
-        batches = min(
-            p.domains, count * math.ceil(p.domains / (_LANES[p.dimension] * count))
-        )  # equally many for each thread
-        self.in_threads(_advance, self.rows, Chains(self.own, self.streams, self.longest, *times), batches)
+        count, chains = threads.count(p.most_threads), Chains(self.own, self.streams, self.box.longest, *times)
+        for_each_thread = math.ceil(p.domains / (_LANES[p.dimension] * count))
+        self.box.in_threads(_advance, self.box.rows, chains, min(p.domains, count * for_each_thread))
         if (self.own["state"] == _JAMMED).any():
             raise ValueError(f"the {p.model.name} are jammed: a row of touching ones spans a domain")
         return not (self.own["state"] == _CROWDED).any()
