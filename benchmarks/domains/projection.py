@@ -23,7 +23,6 @@ from ffecmc_core.stages import slow_order
 from ffecmc_core.stages.recorder import Recorder
 
 NAMES = ("pressure", "structure_factor", "psi6_sq")
-WALL = "projected wall ns an event"
 
 
 def timed(function, *arguments):
@@ -52,7 +51,7 @@ def waking_seconds(sampler, cores):
 
 
 def project(sim, cores):
-    sampler, calls, spreads = sim._sampler, [], []
+    sampler, calls, of_chains, spreads = sim._sampler, [], [], []
     p, in_threads = sampler.parameters, sampler.box.in_threads
 
     def each(function, items, _):
@@ -69,6 +68,7 @@ def project(sim, cores):
             spreads.append((work.std() / work.mean(), work.max() / work.mean() - 1))
             work = np.add.reduceat(work, np.arange(batches) * p.domains // batches)
         calls.append(seconds * work / work.sum())
+        of_chains.append(calls[-1])
         return result
 
     threads.allow(cores)
@@ -86,24 +86,26 @@ def project(sim, cores):
         mock.patch.object(sampler, "timed_call", contextlib.nullcontext),
     ):
         whole = timed(record)[1]
-    parallel, waking = sum(map(sum, calls)), len(calls) * waking_seconds(sampler, cores) if cores > 1 else 0
+    parallel, waking = sum(map(sum, calls)), len(calls) * waking_seconds(sampler, cores)
     dealt, (scatter, excess) = sum(last_to_end(pieces, cores) for pieces in calls), np.mean(spreads, axis=0)
+    even = sum(map(sum, of_chains)) / cores
     return {
         "serial, %": 100 * (1 - parallel / whole),
         "waking, %": 100 * waking / whole,
         "scatter of the domains' events, %": 100 * scatter,
         "the busiest over their mean, %": 100 * excess,
         "the last core after the mean, %": 100 * (dealt * cores / parallel - 1),
+        "without the measurements, %": 100 * (sum(last_to_end(one, cores) for one in of_chains) / even - 1),
         "CPU ns an event": 1e9 * whole / (sim.events - events),
-        WALL: 1e9 * (whole - parallel + waking + dealt) / (sim.events - events),
+        "projected CPU time over wall time": whole / (whole - parallel + waking + dealt),
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--domains", type=int, nargs="+", default=[64, 256, 1024])
+    parser.add_argument("--domains", type=int, nargs="+", default=[256, 1024])
     parser.add_argument("--cores", type=int, nargs="+", default=[16, 64])
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     start = Simulation(1024**2, 0.7, warmup=2000).positions
     for domains in options.domains:
@@ -111,12 +113,10 @@ def main():
         sim = Simulation(1024**2, 0.7, sampler="newtonian", domains=domains, positions=start)
         sim.measure(NAMES, 2, 64)  # it compiles, and its calls reach their length
         print(f"{domains} domains: copying the state for a checkpoint takes {timed(sim.state)[1]:.2f} s")
-        counts = [1, *options.cores]
-        rounds = [[project(sim, cores) for cores in counts] for _ in range(options.rounds)]
-        for k, cores in enumerate(counts):
+        rounds = [[project(sim, cores) for cores in options.cores] for _ in range(options.rounds)]
+        for k, cores in enumerate(options.cores):
             medians = (f"{name}: {statistics.median(row[k][name] for row in rounds):.3g}" for name in rounds[0][k])
-            gain = statistics.median(row[0][WALL] / row[k][WALL] for row in rounds)
-            print(f"  {cores} cores, {gain:.1f} times as fast as one;", "; ".join(medians), flush=True)
+            print(f"  {cores} cores;", "; ".join(medians), flush=True)
 
 
 if __name__ == "__main__":

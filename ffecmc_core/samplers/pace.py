@@ -15,9 +15,9 @@ class Pace:
     An estimate can be wrong by a thousand, as for a cold gas that has condensed, or for very unlike diameters.
     """
 
-    def __init__(self, estimate: int, adapts: bool) -> None:
-        """`estimate` is the ticks that should take CALL_SECONDS."""
-        self._most = max(1, estimate)
+    def __init__(self, estimate: int, adapts: bool, longer: int = 1) -> None:
+        """`estimate` is the ticks that should take CALL_SECONDS. Calls may be so many times `longer` than that."""
+        self._most, self._longer = max(1, estimate * longer), longer
         self._least = max(1, estimate // _MOST_CAUTION) if adapts else self._most
         self.ticks = self._least
 
@@ -26,7 +26,7 @@ class Pace:
         """Time a call for so many ticks, and adapt `ticks` to it."""
         began = time.thread_time()
         yield
-        seconds = time.thread_time() - began
+        seconds = (time.thread_time() - began) / self._longer
         if seconds > _TOO_LONG:
             self.ticks = max(self._least, min(self.ticks, int(ticks * 2 * CALL_SECONDS / seconds)))
         elif seconds < 2 * CALL_SECONDS:

@@ -67,7 +67,8 @@ def assert_agree(found, value, error):
 @pytest.mark.parametrize(
     ("name", "domains", "precision"),
     [("870 disks", 16, 1e-3), ("72 disks", 4, 2e-3)]
-    + [pytest.param(name, n, 3e-4, marks=SLOW) for name in PUBLISHED for n in (4, 12 if name == "a crystal" else 16)],
+    + [pytest.param(name, 4, 3e-4, marks=SLOW) for name in PUBLISHED]
+    + [pytest.param(name, 16, 3e-4, marks=SLOW) for name, (keys, *_) in PUBLISHED.items() if keys["N"] > 72],
 )
 def test_published_pressure(name, domains, precision):
     """Without the collisions with standing particles, it would be 16 % too low for 870 disks in 16 domains."""

@@ -29,7 +29,8 @@ _CLOCK = np.dtype([(name, "<i8") for name in ("epochs", "epoch", "passed", "peri
 _RECORD_BYTES = 128  # so that no two threads write to one line of the cache
 _SWAP_EVERY = 4  # sweeps
 _SHELL = {2: 1.4, 3: 0.75}  # for each dimension, over that root of the mean free path; chosen by trial
-_LONGER_CALLS = 4  # than other samplers make: each call brings every domain into the cache once
+_SWEEPS_IN_A_CALL = 16
+_MOST_LONGER = 16  # times the calls of other samplers, so that a stop is heard within half a second
 
 
 class InDomains(Sampler):
@@ -165,8 +166,9 @@ class InDomains(Sampler):
 
     @cached_property
     def _pace(self) -> Pace:
-        """For each thread."""
-        return Pace(_LONGER_CALLS * self._ticks_in_a_call, adapts=True)
+        """For each thread. A call brings every domain into the cache, which pays only if it then runs some sweeps."""
+        longer = self.ticks(_SWEEPS_IN_A_CALL) // max(1, self._ticks_in_a_call)
+        return Pace(self._ticks_in_a_call, adapts=True, longer=min(max(1, longer), _MOST_LONGER))
 
     @property
     def ticks_per_call(self) -> int:
