@@ -164,3 +164,9 @@ def test_links_lead_somewhere(page):
 def test_each_picture_is_shown_once():
     shown = [name for page in PAGES for name in re.findall(r"(\w+\.png)\)", page.read_text(encoding="utf-8"))]
     assert sorted(shown) == sorted(path.name for path in ROOT.glob("docs/**/*.png"))
+
+
+def test_the_study_in_domains_is_valid(tmp_path):
+    (tmp_path / "study.toml").write_text(blocks("docs/reference/domains.md", "toml")[0])
+    [point] = Study.load(tmp_path / "study.toml").points
+    assert point.parameters.cut.counts == (16, 16)

@@ -113,7 +113,7 @@ def _settings(parameters: Sequence[Parameters], cited: Cite) -> Iterator[str]:
     if cut := [p for p in parameters if p.domains > 1]:
         yield (
             f"the box was cut into {_values(p.domains for p in parameters)} domains, at a random offset that was drawn "
-            f"afresh at least every {_values(p.auto['domain_period'] for p in cut)} sweeps, with the particles in a "
+            f"afresh about every {_values(p.auto['domain_period'] for p in cut)} sweeps, with the particles in a "
             "border of one contact distance standing still meanwhile"
         )
     if any(p.swaps for p in parameters):
