@@ -238,7 +238,6 @@ class Keys:
         long_name="number of domains",
         unused=1,
         words="threads cores cpus n_threads num_threads ranks mpi parallel subdomains decomposition",
-        example=16,
     )
     dimension: int = key(
         lambda value: spelling.count(value, 1, 3),

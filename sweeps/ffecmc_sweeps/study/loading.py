@@ -131,7 +131,8 @@ def _resolve(given: Mapping[str, Any], folder: Path, files: dict[str, Module]) -
         raise ValueError('grid.turn_every: chains never turn with directions = "x", or on a ring')
     checks.check_swap_moves(axes.get("swap_move", ()), axes.get("swaps", ()))
     _check_size(settings, grid)
-    checks.check_domains(axes.get("domains", ()), (p.entry for p in grid.parameters(settings)))
+    if "domains" in axes:
+        checks.check_domains(axes["domains"], (p.entry for p in grid.parameters(settings)))
     _check_start(settings, grid)
     if problem := clash_with_keys([code.name for code in codes], grid):
         raise ValueError(problem)
