@@ -12,7 +12,7 @@ from .table import Keys
 def _domain_period(keys: Keys, entry: Entry) -> int:
     """Sweeps between two cuts. A narrow domain soon feels its walls, but a cut costs about four sweeps.
 
-    Spheres travel further in a sweep, yet their cuts cost more. Trials are cheaper than chains, and go less far.
+    It costs more sweeps of spheres, and of trials. Only the period of chains of disks was chosen by measuring τ.
     """
     across = whole_root(keys.N // keys.domains, keys.dimension)
     sweeps = min(64, max(8, 1 << max(0, across.bit_length() - 1)))
