@@ -18,6 +18,7 @@ from ..compiled import Array, zeros
 from ..compiled.axes import of_axis, per_axis, stretched
 from ..compiled.compiler import inline, kernel, subroutine
 from ..compiled.doubles import TAG, least, put_record, records_at, tagged, untagged, wholes
+from ..compiled.roots import root
 from ..compiled.selections import chosen, count_of
 from ..compiled.vectors import WIDTH, greater, lesser, packed, put, roots, where, words_at
 from .bags import Bags, add, pour, remove
@@ -31,6 +32,15 @@ _MARGIN = 1.001  # for rounding
 
 def record_length(dimension: int, diameters: Array) -> int:
     return 4 if dimension == 3 or np.ptp(diameters) else 2
+
+
+def longest_flight(free_path: float, widths: Sequence[float], sides: Sequence[float], largest: float) -> float:
+    """For chains in a box, or in its domains of these `widths`. It also sets the radius of the shells.
+
+    It was chosen by trial, and is so short that only the nearest image of a particle can be hit.
+    """
+    fastest = (1.4 if len(sides) == 2 else 0.75) * root(free_path, len(sides))
+    return min(fastest, min(widths) / 5, 0.99 * (min(sides) / 2 - largest))
 
 
 def cell_width(largest: float, longest: float) -> float:

@@ -16,7 +16,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...compiled import Array, random_streams, threads, zeros
-from ...compiled.roots import root
+from ...neighbours.verlet_lists import longest_flight
 from ...settings.parameters import Parameters, Values
 from ..base import Sampler
 from ..pace import Pace
@@ -28,7 +28,6 @@ _CLOCK = np.dtype([(name, "<i8") for name in ("epochs", "epoch", "passed", "peri
 """The epochs that have begun; the ticks of the present one, and how many have passed; and the period's after it."""
 _RECORD_BYTES = 128  # so that no two threads write to one line of the cache
 _SWAP_EVERY = 4  # sweeps
-_SHELL = {2: 1.4, 3: 0.75}  # for each dimension, over that root of the mean free path; chosen by trial
 _SWEEPS_IN_A_CALL = 16
 _MOST_LONGER = 16  # times the calls of other samplers, so that a stop is heard within half a second
 
@@ -49,13 +48,8 @@ class InDomains(Sampler):
         self.streams = np.zeros((p.domains, len(random_streams.seeded(np.random.SeedSequence(0)))), np.uint64)
         self.arrays = {"clock": self.clock, "streams": self.streams, "key": np.zeros(4, np.uint32)}
         self.arrays |= {name: self.own[name] for name, _ in self.saved}
-        self.box = CutBox(p, self._longest_flight(), self.has_velocities)
-
-    def _longest_flight(self) -> float:
-        """It is so short that only the nearest image can be hit. It also sets the radius of the lists' shells."""
-        p = self.parameters
-        fastest = _SHELL[p.dimension] * root(self.values.sweep_time / p.N, p.dimension)
-        return min(fastest, min(p.cut.widths) / 5, 0.99 * (min(p.cut.sides) / 2 - p.model.largest))
+        longest = longest_flight(values.sweep_time / p.N, p.cut.widths, p.cut.sides, p.model.largest)
+        self.box = CutBox(p, longest, self.has_velocities)
 
     def _epoch_sweeps(self) -> float:
         """The length of the epoch that begins now."""

@@ -17,7 +17,6 @@ from ....compiled import Array, random_streams, zeros
 from ....compiled.compiler import inline, kernel
 from ....compiled.doubles import put_record
 from ....compiled.intrinsics import CACHED, prefetch, rarely
-from ....compiled.roots import root
 from ....compiled.vectors import WIDTH
 from ....neighbours.verlet_lists import (
     Point,
@@ -29,6 +28,7 @@ from ....neighbours.verlet_lists import (
     dot,
     first_hit,
     is_outside,
+    longest_flight,
     record,
     record_length,
     slots_of,
@@ -210,13 +210,6 @@ class ObliqueChains(Swapping):
             "virial_parts": np.zeros(3),
         }
 
-    def _longest_flight(self) -> float:
-        """In diameters, chosen by trial. It is so short that only the nearest image of a particle can be hit."""
-        p = self.parameters
-        fastest = (1.4 if p.dimension == 2 else 0.75) * root(self.values.sweep_time / p.N, p.dimension)
-        side = min(p.model.box.sides)
-        return min(fastest, side / 5, 0.99 * (side / 2 - p.model.largest))
-
     def _place(self, places: Array, room: float = WIDTH) -> None:
         """The places are in order of slot, and fractions of the sides."""
         p, slots = self.parameters, self.arrays["slots"]
@@ -239,7 +232,8 @@ class ObliqueChains(Swapping):
         chain["random_time"] = p.chain.startswith("random")
         epochs = math.ceil(p.redraw_every / _EPOCH) if p.redraw_every else NEVER
         chain["epoch_time"] = max(1, self.ticks(p.redraw_every / epochs if p.redraw_every else _EPOCH))
-        chain["epochs_per_redraw"], chain["longest"] = epochs, self._longest_flight() / p.L
+        longest = longest_flight(self.values.sweep_time / p.N, p.model.box.sides, p.model.box.sides, p.model.largest)
+        chain["epochs_per_redraw"], chain["longest"] = epochs, longest / p.L
         self.arrays["streams"][:] = random_streams.seeded(seed)
         self.arrays["slots"][:] = slots = slots_of(positions)
         self._place(positions[np.argsort(slots)] / p.sides)
